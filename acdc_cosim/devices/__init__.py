@@ -1,0 +1,1 @@
+"""Each device's equations, limits and controls, written once for every study."""

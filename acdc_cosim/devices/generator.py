@@ -1,0 +1,51 @@
+"""Generators: power within a box, at a quadratic cost."""
+
+import numpy as np
+
+from ..network.model import Network
+from ..network.state import GeneratorState
+from ..network.table import Floats
+from ..solvers.kernel import KernelTerm, Scalar
+from ..solvers.system import OBJECTIVE
+from .ac_grid import AcGrid, Injections
+
+
+def quadratic_cost(p: Scalar, *, c0: Scalar, c1: Scalar, c2: Scalar) -> dict[str, Scalar]:
+    return {"cost": c0 + c1 * p + c2 * p**2}
+
+
+def cost_term(source: Injections) -> KernelTerm:
+    return KernelTerm(quadratic_cost, [source.p], cost=np.full(len(source.p), OBJECTIVE))
+
+
+class Generators(Injections):
+    def __init__(self, grid: AcGrid, network: Network) -> None:
+        super().__init__(grid, network.generators.bus)
+        self.cost = cost_term(self)
+
+    def load(self, network: Network) -> None:
+        """Put each generator at its set-points."""
+        table, base = network.generators, network.base_mva
+        self._network = network
+        self.running = running = table.in_service & self.grid.live[self.at]
+        self.inject(table.p_set_mw / base, table.q_set_mvar / base, running)
+        self.system.bound(self.p, table.p_min_mw / base, table.p_max_mw / base)
+        self.system.bound(self.q, table.q_min_mvar / base, table.q_max_mvar / base)
+        self.cost.set(
+            c0=table.cost_per_h * running,
+            c1=np.where(running, table.cost_per_mwh * base, 0),
+            c2=table.cost_per_mw2h * base**2,
+        )
+
+    def release(self) -> None:
+        self.system.free(self.p[self.running])
+        self.system.free(self.q[self.running])
+
+    def state(self, q: Floats | None = None) -> GeneratorState:
+        x, base = self.system.x, self._network.base_mva
+        return GeneratorState.build(
+            len(self.p),
+            bus=self._network.generators.bus,
+            p_mw=x[self.p] * base,
+            q_mvar=(x[self.q] if q is None else q) * base,
+        )

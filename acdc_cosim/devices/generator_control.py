@@ -1,0 +1,151 @@
+"""How generators close a power flow: they hold voltages and share each island's imbalance."""
+
+import numpy as np
+
+from ..network.elements import ReactiveControl
+from ..network.model import Network
+from ..network.table import Bools, Floats, Ints
+from ..network.topology import Islands, first_in_group
+from ..solvers.kernel import KernelTerm, Scalar
+from .generator import Generators
+
+# Wider than the solvers' noise, so that a unit dispatched onto its limit does not switch.
+_TOLERANCE = 1e-7
+# A bus that has left its reactive limit this often in one solve stays there, which ends any cycle.
+_MAX_RELEASES = 3
+_UNLIMITED_PU = 1e4
+
+
+def sharing(p: Scalar, imbalance: Scalar, *, share: Scalar) -> dict[str, Scalar]:
+    return {"scheduled": p - share * imbalance}
+
+
+class GeneratorControl:
+    """A unit's side is +1 at its upper limit, -1 at its lower one and 0 in between."""
+
+    def __init__(self, generators: Generators, *, limits: bool, shared_slack: bool) -> None:
+        self._generators, self._system = generators, generators.system
+        self._limits, self._shared_slack = limits, shared_slack
+        count = len(generators.p)
+        # Each island uses the imbalance variable of its reference generator.
+        self._imbalance = self._system.new_variables(count)
+        self._schedule = self._system.new_rows("the output of generator {}", range(1, count + 1))
+        self._sharing: KernelTerm | None = None
+        self._reference_of = np.full(count, -1)
+
+    def wanting_voltage(self, network: Network, islands: Islands) -> Bools:
+        """Those under voltage control, and the reference of an island that has none."""
+        island = islands.label[self._generators.at]
+        wanting = self._generators.running & (
+            network.generators.reactive_control == ReactiveControl.V
+        )
+        return wanting | (islands.reference_generators & ~np.isin(island, island[wanting]))
+
+    def load(self, network: Network, islands: Islands, regulating: Bools, supported: Ints) -> None:
+        """`supported` are the islands in which something else holds a voltage too."""
+        generators, system = self._generators, self._system
+        self._network, self._regulating = network, regulating
+        self._island = islands.label[generators.at]
+        self._self_reliant = ~np.isin(self._island, supported)
+        # One unit per bus carries the reactive power of all; `reactive_power` splits it.
+        self._lead = first_in_group(generators.at, regulating)
+        self._q_min, self._q_max = system.lower[generators.q], system.upper[generators.q]
+        self._bus_q_min, self._bus_q_max = self._bus_sum(self._q_min), self._bus_sum(self._q_max)
+        rigid = self._lead & self._limits & (self._bus_q_min == self._bus_q_max)
+        self._q_side, self._releases = rigid.astype(int), rigid * _MAX_RELEASES
+        self._p_side = np.zeros(len(rigid), int)
+        self._p_set = system.x[generators.p]
+        self._p_min = np.minimum(system.lower[generators.p], self._p_set)
+        self._p_max = np.maximum(system.upper[generators.p], self._p_set)
+        self._share_out(islands.reference_generators)
+
+    def close(self) -> None:
+        generators, system = self._generators, self._system
+        sharing = self._share > 0
+        moving = self._off_limits(sharing, self._p_side, self._share, True)
+        stopped = sharing & ~moving
+        system.require(self._schedule, self._p_set, where=moving)
+        system.free(generators.p[moving])
+        limit = np.where(self._p_side > 0, self._p_max, self._p_min)
+        system.fix(generators.p[stopped], limit[stopped])
+
+        size = self._bus_q_max - self._bus_q_min
+        holding = self._off_limits(self._lead, self._q_side, size, self._self_reliant)
+        stopped, vm = self._lead & ~holding, generators.grid.vm[generators.at]
+        system.fix(generators.q[self._regulating & ~self._lead], 0)
+        system.free(generators.q[holding])
+        system.fix(vm[holding], self._network.generators.vm_set_pu[holding])
+        limit = np.where(self._q_side > 0, self._bus_q_max, self._bus_q_min)
+        system.fix(generators.q[stopped], limit[stopped])
+        system.free(vm[stopped])
+
+    def adjust(self) -> bool:
+        """Move units onto and off their limits after a solve. Says whether any moved."""
+        return self._limits and (self._adjust_active() | self._adjust_reactive())
+
+    def reactive_power(self) -> Floats:
+        """Units at one bus stand at the same point of their reactive ranges, as in MATPOWER."""
+        q = self._system.x[self._generators.q]
+        low, high = self._q_min.clip(-_UNLIMITED_PU), self._q_max.clip(max=_UNLIMITED_PU)
+        weight = np.where(self._bus_sum(high - low) > 0, high - low, 1)
+        share = weight / np.where(self._regulating, self._bus_sum(weight), 1)
+        split = low + share * (self._bus_sum(q) - self._bus_sum(low))
+        return np.where(self._regulating & (self._bus_sum(np.ones(len(q))) > 1), split, q)
+
+    def _share_out(self, references: Bools) -> None:
+        generators, table, system = self._generators, self._network.generators, self._system
+        count = len(references)
+        by_island = np.full(len(self._network.buses), -1)
+        by_island[self._island[references]] = np.flatnonzero(references)
+        reference_of = np.where(generators.running, by_island[self._island], -1)
+        size_mw = np.where(np.isfinite(table.p_max_mw), table.p_max_mw, abs(table.p_set_mw))
+        weight = np.where(np.isnan(table.participation), size_mw, table.participation).clip(0)
+        weight = weight * (reference_of >= 0) * self._shared_slack
+        reference_of = np.where(reference_of >= 0, reference_of, np.arange(count))
+        weight[references & (np.bincount(reference_of, weight, count) == 0)] = 1
+        total = np.bincount(reference_of, weight, count)[reference_of]
+        self._share = weight / np.where(total > 0, total, 1)
+        if self._sharing is None or (reference_of != self._reference_of).any():
+            variables = [generators.p, self._imbalance[reference_of]]
+            term = KernelTerm(sharing, variables, scheduled=self._schedule)
+            self._sharing = system.add(term, replacing=self._sharing)
+            self._reference_of = reference_of
+        self._sharing.set(share=self._share)
+        system.fix(self._imbalance, 0)
+        system.free(self._imbalance[references])
+
+    def _off_limits(self, able: Bools, side: Ints, size: Floats, needed: Bools | bool) -> Bools:
+        """Units between their limits. An island that has none left overloads its largest."""
+        free = able & (side == 0)
+        stranded = able & needed & ~np.isin(self._island, self._island[free])
+        if stranded.any():
+            order = np.argsort(-size, kind="stable")
+            free[order[first_in_group(self._island[order], stranded[order])]] = True
+        return free
+
+    def _adjust_active(self) -> bool:
+        if not self._shared_slack:
+            return False
+        imbalance = self._system.x[self._imbalance[self._reference_of]]
+        wanted, old = self._p_set + self._share * imbalance, self._p_side
+        slack = _TOLERANCE * (old == 0)
+        side = (wanted > self._p_max + slack).astype(int) - (wanted < self._p_min - slack)
+        # From no unit on a limit the search is monotonic, so start over if the sign has turned.
+        side[np.isin(self._island, self._island[old * imbalance < 0])] = 0
+        self._p_side = side
+        return bool((side != old).any())
+
+    def _adjust_reactive(self) -> bool:
+        generators, x, old = self._generators, self._system.x, self._q_side
+        q, vm = x[generators.q], x[generators.grid.vm[generators.at]]
+        beyond = (q > self._bus_q_max + _TOLERANCE).astype(int) - (q < self._bus_q_min - _TOLERANCE)
+        recovered = old * (vm - self._network.generators.vm_set_pu) > _TOLERANCE
+        released = recovered & (self._releases < _MAX_RELEASES)
+        self._releases = self._releases + released
+        self._q_side = np.where(old == 0, beyond * self._lead, old * ~released)
+        return bool((self._q_side != old).any())
+
+    def _bus_sum(self, values: Floats) -> Floats:
+        """For each unit, the total over the regulating units at its bus."""
+        at = self._generators.at
+        return np.bincount(at, np.where(self._regulating, values, 0))[at]

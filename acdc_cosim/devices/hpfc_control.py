@@ -1,0 +1,87 @@
+"""How an HPFC closes a power flow: PVV while its converters can, then bypassed in V, then Z.
+
+Modes only go down that list within one solve, so the search always ends. Each solve starts at the
+top again, which is how a device recovers.
+"""
+
+import numpy as np
+
+from ..network.elements import HpfcMode
+from ..network.model import Network
+from ..network.state import HpfcState
+from ..network.terminals import Conditions, Measurements, Reactive
+from .hpfc import inner_state
+
+_TOLERANCE = 1e-6
+
+
+class HpfcControl:
+    def __init__(self, *, limits: bool) -> None:
+        self._limits = limits
+
+    def begin(self, network: Network) -> None:
+        table, buses = network.hpfcs, network.buses
+        self._network, self._table = network, table
+        self._bus = _interleaved(table.from_bus, table.to_bus)
+        self._connected = buses.in_service[buses.rows_of(self._bus)].reshape(-1, 2).all(axis=1)
+        self._mode = self._next_mode = np.where(self._connected, table.first_mode, HpfcMode.OFF)
+        self._b_mvar = self._next_b_mvar = table.b_max_mvar  # what mode Z holds
+
+    def conditions(self) -> Conditions:
+        table, mode = self._table, self._mode
+        active, in_v = mode == HpfcMode.PVV, mode == HpfcMode.V
+        first = np.where(active | in_v, Reactive.VOLTAGE, Reactive.SUSCEPTANCE)
+        v1_pu = np.where(in_v, (table.v1_set_pu + table.v2_set_pu) / 2, table.v1_set_pu)
+        shunt_mvar = (table.q2_set_mvar - table.q1_set_mvar) * in_v
+        return Conditions.build(
+            len(self._bus),
+            bus=self._bus,
+            p_mw=_interleaved(-table.p_set_mw * active, table.p_set_mw * active),
+            reactive=_interleaved(first, np.where(active, Reactive.VOLTAGE, Reactive.Q)),
+            q_mvar=_interleaved(shunt_mvar - table.q1_set_mvar * active, table.q2_set_mvar * active),
+            vm_pu=_interleaved(v1_pu, table.v2_set_pu),
+            b_mvar=_interleaved(self._b_mvar * (mode == HpfcMode.Z), 0),
+            series=_interleaved(np.ones_like(active), False),
+            bypassed=_interleaved(self._connected & ~active, False),
+        )
+
+    def observe(self, measured: Measurements) -> None:
+        table, mode = self._table, self._mode
+        live = measured.live.reshape(-1, 2).all(axis=1)
+        self._state = state = inner_state(self._network, mode * live, measured)
+        only_path = measured.island[::2] != measured.island[1::2]
+        overloaded = (np.maximum(state.vx_pu, state.vy_pu) > table.v_series_max_pu + _TOLERANCE) | (
+            state.loading_pct > 100 * (1 + _TOLERANCE)
+        )
+        allowed_mvar = state.b_mvar.clip(table.b_min_mvar, table.b_max_mvar)
+        out_of_range = abs(state.b_mvar - allowed_mvar) > _TOLERANCE * self._network.base_mva
+        to_v = (mode == HpfcMode.PVV) & (only_path | overloaded & self._limits)
+        to_z = (mode == HpfcMode.V) & live & out_of_range & self._limits
+        self._next_mode = np.select([to_v, to_z], [HpfcMode.V, HpfcMode.Z], mode)
+        self._next_b_mvar = np.where(to_z, allowed_mvar, self._b_mvar)
+
+    @property
+    def unsettled(self) -> bool:
+        return bool((self._next_mode != self._mode).any())
+
+    def adjust(self) -> None:
+        self._mode, self._b_mvar = self._next_mode, self._next_b_mvar
+
+    @property
+    def can_fall_back(self) -> bool:
+        return self._limits and bool(np.isin(self._mode, (HpfcMode.PVV, HpfcMode.V)).any())
+
+    def fall_back(self) -> None:
+        active = self._mode == HpfcMode.PVV
+        if active.any():
+            self._next_mode = np.where(active, HpfcMode.V, self._mode)
+        else:
+            self._next_mode = np.where(self._mode == HpfcMode.V, HpfcMode.Z, self._mode)
+        self._mode = self._next_mode
+
+    def state(self) -> HpfcState:
+        return self._state
+
+
+def _interleaved(first: np.ndarray, second: np.ndarray | int) -> np.ndarray:
+    return np.column_stack(np.broadcast_arrays(first, second)).ravel()

@@ -1,0 +1,128 @@
+"""Terminals: where converters and series devices meet the AC network."""
+
+from typing import Protocol
+
+import numpy as np
+
+from ..network.model import Network
+from ..network.table import Bools, Ints
+from ..network.terminals import Conditions, Measurements, Reactive
+from ..network.topology import Islands
+from ..solvers.kernel import KernelTerm, Scalar
+from .ac_grid import AcGrid, Injections
+
+
+class TerminalControl(Protocol):
+    """The controls of one kind of device, as the AC network sees them.
+
+    Modes change only in `adjust` and `fall_back`, which are called on settled or failed solves. So
+    a federation and the monolithic solve go through the same modes in the same order.
+    """
+
+    def begin(self, network: Network) -> None:
+        """Start a solve with no limit in force."""
+
+    def conditions(self) -> Conditions: ...
+
+    def observe(self, measured: Measurements) -> None:
+        """Check the limits at a solution of the network."""
+
+    @property
+    def unsettled(self) -> bool:
+        """Whether the last solution calls for other modes."""
+
+    def adjust(self) -> None:
+        """Take those modes."""
+
+    @property
+    def can_fall_back(self) -> bool:
+        """Whether there is an easier mode to try when the network has no solution."""
+
+    def fall_back(self) -> None: ...
+
+
+def shunt_power(
+    q: Scalar, q_partner: Scalar, b: Scalar, vm: Scalar, *, merged: Scalar
+) -> dict[str, Scalar]:
+    return {"beyond_susceptance": q + merged * q_partner - b * vm**2}
+
+
+def series_link(
+    p_1: Scalar, p_2: Scalar, vm_1: Scalar, vm_2: Scalar, va_1: Scalar, va_2: Scalar
+) -> dict[str, Scalar]:
+    return {"power": p_1 + p_2, "magnitude": vm_1 - vm_2, "angle": va_1 - va_2}
+
+
+class Terminals(Injections):
+    """`first` and `second` are the terminals of each series device, in that order."""
+
+    def __init__(self, grid: AcGrid, bus_ids: Ints, series: Bools) -> None:
+        super().__init__(grid, bus_ids)
+        system = self.system
+        self.first = first = np.flatnonzero(series)
+        self.second = second = first + 1
+        self.vm, self.va = vm, va = grid.vm[self.at], grid.va[self.at]
+        self.b = system.new_variables(len(bus_ids))
+        self._reactive = system.new_rows("the reactive condition at bus {}", bus_ids)
+        partner = np.arange(len(bus_ids)) + series
+        variables = [self.q, self.q[partner], self.b, vm]
+        self._shunt = system.add(
+            KernelTerm(shunt_power, variables, beyond_susceptance=self._reactive)
+        )
+        self._link = {
+            name: system.new_rows("the series device at bus {}", bus_ids[first])
+            for name in ("power", "magnitude", "angle")
+        }
+        pairs = [each[ends] for each in (self.p, vm, va) for ends in (first, second)]
+        system.add(KernelTerm(series_link, pairs, **self._link))
+
+    def link(self, lossless: Bools, merged: Bools) -> None:
+        """Per series device: let it pass any power, and make its two buses one."""
+        system = self.system
+        system.require(self._link["power"], 0, where=lossless)
+        system.require(self._link["magnitude"], 0, where=merged)
+        system.require(self._link["angle"], 0, where=merged)
+        for ends in self.first, self.second:
+            system.free(self.p[ends[lossless]])
+            system.free(self.q[ends[lossless]])
+        self._merged = np.zeros(len(self.at), bool)
+        self._merged[self.first[merged]] = True
+        self._shunt.set(merged=self._merged)
+        system.require(self._reactive, 0, where=self._merged)
+
+    def hold(self, asked: Conditions, base_mva: float, angles: Bools, voltages: Bools) -> None:
+        """Meet the conditions. `angles` and `voltages` mark who may hold theirs."""
+        system, live = self.system, self.grid.live[self.at]
+        # Powers that the solve decides start from their last values.
+        last_p, last_q = system.x[self.p], system.x[self.q]
+        self.inject(asked.p_mw / base_mva, asked.q_mvar / base_mva, live)
+        merged = (asked.bypassed & live)[self.first]
+        self.link(merged, merged)
+        susceptive = live & (asked.reactive == Reactive.SUSCEPTANCE)
+        q_asked = np.where(asked.reactive == Reactive.SUSCEPTANCE, 0, asked.q_mvar / base_mva)
+        system.require(self._reactive, q_asked, where=self._merged | susceptive)
+        system.fix(self.b, susceptive * asked.b_mvar / base_mva)
+        system.free(self.b[self._merged & voltages])
+        system.free(self.p[angles])
+        system.free(self.q[voltages | susceptive])
+        system.fix(self.vm[voltages], asked.vm_pu[voltages])
+        for variables, last in (self.p, last_p), (self.q, last_q):
+            system.x[variables] = np.where(system.fixed[variables], system.x[variables], last)
+
+    def measure(self, base_mva: float, islands: Islands) -> Measurements:
+        x = self.system.x
+        return Measurements.build(
+            len(self.at),
+            vm_pu=x[self.vm] * islands.live[self.at],
+            va_deg=np.degrees(x[self.va]),
+            p_mw=x[self.p] * base_mva,
+            q_mvar=x[self.q] * base_mva,
+            island=islands.label[self.at],
+        )
+
+
+def terminal_layout(network: Network) -> tuple[Ints, Bools]:
+    """Each terminal's bus, and whether it is the first of a pair: converters, then HPFCs."""
+    pairs = np.column_stack([network.hpfcs.from_bus, network.hpfcs.to_bus]).ravel()
+    series = np.concatenate([np.zeros(len(network.converters), bool), np.arange(len(pairs)) % 2 == 0])
+    return np.concatenate([network.converters.bus, pairs]), series

@@ -1,0 +1,48 @@
+"""Everything that the package raises on purpose, and help with wording it."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class Error(Exception):
+    """Root of the errors whose message is meant for the user."""
+
+
+class InputError(Error):
+    """A file, argument, signal name or value is wrong."""
+
+
+class NoSolutionError(Error):
+    """A solver found no answer."""
+
+
+class RunError(Error):
+    """A run broke down, or its server cannot be reached."""
+
+
+class CommandError(Error):
+    """A well-formed command that the run cannot take in its present state."""
+
+
+class InputWarning(UserWarning):
+    """A file was read with another meaning than what is written in it."""
+
+
+def unknown(what: str, name: str, known: Iterable[str]) -> str:
+    """Say that `name` is wrong, and which right name is nearest."""
+    by_lower = {option.lower(): option for option in known}
+    message = f"unknown {what} '{name}'"
+    if not by_lower:
+        return message
+    longer = [option for option in by_lower if option.startswith(name.lower())]
+    near = get_close_matches(name.lower(), longer or by_lower, n=1, cutoff=0 if longer else 0.5)
+    if near:
+        return f"{message}; did you mean '{by_lower[near[0]]}'?"
+    return f"{message}; expected one of {listing(by_lower.values(), most=24)}"
+
+
+def listing(items: Iterable[object], most: int = 6) -> str:
+    """Join items with commas, and count those beyond `most`."""
+    texts = [str(item) for item in items]
+    more = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + more

@@ -1,0 +1,184 @@
+"""Time series in CSV files."""
+
+import csv
+import re
+from collections.abc import Callable, Sequence
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError, unknown
+from ..network.table import Floats
+from .text import read_text
+
+_SECONDS = "time_s"
+_STAMPS = ("timestamp", "datetime", "date_time", "time", "date")
+_CALENDAR = ("year", "month", "day", "period")
+_MISSING = {"", "na", "n/a", "nan", "null", "none", "#n/a", "-"}
+_NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
+# Day-first dates with dots and year-first dates mean one thing everywhere. 01/02/2020 does not.
+_DATE = re.compile(r"(?:(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d\d?)\.(\d\d?)\.(\d{4}))(?:[T ]+(\d.*))?")
+
+Row = tuple[int, list[str]]  # line number and cells
+
+
+class ProfileFile:
+    """Columns of numbers against one time axis. `dates` is None where that is in seconds."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._delimiter, rows = _split(path)
+        self._names, self._rows = self._find_header(rows)
+        if not self._rows:
+            raise InputError(f"{path}: there are no rows under the header")
+        self._check_widths()
+        self.dates = None if _SECONDS in self._names else self._read_dates()
+        if self.dates is None:
+            self._times_s = self.column(_SECONDS)
+        else:
+            self._times_s = np.array([(d - self.dates[0]).total_seconds() for d in self.dates])
+        backwards = np.isnan(self._times_s) | ~(np.diff(self._times_s, prepend=-np.inf) > 0)
+        if backwards.any():
+            raise self._error(int(backwards.argmax()), "the time is not later than the one before")
+
+    def column(self, name: str) -> Floats:
+        """NaN where a value is missing."""
+        position = self._position(name)
+        cells = [cells[position] for _, cells in self._rows]
+        decimal_comma = self._delimiter != "," and any("," in cell for cell in cells)
+        values = np.full(len(cells), np.nan)
+        for row, cell in enumerate(cells):
+            if cell.lower() in _MISSING:
+                continue
+            text = cell.replace("\N{MINUS SIGN}", "-")
+            if decimal_comma and "." in text:
+                cause = f"'{cell}' has a point, in a column that uses commas; use one of them only"
+                raise self._error(row, cause)
+            text = text.replace(",", ".") if decimal_comma else text
+            if not _NUMBER.fullmatch(text) or np.isinf(float(text)):
+                raise self._error(row, f"'{cell}' in column '{name}' is not a plain number")
+            values[row] = float(text)
+        return values
+
+    def window(
+        self, values: Floats, start: datetime | None, last_s: float, lookahead_s: float
+    ) -> tuple[Floats, Floats]:
+        """Seconds from `start`, and values, for the rows that a run up to `last_s` needs."""
+        times_s = self._times_s - self._seconds_to(start)
+        # The last row lasts as long as the one before it.
+        end_s = times_s[-1] + (times_s[-1] - times_s[-2] if len(times_s) > 1 else np.inf)
+        if times_s[0] > 0 or end_s <= last_s:
+            span = f"{self.dates[0]} to {self.dates[-1]}" if self.dates else "its times"
+            raise InputError(
+                f"{self.path}: {span} cover {times_s[0]:g} s to {end_s:g} s of the run, "
+                f"which needs 0 s to {last_s:g} s; check start and duration_s"
+            )
+        first = int(np.searchsorted(times_s, 0, side="right")) - 1
+        rows = slice(first, int(np.searchsorted(times_s, last_s + lookahead_s)) + 1)
+        if (missing := np.isnan(values[rows])).any():
+            raise self._error(first + int(missing.argmax()), "a value that the run needs is missing")
+        return times_s[rows], values[rows]
+
+    def _seconds_to(self, start: datetime | None) -> float:
+        if self.dates is None or start is None:
+            return 0.0
+        if self.dates[0].tzinfo is None:
+            start = start.replace(tzinfo=None)
+        elif start.tzinfo is None:  # on the file's own clock, which may change for the summer
+            later = (date for date in self.dates if date.replace(tzinfo=None) >= start)
+            start = start.replace(tzinfo=next(later, self.dates[-1]).tzinfo)
+        return (start - self.dates[0]).total_seconds()
+
+    def _find_header(self, rows: list[Row]) -> tuple[list[str], list[Row]]:
+        for at, (_, cells) in enumerate(rows):
+            names = [cell.lower() for cell in cells]
+            has_time = {_SECONDS, *_STAMPS} & set(names) or set(_CALENDAR) <= set(names)
+            if has_time and sum(map(bool, names)) > 1:
+                return names, rows[at + 1 :]
+            if _DATE.fullmatch(cells[0]) and sum(map(bool, names)) > 1:
+                # An unnamed time column, as pandas writes it, perhaps under several header rows.
+                headers = [row for _, row in rows[:at] if any(row[1:]) and len(row) >= len(cells)]
+                joined = [" ".join(parts).strip().lower() for parts in zip(*headers, strict=False)]
+                if joined:
+                    return ["timestamp", *joined[1:]], rows[at:]
+        raise InputError(
+            f"{self.path}: no header names the time; use a column time_s or timestamp, "
+            "or the columns Year, Month, Day and Period"
+        )
+
+    def _check_widths(self) -> None:
+        width = max(at for at, name in enumerate(self._names, 1) if name)
+        for row, (_, cells) in enumerate(self._rows):
+            if any(cells[len(self._names) :]):
+                raise self._error(row, f"{len(cells)} values stand under {width} column names")
+            cells += [""] * (width - len(cells))
+
+    def _position(self, name: str) -> int:
+        wanted = name.strip().lower()
+        if wanted not in self._names:
+            raise InputError(f"{self.path}: {unknown('column', name, filter(None, self._names))}")
+        if self._names.count(wanted) > 1:
+            raise InputError(f"{self.path}: more than one column is named '{name}'")
+        return self._names.index(wanted)
+
+    def _read_dates(self) -> list[datetime]:
+        if set(_CALENDAR) <= set(self._names):
+            periods = self.column("period")
+            # A day has as many periods as the highest one; each starts at its place in the day.
+            length = timedelta(days=1) / max(np.nanmax(periods, initial=1), 1)
+            if length.total_seconds() % 60 or len(periods) <= timedelta(days=1) / length - 1:
+                raise InputError(f"{self.path}: the periods do not fill a day, so their length is unknown")
+            return self._parse(
+                _CALENDAR,
+                lambda y, m, d, period: datetime(int(y), int(m), int(d)) + (int(period) - 1) * length,
+                "a year, month, day and period",
+            )
+        split = {"date", "time"} <= set(self._names)
+        names = ["date", "time"] if split else [next(n for n in _STAMPS if n in self._names)]
+        dates = self._parse(
+            names,
+            lambda *parts: _parse_date(" ".join(parts)),
+            "a time like 2020-01-31 13:00 (for seconds, name the column time_s)",
+        )
+        for row, date in enumerate(dates):
+            if (date.tzinfo is None) != (dates[0].tzinfo is None):
+                raise self._error(row, "some times have a UTC offset and some have none")
+        return dates
+
+    def _parse(
+        self, names: Sequence[str], parse: Callable[..., datetime], expected: str
+    ) -> list[datetime]:
+        positions, dates = [self._position(name) for name in names], []
+        for row, (_, cells) in enumerate(self._rows):
+            parts = [cells[position] for position in positions]
+            try:
+                dates.append(parse(*parts))
+            except (ValueError, OverflowError):
+                raise self._error(row, f"'{' '.join(parts)}' is not {expected}") from None
+        return dates
+
+    def _error(self, row: int, cause: str) -> InputError:
+        return InputError(f"{self.path}, line {self._rows[row][0]}: {cause}")
+
+
+def _split(path: Path) -> tuple[str, list[Row]]:
+    lines = read_text(path).split("\n")
+    sample = [line for line in lines[:200] if line.strip()]
+    in_most_lines = (d for d in "\t;|" if 2 * sum(d in line for line in sample) > len(sample))
+    delimiter = next(in_most_lines, ",")
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    try:
+        rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
+    except csv.Error as error:
+        raise InputError(f"{path}, line {reader.line_num}: {error}") from None
+    return delimiter, [row for row in rows if any(row[1]) and not row[1][0].startswith("#")]
+
+
+def _parse_date(text: str) -> datetime:
+    match = _DATE.fullmatch(text.strip())
+    if not match:
+        raise ValueError(text)
+    year, month, day = match.group(1, 2, 3) if match[1] else match.group(6, 5, 4)
+    clock = re.sub(r"^(\d):", r"0\1:", match[7] or "00:00")
+    return datetime.fromisoformat(f"{year}-{month:0>2}-{day:0>2}T{clock}")

@@ -1,0 +1,79 @@
+"""A scenario with every file that it names read in, so that it can be stored and sent."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from math import ceil
+from typing import Any, Self
+
+import numpy as np
+
+from ..network.model import Network
+from ..network.table import Bools, Columns
+from . import own_case
+from .scenario_keys import LoadProfile, Profile, Settings
+from .toml_file import TomlFile
+
+
+class Series:
+    """A profile's value at any time. It stays at its first and last value outside its points."""
+
+    def __init__(self, profile: Profile) -> None:
+        self._profile = profile
+        self._times_s, self._values = np.array(profile.times_s), np.array(profile.values)
+
+    def at(self, time_s: float) -> float:
+        if self._profile.repeat_s:
+            time_s %= self._profile.repeat_s
+        if self._profile.interpolation == "linear":
+            return float(np.interp(time_s, self._times_s, self._values))
+        return float(self._values[max(np.searchsorted(self._times_s, time_s, "right") - 1, 0)])
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """`network` has the changes applied. Profiles in `settings` are points, scaled for use."""
+
+    name: str
+    steps: int
+    settings: Settings
+    network: Network
+    source: TomlFile | None = field(default=None, repr=False)
+
+    def time_s(self, step: int) -> float:
+        return round(step * self.settings.step_s, 9)
+
+    def first_step_at(self, time_s: float) -> int:
+        return ceil(round(time_s / self.settings.step_s, 6))
+
+    def loads_at(self, time_s: float) -> Columns:
+        loads = self.network.loads
+        factor = np.ones(len(loads))
+        for chosen, series in self._load_profiles:
+            factor[chosen] = series.at(time_s)
+        return {
+            "load.p_set_mw": loads.p_set_mw * factor,
+            "load.q_set_mvar": loads.q_set_mvar * factor,
+        }
+
+    @cached_property
+    def _load_profiles(self) -> list[tuple[Bools, Series]]:
+        return [(loads_under(self.network, each), Series(each)) for each in self.settings.load]
+
+    def to_document(self) -> dict[str, Any]:
+        settings = self.settings.model_dump(mode="json", exclude={"changes", "add"})
+        case = own_case.to_document(self.network)
+        return {"name": self.name, "steps": self.steps, "settings": settings, "case": case}
+
+    @classmethod
+    def from_document(cls, document: Mapping[str, Any]) -> Self:
+        settings = Settings.model_validate(document["settings"])
+        network = own_case.from_document(document["case"])
+        return cls(document["name"], document["steps"], settings, network)
+
+
+def loads_under(network: Network, profile: LoadProfile) -> Bools:
+    at = network.loads.bus
+    if profile.area is not None:
+        return network.buses.area[network.buses.rows_of(at)] == profile.area
+    return np.ones(len(at), bool) if profile.bus is None else at == profile.bus

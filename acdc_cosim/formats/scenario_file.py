@@ -1,0 +1,160 @@
+"""Reading a scenario file, with its case and profiles."""
+
+from datetime import datetime
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+from pydantic import ValidationError
+
+from ..errors import InputError, listing, unknown
+from ..network.model import Network, id_range, with_columns
+from ..network.topology import require_dc_regulation
+from .cases import load_case, with_island_references
+from .locate import locate
+from .own_case import edited
+from .profile import ProfileFile
+from .scenario import Scenario, loads_under
+from .scenario_keys import SECTIONS, VERSION, Profile, Settings
+from .toml_file import Place, TomlFile
+
+P = TypeVar("P", bound=Profile)
+
+# A load factor beyond this is a column in MW that was not scaled.
+_LARGEST_LOAD_FACTOR = 10
+
+
+def read_scenario(name: str | Path, steps: int | None = None, within: Path | None = None) -> Scenario:
+    """`steps` replaces the duration. With `within`, files are looked for there and only there."""
+    path = locate("scenario", name, within or Path(), within)
+    if path.suffix.lower() == ".m":
+        raise InputError(f"{path}: this is a case; a scenario is a .toml file that names its case")
+    file = TomlFile.read(path)
+    file.require_version("scenario", VERSION)
+    settings = _settings(file)
+    own_steps = _whole_steps(file, ("duration_s",), settings.duration_s, settings.step_s)
+    if settings.dispatch:
+        _whole_steps(file, ("dispatch", "period_s"), settings.dispatch.period_s, settings.step_s)
+    for index, event in enumerate(settings.event):
+        if event.time_s > (last_s := (own_steps - 1) * settings.step_s) * (1 + 1e-12):
+            raise file.error(("event", index, "time_s"), f"the last step is at {last_s:g} s")
+    steps = steps or own_steps
+    network = _network(file, settings, within)
+    profiles = _Profiles(file, settings, (steps - 1) * settings.step_s, within)
+    resolved = {"load": profiles.loads(network), "wind": profiles.wind(network)}
+    return Scenario(path.stem, steps, settings.model_copy(update=resolved), network, file)
+
+
+def _settings(file: TomlFile) -> Settings:
+    try:
+        return Settings.model_validate(file.data)
+    except ValidationError as errors:
+        # A misspelt key also leaves the right one missing; the misspelling is the news.
+        error = min(errors.errors(), key=lambda error: error["type"] != "extra_forbidden")
+    place, cause = error["loc"], error["msg"].removeprefix("Value error, ")
+    if error["type"] == "extra_forbidden":
+        section = SECTIONS[str(place[0])] if len(place) > 1 else Settings
+        cause = unknown("key", str(place[-1]), section.model_fields)
+    elif error["type"] == "missing":
+        place, cause = place[:-1], f"the key '{place[-1]}' is missing"
+    elif "full_scale" in place:
+        place, cause = place[:3], f"expected a positive number or 'peak', not {error['input']!r}"
+    elif error["type"] == "list_type" and place[-1] in SECTIONS:
+        cause = f"expected a list of tables, as [[{place[-1]}]] makes"
+    elif error["type"] == "model_type":
+        cause = "expected a table of keys"
+    elif error["type"] != "value_error":
+        cause = f"{cause.replace('Input should be', 'expected')}, not {error['input']!r}"
+    raise file.error(place, cause)
+
+
+def _whole_steps(file: TomlFile, place: Place, span_s: float, step_s: float) -> int:
+    steps = round(span_s / step_s)
+    if abs(steps * step_s - span_s) > 1e-9 * span_s:
+        raise file.error(place, f"{span_s:g} s is not a whole number of steps of {step_s:g} s")
+    return steps
+
+
+def _network(file: TomlFile, settings: Settings, within: Path | None) -> Network:
+    with file.blame("case"):
+        network = load_case(locate("case", settings.case, file.path.parent, within), within)
+    network = with_island_references(edited(network, file, settings.add, ("add",)))
+    with file.blame("case"):
+        require_dc_regulation(network)
+    farms = network.wind_farms
+    capped = {
+        "wind.available_mw": farms.usable_mw,
+        "wind.p_set_mw": np.minimum(farms.p_set_mw, farms.rating_mw),
+    }
+    return with_columns(network, capped)
+
+
+class _Profiles:
+    """Turns each profile into points, in the unit that its federate uses."""
+
+    def __init__(self, file: TomlFile, settings: Settings, last_s: float, within: Path | None):
+        self._file, self._settings, self._last_s, self._within = file, settings, last_s, within
+        self._start: datetime | None = settings.start
+        self._opened: dict[Path, ProfileFile] = {}
+
+    def loads(self, network: Network) -> list[Profile]:
+        profiles: list[Profile] = []
+        for index, profile in enumerate(self._settings.load):
+            with self._file.blame("load", index):
+                if not loads_under(network, profile).any():
+                    areas = np.unique(network.buses.area[network.buses.rows_of(network.loads.bus)])
+                    raise InputError(
+                        f"no load is there; the case has loads in areas {listing(areas)}, "
+                        f"at buses {listing(np.unique(network.loads.bus))}"
+                    )
+                profiles.append(factors := self._points(profile, 1, 0))
+                if (largest := max(map(abs, factors.values or ()))) > _LARGEST_LOAD_FACTOR:
+                    raise InputError(
+                        f"this multiplies the case's loads by up to {largest:g}; set full_scale to "
+                        "the value that stands for the case's load, or to 'peak'"
+                    )
+        return profiles
+
+    def wind(self, network: Network) -> list[Profile]:
+        farms, profiles = network.wind_farms, list[Profile]()
+        for index, profile in enumerate(self._settings.wind):
+            with self._file.blame("wind", index):
+                if profile.farm not in farms.ids:
+                    hint = id_range(farms) or "; add one with [[add.wind]]"
+                    raise InputError(f"the case has no wind farm {profile.farm}{hint}")
+                if any(other.farm == profile.farm for other in self._settings.wind[:index]):
+                    raise InputError(f"wind farm {profile.farm} has a profile already")
+                rating_mw = float(farms.rating_mw[profile.farm - 1])
+                profiles.append(points := self._points(profile, rating_mw, profile.forecast_lead_s))
+                if not profile.is_speed and max(points.values or ()) > 1.1 * rating_mw:
+                    raise InputError(
+                        f"this reaches {max(points.values or ()):g} MW, on a farm of {rating_mw:g} "
+                        "MW; set full_scale to the value that stands for the rating, or to 'peak'"
+                    )
+        return profiles
+
+    def _points(self, profile: P, full_value: float, lookahead_s: float) -> P:
+        if profile.file is not None and profile.column is not None:
+            source = self._open(profile.file)
+            column = source.column(profile.column)
+            times_s, values = source.window(column, self._start, self._last_s, lookahead_s)
+        elif profile.values:
+            column = values = np.array(profile.values)
+            times_s = np.array(profile.times_s)
+        else:
+            return profile
+        if profile.full_scale is not None:
+            scale = np.nanmax(column) if profile.full_scale == "peak" else profile.full_scale
+            if scale <= 0:
+                raise InputError("the profile has no positive peak to scale by")
+            values = values * full_value / scale
+        points = {"times_s": times_s.tolist(), "values": values.tolist()}
+        return profile.model_copy(update=points | dict.fromkeys(["file", "column", "full_scale"]))
+
+    def _open(self, name: str) -> ProfileFile:
+        path = locate("profile", name, self._file.path.parent, self._within)
+        if path not in self._opened:
+            self._opened[path] = ProfileFile(path)
+        if self._start is None and (dates := self._opened[path].dates):
+            self._start = dates[0]
+        return self._opened[path]

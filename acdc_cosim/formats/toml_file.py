@@ -1,0 +1,86 @@
+"""A TOML file, and errors that point into it."""
+
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from ..errors import InputError
+from .text import read_text
+
+# Keys and list positions from the top of the document down to a value.
+Place = tuple[str | int, ...]
+
+
+@dataclass(frozen=True)
+class TomlFile:
+    path: Path
+    text: str
+    data: dict[str, Any]
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        text = read_text(path)
+        try:
+            return cls(path, text, tomllib.loads(text))
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"{path}: this is not valid TOML: {error}") from None
+
+    def require_version(self, kind: str, newest: int) -> None:
+        key, other = f"{kind}_version", {"case": "scenario", "scenario": "case"}[kind]
+        if key not in self.data and f"{other}_version" in self.data:
+            raise InputError(f"{self.path}: this is a {other}, but a {kind} is needed here")
+        if key not in self.data:
+            raise InputError(f"{self.path}: a {kind} must start with '{key} = {newest}'")
+        version = self.data[key]
+        if type(version) is not int or not 1 <= version <= newest:
+            raise self.error((key,), f"this release reads up to version {newest}, not {version!r}")
+
+    def error(self, place: Place, cause: str) -> InputError:
+        return InputError(f"{self.where(place)}: {cause}")
+
+    def where(self, place: Place) -> str:
+        name = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in place).lstrip(".")
+        line = self._line(place)
+        return f"{self.path}{f', line {line}' if line else ''}{f', {name}' if name else ''}"
+
+    @contextmanager
+    def blame(self, *place: str | int) -> Iterator[None]:
+        """Give errors from inside the block this place."""
+        try:
+            yield
+        except InputError as error:
+            raise self.error(place, str(error)) from None
+
+    def _line(self, place: Place) -> int | None:
+        """tomllib keeps no positions, so follow the place's keys down through the text."""
+        text = re.sub(r"(?m)^\s*?#.*$", lambda m: "\n" * m[0].count("\n"), self.text)
+        at, found_any, key = 0, False, ""
+        for part in place:
+            if isinstance(part, str):
+                key = re.escape(part)
+                header = rf"^[ \t]*\[+[\w.]*?\b{key}[\].]"
+                assigned = rf"(?:^|[{{,.])[ \t]*[\"']?{key}[\"']?[ \t]*[=.]"
+                # At the top, a table's header is a surer sign than a key of the same name.
+                first = None if found_any else re.search(f"(?m){header}", text)
+                found = first or re.compile(f"(?m){header}|{assigned}").search(text, at)
+            else:
+                opens_table = text[at:].lstrip().startswith("[[")
+                item = rf"(?m)^[ \t]*\[\[[\w.]*?\b{key}\]\]" if opens_table else r"\{"
+                items = list(re.compile(item).finditer(text, at))
+                found = items[part] if part < len(items) else None
+            if found is None:
+                break
+            at, found_any = found.start(), True
+        return text.count("\n", 0, at) + 1 if found_any else None
+
+
+def flattened(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """TOML reads `bus.7.vm_pu = 1` as nested tables, and as one key in quotes. Take both."""
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        flat |= flattened(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+    return flat

@@ -1,0 +1,1 @@
+"""The grid as typed, unit-named tables, with its validation and topology."""

@@ -1,0 +1,88 @@
+"""Which limits of a network a solved operating point breaks."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .model import Network
+from .table import Columns
+
+# Less than this beyond a limit is what solvers leave, not a violation.
+_TOLERANCE_BY_UNIT = {"pu": 1e-5, "mw": 1e-3, "mvar": 1e-3, "pct": 1e-3}
+
+# Quantity, then its lower and upper limit: a column of the same element, or a number.
+_LIMITS: list[tuple[str, str | float, str | float]] = [
+    ("bus.vm_pu", "vm_min_pu", "vm_max_pu"),
+    ("generator.p_mw", "p_min_mw", "p_max_mw"),
+    ("generator.q_mvar", "q_min_mvar", "q_max_mvar"),
+    ("branch.loading_pct", 0, 100),
+    ("dc_bus.v_pu", "v_min_pu", "v_max_pu"),
+    ("dc_line.loading_pct", 0, 100),
+    ("converter.loading_pct", 0, 100),
+    ("converter.ec_pu", "ec_min_pu", "ec_max_pu"),
+    ("converter.pc_mw", "pc_min_mw", "pc_max_mw"),
+    ("converter.qc_mvar", "qc_min_mvar", "qc_max_mvar"),
+    ("hpfc.loading_pct", 0, 100),
+    ("hpfc.b_mvar", "b_min_mvar", "b_max_mvar"),
+    ("hpfc.vx_pu", 0, "v_series_max_pu"),
+    ("hpfc.vy_pu", 0, "v_series_max_pu"),
+]
+
+
+@dataclass(frozen=True)
+class Violation:
+    signal: str
+    value: float
+    limit: float
+
+    def __str__(self) -> str:
+        side = "above" if self.value > self.limit else "below"
+        return f"{self.signal} is {self.value:.6g}, {side} {self.limit:.6g}"
+
+
+def violations(network: Network, results: Columns) -> list[Violation]:
+    """Broken limits of running elements, and loads that get no supply."""
+    return [*_broken_limits(network, results), *_unserved_loads(network, results)]
+
+
+def _broken_limits(network: Network, results: Columns) -> Iterator[Violation]:
+    for key, *bounds in _LIMITS:
+        kind, quantity = key.split(".")
+        table = network.table(kind)
+        if not len(table):
+            continue
+        values = results[key]
+        nearest = np.clip(values, *(table[b] if isinstance(b, str) else b for b in bounds))
+        broken = abs(values - nearest) > _TOLERANCE_BY_UNIT[quantity.rsplit("_")[-1]]
+        if broken.any():
+            for row in np.flatnonzero(broken & _running(network, kind, results)):
+                name = f"{kind}.{table.ids[row]}.{quantity}"
+                yield Violation(name, float(values[row]), float(nearest[row]))
+
+
+def _running(network: Network, kind: str, results: Columns) -> np.ndarray:
+    match kind:
+        case "generator":
+            at = network.buses.rows_of(network.generators.bus)
+            return network.generators.in_service & (results["bus.vm_pu"][at] > 0)
+        case "converter":
+            return results["converter.ec_pu"] > 0
+        case "hpfc":
+            return results["hpfc.mode"] > 0
+        case "bus":
+            return results["bus.vm_pu"] > 0
+        case "dc_bus":
+            return results["dc_bus.v_pu"] > 0
+    return network.table(kind)["in_service"]
+
+
+def _unserved_loads(network: Network, results: Columns) -> Iterator[Violation]:
+    loads, dc_buses = network.loads, network.dc_buses
+    at = network.buses.rows_of(loads.bus)
+    wanted = loads.in_service & network.buses.in_service[at] & (loads.p_set_mw > 0)
+    for row in np.flatnonzero(wanted & (results["bus.vm_pu"][at] == 0)):
+        yield Violation(f"load.{row + 1}.p_mw", 0.0, float(loads.p_set_mw[row]))
+    if len(dc_buses):
+        for row in np.flatnonzero((dc_buses.load_mw > 0) & (results["dc_bus.v_pu"] == 0)):
+            yield Violation(f"dc_bus.{dc_buses.id[row]}.v_pu", 0.0, float(dc_buses.v_min_pu[row]))

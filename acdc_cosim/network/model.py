@@ -1,0 +1,103 @@
+"""The network: every table, as one immutable value."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self, get_type_hints
+
+from numpy.typing import ArrayLike
+
+from ..errors import InputError, unknown
+from . import elements
+from .table import Table
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Network:
+    """A hybrid AC/DC grid with its set-points. Rows are in file order."""
+
+    name: str
+    base_mva: float
+    buses: elements.Buses
+    loads: elements.Loads
+    generators: elements.Generators
+    machines: elements.Machines
+    wind_farms: elements.WindFarms
+    branches: elements.Branches
+    dc_buses: elements.DcBuses
+    dc_lines: elements.DcLines
+    converters: elements.Converters
+    hpfcs: elements.Hpfcs
+
+    def __repr__(self) -> str:
+        sizes = (f"{name}={len(getattr(self, name))}" for name in _ATTRIBUTES.values())
+        return f"Network({self.name!r}, {', '.join(sizes)})"
+
+    def table(self, kind: str) -> Table:
+        return getattr(self, _ATTRIBUTES[kind])
+
+
+_HINTS = {name: hint for name, hint in get_type_hints(Network).items() if issubclass(hint, Table)}
+_ATTRIBUTES = {hint.kind: name for name, hint in _HINTS.items()}
+TABLE_TYPES: dict[str, type[Table]] = {hint.kind: hint for hint in _HINTS.values()}
+
+
+def empty_network(name: str, base_mva: float) -> Network:
+    tables: dict[str, Any] = {attribute: hint.build(0) for attribute, hint in _HINTS.items()}
+    return Network(name, base_mva, **tables)
+
+
+def with_tables(network: Network, *tables: Table) -> Network:
+    changes: dict[str, Any] = {_ATTRIBUTES[table.kind]: table for table in tables}
+    return replace(network, **changes)
+
+
+def with_columns(network: Network, columns: Mapping[str, ArrayLike]) -> Network:
+    """A copy with whole columns, keyed `kind.column`, replaced."""
+    by_kind: dict[str, dict[str, ArrayLike]] = defaultdict(dict)
+    for key, values in columns.items():
+        kind, name = key.split(".")
+        by_kind[kind][name] = values
+    return with_tables(network, *(network.table(k).changed(**c) for k, c in by_kind.items()))
+
+
+@dataclass(frozen=True)
+class Cell:
+    """Where a name of the form `kind.id.quantity` points."""
+
+    kind: str
+    row: int
+    quantity: str
+
+    @property
+    def column(self) -> str:
+        return f"{self.kind}.{self.quantity}"
+
+    @classmethod
+    def find(cls, network: Network, name: str) -> Self:
+        parts = name.split(".")
+        if len(parts) != 3:
+            raise InputError(f"'{name}' is not of the form kind.id.quantity, as in bus.7.vm_max_pu")
+        kind, number, quantity = parts
+        if kind not in TABLE_TYPES:
+            raise InputError(f"{name}: {unknown('kind', kind, TABLE_TYPES)}")
+        table = network.table(kind)
+        if quantity not in table.schema():
+            known = (f"{kind}.{number}.{column}" for column in table.schema())
+            raise InputError(unknown("name", name, known))
+        if not (number.isascii() and number.isdigit() and int(number[:18]) in table.ids):
+            raise InputError(f"{name}: the case has no {kind} {number}{id_range(table)}")
+        return cls(kind, int(table.rows_of(int(number))), quantity)
+
+
+def with_cells(network: Network, values: Mapping[Cell, float]) -> Network:
+    columns = {}
+    for cell, value in values.items():
+        if cell.column not in columns:
+            columns[cell.column] = network.table(cell.kind)[cell.quantity].copy()
+        columns[cell.column][cell.row] = value
+    return with_columns(network, columns)
+
+
+def id_range(table: Table) -> str:
+    return f" (its ids run from {table.ids.min()} to {table.ids.max()})" if len(table) else ""

@@ -1,0 +1,140 @@
+"""A solved operating point, in the users' units and signs. De-energised elements read zero."""
+
+from dataclasses import dataclass, fields
+from enum import IntEnum
+from math import nan
+
+from .elements import HpfcMode
+from .table import Columns, Floats, Ints, Table, column
+
+
+class ConverterLimit(IntEnum):
+    """Which power the current limit cuts back."""
+
+    NONE = 0
+    Q = 1
+    P = 2
+    P_AND_Q = 3
+
+
+@dataclass(frozen=True, eq=False)
+class BusState(Table):
+    kind = "bus"
+    id: Ints = column(int)
+    vm_pu: Floats = column(float)
+    va_deg: Floats = column(float)
+    price_per_mwh: Floats = column(float, nan)
+
+
+@dataclass(frozen=True, eq=False)
+class InjectionState(Table):
+    bus: Ints = column(int)
+    p_mw: Floats = column(float)
+    q_mvar: Floats = column(float)
+
+
+class LoadState(InjectionState):
+    kind = "load"
+
+
+class GeneratorState(InjectionState):
+    kind = "generator"
+
+
+class WindState(InjectionState):
+    kind = "wind"
+
+
+@dataclass(frozen=True, eq=False)
+class DcLineState(Table):
+    kind = "dc_line"
+    from_bus: Ints = column(int)
+    to_bus: Ints = column(int)
+    p_from_mw: Floats = column(float)
+    p_to_mw: Floats = column(float)
+    loading_pct: Floats = column(float)
+
+
+@dataclass(frozen=True, eq=False)
+class BranchState(Table):
+    kind = "branch"
+    from_bus: Ints = column(int)
+    to_bus: Ints = column(int)
+    p_from_mw: Floats = column(float)
+    q_from_mvar: Floats = column(float)
+    p_to_mw: Floats = column(float)
+    q_to_mvar: Floats = column(float)
+    loading_pct: Floats = column(float)
+
+
+@dataclass(frozen=True, eq=False)
+class DcBusState(Table):
+    kind = "dc_bus"
+    id: Ints = column(int)
+    v_pu: Floats = column(float)
+    price_per_mwh: Floats = column(float, nan)
+
+
+@dataclass(frozen=True, eq=False)
+class ConverterState(InjectionState):
+    kind = "converter"
+    dc_bus: Ints = column(int)
+    p_dc_mw: Floats = column(float)
+    loss_mw: Floats = column(float)
+    pc_mw: Floats = column(float)
+    qc_mvar: Floats = column(float)
+    ec_pu: Floats = column(float)
+    loading_pct: Floats = column(float)
+    limit: Ints = column(ConverterLimit, ConverterLimit.NONE)
+
+
+@dataclass(frozen=True, eq=False)
+class HpfcState(Table):
+    kind = "hpfc"
+    mode: Ints = column(HpfcMode)
+    p_mw: Floats = column(float)
+    q1_mvar: Floats = column(float)
+    q2_mvar: Floats = column(float)
+    v1_pu: Floats = column(float)
+    v2_pu: Floats = column(float)
+    b_mvar: Floats = column(float)
+    vx_pu: Floats = column(float)
+    vy_pu: Floats = column(float)
+    loading_pct: Floats = column(float)
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """One table per kind of element, with numpy arrays in file order."""
+
+    buses: BusState
+    loads: LoadState
+    generators: GeneratorState
+    wind_farms: WindState
+    branches: BranchState
+    dc_buses: DcBusState
+    dc_lines: DcLineState
+    converters: ConverterState
+    hpfcs: HpfcState
+    objective: float | None = None
+
+    @property
+    def losses_mw(self) -> float:
+        """Lost in branches, DC lines and converter stations."""
+        stations_mw = float(self.converters.loss_mw.sum())
+        return line_losses_mw(self.branches) + line_losses_mw(self.dc_lines) + stations_mw
+
+    def tables(self) -> dict[str, Table]:
+        values = {item.name: getattr(self, item.name) for item in fields(self)}
+        return {name: value for name, value in values.items() if isinstance(value, Table)}
+
+    def columns(self) -> Columns:
+        return columns_of(*self.tables().values())
+
+
+def columns_of(*tables: Table) -> Columns:
+    return {key: values for table in tables for key, values in table.columns().items()}
+
+
+def line_losses_mw(lines: BranchState | DcLineState) -> float:
+    return float((lines.p_from_mw + lines.p_to_mw).sum())

@@ -1,0 +1,107 @@
+"""A table: one read-only numpy array per column, one row per element."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from enum import IntEnum
+from functools import cache
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+# Arrays keyed `kind.quantity`: how tables travel between federates and into the run file.
+Columns = dict[str, NDArray[Any]]
+
+
+@dataclass(frozen=True)
+class Column:
+    """`default` is None for a required column; `refers_to` is the kind whose ids it holds."""
+
+    value_type: type
+    default: Any = None
+    refers_to: str | None = None
+
+    def array(self, values: ArrayLike, count: int) -> NDArray[Any]:
+        result = np.empty(count, int if issubclass(self.value_type, IntEnum) else self.value_type)
+        result[:] = values
+        result.flags.writeable = False
+        return result
+
+
+def column(value_type: type, default: Any = None, *, refers_to: str | None = None) -> Any:
+    return field(metadata={"column": Column(value_type, default, refers_to)})
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    kind: ClassVar[str]
+
+    @classmethod
+    @cache
+    def schema(cls) -> dict[str, Column]:
+        return {item.name: item.metadata["column"] for item in fields(cls)}
+
+    @classmethod
+    def build(cls, count: int, /, **given: ArrayLike) -> Self:
+        """Make `count` rows. A scalar fills its column, and so does the default of one left out."""
+        schema = cls.schema()
+        defaults = {
+            name: spec.default if count else []
+            for name, spec in schema.items()
+            if spec.default is not None or not count
+        }
+        values = defaults | given
+        return cls(**{name: schema[name].array(values[name], count) for name in values})
+
+    @classmethod
+    def join(cls, tables: Sequence[Self]) -> Self:
+        if not tables:
+            return cls.build(0)
+        joined = {name: np.concatenate([t[name] for t in tables]) for name in cls.schema()}
+        return cls.build(sum(map(len, tables)), **joined)
+
+    def __len__(self) -> int:
+        return len(self[next(iter(self.schema()))])
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        return getattr(self, name)
+
+    @property
+    def ids(self) -> Ints:
+        """Buses carry their own numbers; all other elements count from 1."""
+        return self["id"] if "id" in self.schema() else np.arange(1, len(self) + 1)
+
+    def rows_of(self, ids: ArrayLike) -> Ints:
+        """The rows of elements that are known to exist."""
+        order = np.argsort(self.ids)
+        return order[np.searchsorted(self.ids, np.asarray(ids), sorter=order)]
+
+    def changed(self, **given: ArrayLike) -> Self:
+        """A copy with other values in some columns."""
+        schema, count = self.schema(), len(self)
+        return replace(self, **{name: schema[name].array(given[name], count) for name in given})
+
+    def take(self, rows: slice) -> Self:
+        return type(self)(**{name: self[name][rows] for name in self.schema()})
+
+    def columns(self) -> Columns:
+        return {f"{self.kind}.{name}": self[name] for name in self.schema()}
+
+    @classmethod
+    def from_columns(cls, columns: Mapping[str, Any]) -> Self:
+        given = {name: columns[f"{cls.kind}.{name}"] for name in cls.schema()}
+        return cls.build(len(next(iter(given.values()))), **given)
+
+    def rows(self) -> list[dict[str, Any]]:
+        """Plain Python rows, with choices by name."""
+        plain = {}
+        for name, spec in self.schema().items():
+            values = self[name].tolist()
+            if issubclass(spec.value_type, IntEnum):
+                values = [spec.value_type(value).name.lower() for value in values]
+            plain[name] = values
+        return [dict(zip(plain, row, strict=True)) for row in zip(*plain.values(), strict=True)]

@@ -1,0 +1,141 @@
+"""What clients and scenario events ask of a run, and the standing orders that result."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from math import isfinite
+
+from ..errors import CommandError, Error, InputError, unknown
+from ..formats.scenario import Scenario
+from ..network.edits import checked_change
+from ..network.holds import why_not_followed, with_holds
+from ..network.model import Cell, Network
+from ..network.objective import OBJECTIVES, require_costs
+from .signals import Signals
+
+_LARGEST_POWER_MW = 1e6
+# A set-point may ask for more than a device can give, so that its limits can be tested.
+_BEYOND_RATING = 2
+
+
+@dataclass(frozen=True)
+class Command:
+    """One batch. All of it takes effect at the same step, or none of it."""
+
+    set: Mapping[str, float] = field(default_factory=dict)
+    release: Sequence[str] = ()
+    objective: str | None = None
+    dispatch: bool = False
+
+    def __str__(self) -> str:
+        parts = [f"set {name} = {value:g}" for name, value in self.set.items()]
+        parts += [f"release {name}" for name in self.release]
+        parts += [f"minimise {self.objective}"] if self.objective else []
+        return ", ".join([*parts, "dispatch"] if self.dispatch else parts)
+
+
+@dataclass(frozen=True)
+class Orders:
+    """All that federates are told for a step. Nothing carries over from earlier orders."""
+
+    step: int
+    holds: Mapping[str, float]
+    objective: str
+    dispatch: bool = False
+
+    def after(self, command: Command) -> "Orders":
+        holds = {name: value for name, value in self.holds.items() if name not in command.release}
+        objective = command.objective or self.objective
+        # The dispatcher takes a released set-point back at once.
+        due = command.dispatch or objective != self.objective or len(holds) < len(self.holds)
+        return Orders(self.step, holds | dict(command.set), objective, self.dispatch or due)
+
+    def following(self) -> "Orders":
+        return Orders(self.step + 1, self.holds, self.objective)
+
+
+class Rules:
+    """Checks commands against one scenario, and holds that scenario's own."""
+
+    def __init__(self, scenario: Scenario, signals: Signals) -> None:
+        self._scenario, self._signals = scenario, signals
+        dispatch = scenario.settings.dispatch
+        self.first_orders = Orders(0, {}, dispatch.objective if dispatch else "")
+        self.events: dict[int, list[Command]] = defaultdict(list)
+        if dispatch:
+            self._blame(("dispatch",), Command(objective=dispatch.objective), self.first_orders)
+        orders = self.first_orders
+        for index, event in sorted(enumerate(scenario.settings.event), key=lambda e: e[1].time_s):
+            for name, value in event.set.items():
+                self._blame(("event", index, "set", name), Command({name: value}), None)
+            command = Command(event.set, event.release, event.objective, event.dispatch)
+            command = self._blame(("event", index), command, orders)
+            self.events[scenario.first_step_at(event.time_s)].append(command)
+            orders = orders.after(command)
+
+    def checked(self, command: Command, orders: Orders | None) -> Command:
+        """The command with its values as numbers. `orders` are those that it would change."""
+        network = self._scenario.network
+        if not (command.set or command.release or command.objective or command.dispatch):
+            raise InputError("the command asks for nothing")
+        for name in (*command.set, *command.release):
+            self._require_writable(name)
+            if name in command.set and name in command.release:
+                raise InputError(f"{name} is both set and released")
+        self._check_dispatch(command)
+        numbers = {name: _number(network, name, value) for name, value in command.set.items()}
+        command = Command(numbers, tuple(command.release), command.objective, command.dispatch)
+        if orders:
+            holds = {Cell.find(network, n): v for n, v in orders.after(command).holds.items()}
+            held = with_holds(network, holds)
+            for name in numbers:
+                if reason := why_not_followed(held, Cell.find(network, name), holds):
+                    raise CommandError(f"{name} cannot be held: {reason}")
+        return command
+
+    def _require_writable(self, name: str) -> None:
+        if not self._signals.quantity(name).writable:
+            element = name.rsplit(".", 1)[0] + "."
+            same = (n for n in self._signals.names if n.startswith(element))
+            writable = [n for n in same if self._signals.quantity(n).writable]
+            hint = unknown("", name, writable).partition(";")[2]
+            raise InputError(f"{name} is a result, and cannot be set{';' + hint if hint else ''}")
+
+    def _check_dispatch(self, command: Command) -> None:
+        if command.objective and command.objective not in OBJECTIVES:
+            raise InputError(unknown("objective", command.objective, OBJECTIVES))
+        if (command.objective or command.dispatch) and not self._scenario.settings.dispatch:
+            raise CommandError("the scenario has no [dispatch] section, so there is no dispatcher")
+        if command.objective == "cost":
+            require_costs(self._scenario.network)
+
+    def _blame(
+        self, place: tuple[str | int, ...], command: Command, orders: Orders | None
+    ) -> Command:
+        try:
+            return self.checked(command, orders)
+        except Error as error:
+            source = self._scenario.source
+            raise (source.error(place, str(error)) if source else error) from None
+
+
+def _number(network: Network, name: str, value: object) -> float:
+    cell, number = checked_change(network, name, value)
+    low, high = _range(network, cell)
+    if not isfinite(number) or not low <= number <= high:
+        raise InputError(f"{name} must be between {low:g} and {high:g}, not {number:g}")
+    return float(number)
+
+
+def _range(network: Network, cell: Cell) -> tuple[float, float]:
+    table, row = network.table(cell.kind), cell.row
+    if cell.quantity.endswith("_pu"):
+        return 0.5, 1.5
+    if cell.column == "generator.p_set_mw":
+        return min(table["p_min_mw"][row], 0), min(table["p_max_mw"][row], _LARGEST_POWER_MW)
+    if cell.column in ("wind.p_set_mw", "wind.available_mw"):
+        return 0, table["rating_mw"][row]
+    largest = _LARGEST_POWER_MW
+    if cell.kind in ("converter", "hpfc") and cell.quantity.endswith(("_mw", "_mvar")):
+        largest = min(_BEYOND_RATING * table["i_max_pu"][row] * network.base_mva, largest)
+    return -largest, largest

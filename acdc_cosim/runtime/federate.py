@@ -1,0 +1,140 @@
+"""What a federate's logic looks like to the runtime: inputs in, outputs out, and no HELICS."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from functools import cache, partial
+from importlib.metadata import entry_points
+from typing import ClassVar, Protocol
+
+from ..errors import RunError
+from ..formats.scenario import Scenario
+from ..network.holds import with_holds
+from ..network.model import Cell, with_columns
+from ..network.table import Columns
+from ..network.terminals import Conditions, Measurements
+from .commands import Orders
+from .quantities import QUANTITIES, Role
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    """A federate's account of a step. `failure` says why the step has no solution."""
+
+    columns: Columns
+    saved: Columns
+    failure: str | None = None
+    events: list[tuple[str, str]] = field(default_factory=list)  # kind and text
+    exchanges: int = 0
+
+
+class Federate(ABC):
+    """`network` is the grid as this federate knows it in the present step."""
+
+    owns: ClassVar[tuple[str, ...]]  # the owners, in `quantities`, whose signals it reports
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario, self.network = scenario, scenario.network
+        self._quantities = [each for each in QUANTITIES.values() if each.owner in self.owns]
+        self._find = cache(partial(Cell.find, scenario.network))
+
+    def begin(self, orders: Orders) -> Columns:
+        """Start a step, and announce the inputs that the dispatcher and the others need."""
+        self.orders, self.time_s = orders, self.scenario.time_s(orders.step)
+        self.holds = {self._find(name): value for name, value in orders.holds.items()}
+        self.failure: str | None = None
+        self.events: list[tuple[str, str]] = []
+        self.exchanges = 0
+        self._unheld = with_columns(self.scenario.network, self.profiles())
+        self.network = with_holds(self._unheld, self.holds)
+        return self._settings(Role.INPUT)
+
+    def take(self, columns: Columns) -> None:
+        """Take in others' announcements and set-points. A held value outranks them."""
+        self.network = with_holds(with_columns(self._unheld, columns), self.holds)
+
+    def report(self) -> Report:
+        columns = self._settings(Role.INPUT) | self._settings(Role.SET_POINT)
+        if self.failure is None:
+            results = self.results()
+            columns |= {q.key: results[q.key] for q in self._quantities if not q.writable}
+        return Report(columns, self.save(), self.failure, self.events, self.exchanges)
+
+    def profiles(self) -> Columns:
+        """The columns of the network that this federate moves with time."""
+        return {}
+
+    @abstractmethod
+    def results(self) -> Columns:
+        """At least the quantities that it owns and that cannot be set."""
+
+    def save(self) -> Columns:
+        """What a new federate needs in order to go on exactly as this one would."""
+        return {}
+
+    def restore(self, saved: Columns) -> None:  # noqa: B027 (some have nothing to restore)
+        """Called before the first `begin`."""
+
+    def _settings(self, role: Role) -> Columns:
+        chosen = (quantity for quantity in self._quantities if quantity.role is role)
+        return {q.key: self.network.table(q.kind)[q.name] for q in chosen}
+
+
+class Dispatcher(Federate):
+    @abstractmethod
+    def dispatch(self) -> Columns:
+        """The set-points in force for this step."""
+
+
+class Action(StrEnum):
+    MEASURE = "measure"  # here is a solution; answer with your conditions
+    ADJUST = "adjust"  # the terminals agree; take the modes that you asked for
+    FALL_BACK = "fall_back"  # there is no solution; take an easier mode
+    WAIT = "wait"  # another device is acting; answer as before
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    action: Action
+    measured: Measurements | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Reply:
+    conditions: Conditions
+    unsettled: bool = False
+    can_fall_back: bool = False
+    failure: str | None = None
+
+
+class Device(Federate):
+    """Sits at terminals of the AC network."""
+
+    @abstractmethod
+    def start(self) -> Reply:
+        """The first guess of the step."""
+
+    @abstractmethod
+    def respond(self, request: Request) -> Reply: ...
+
+
+class Devices(Protocol):
+    """The device federates, as the grid reaches them. Replies are keyed by federate."""
+
+    def start(self) -> Mapping[str, Reply]: ...
+    def exchange(self, requests: Mapping[str, Request]) -> Mapping[str, Reply]: ...
+
+
+class Grid(Federate):
+    """Solves the step, and alone decides when it is done."""
+
+    @abstractmethod
+    def solve(self, devices: Devices) -> None:
+        """Raises `NoSolutionError` if the step has none."""
+
+
+def federate_class(name: str) -> type[Federate]:
+    for entry in entry_points(group="acdc_cosim.federates", name=name):
+        return entry.load()
+    raise RunError(f"no installed package provides the federate '{name}'")

@@ -1,0 +1,197 @@
+"""The step protocol: who speaks at which sub-tick, and in what words.
+
+HELICS shows a value only after the time at which it was sent, and its own iteration is not
+reliable, so each stage of a step has a microsecond of its own:
+
+    before    the supervisor sends the orders
+    1         ac, mtdc, hpfc and wind announce their inputs
+    2         the dispatcher reads them and sends set-points
+    3         devices send reply 0, their first guess
+    4 + 2k    ac reads replies k, and sends request k or ends the step
+    5 + 2k    devices read request k, and send reply k + 1 or their report
+    last      the supervisor reads every report
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+
+from ..errors import NoSolutionError
+from ..formats.scenario import Scenario
+from ..network.table import Columns
+from ..network.terminals import Conditions, Measurements
+from .commands import Orders
+from .federate import Action, Device, Dispatcher, Federate, Grid, Reply, Report, Request
+from .helics_link import TICKS_PER_S, Link
+from .messages import Message
+
+MAX_EXCHANGES = 400
+_ANNOUNCE, _DISPATCH, _GUESS, _FIRST_EXCHANGE = 1, 2, 3, 4
+_COLLECT = _FIRST_EXCHANGE + 2 * MAX_EXCHANGES + 2  # inside the shortest step, of 1 ms
+_DEVICES = ("mtdc", "hpfc")
+_SETUP = (0, 0)
+
+
+def _tick(scenario: Scenario, step: int, stage: int) -> int:
+    return round(scenario.time_s(step) * TICKS_PER_S) + stage
+
+
+class SupervisorSide:
+    def __init__(self, scenario: Scenario, members: Sequence[str], broker_port: int, port: int):
+        self._scenario, self._members, self._next_step = scenario, members, 0
+        reports = [f"{name}/report" for name in members]
+        self._link = Link("supervisor", broker_port, port, ["setup", "orders"], reports)
+
+    def join(self) -> None:
+        self._link.join()
+        self._link.send("setup", _SETUP, Message(self._scenario.to_document()))
+
+    def step(self, orders: Orders) -> dict[str, Report]:
+        tag, self._next_step = (orders.step, 0), orders.step + 1
+        self._link.send("orders", tag, Message({"orders": asdict(orders)}))
+        self._link.wait_until(_tick(self._scenario, orders.step, _COLLECT))
+        return {n: _read_report(self._link.read(f"{n}/report", tag)) for n in self._members}
+
+    def dismiss(self) -> None:
+        self._link.send("orders", (self._next_step, 0), Message({"orders": None}))
+        self._link.leave()
+
+    def leave(self) -> None:
+        self._link.leave()
+
+
+class FederateSide:
+    """The one loop that puts any federate's logic on HELICS."""
+
+    def __init__(self, name: str, members: Sequence[str], broker_port: int, port: int) -> None:
+        self._name = name
+        self._devices = [member for member in members if member in _DEVICES]
+        if name == "dispatcher":
+            sends, sources = ["set_points"], [member for member in members if member != name]
+        else:
+            sends = ["inputs"]
+            feeders = {"ac": ["wind", "dispatcher"], "wind": []}.get(name, ["dispatcher"])
+            sources = [member for member in feeders if member in members]
+        self._sources = [f"{s}/set_points" if s == "dispatcher" else f"{s}/inputs" for s in sources]
+        reads = ["supervisor/setup", "supervisor/orders", *self._sources]
+        if name == "ac":
+            sends.append("request")
+            reads += [f"{device}/reply" for device in self._devices]
+        elif name in _DEVICES:
+            sends.append("reply")
+            reads.append("ac/request")
+        self._link = Link(name, broker_port, port, [*sends, "report"], reads)
+
+    def run(self, logic_class: type[Federate]) -> None:
+        link = self._link
+        first_stage = _DISPATCH if issubclass(logic_class, Dispatcher) else _ANNOUNCE
+        link.join()
+        link.wait_until(first_stage)
+        self._scenario = Scenario.from_document(link.read("supervisor/setup", _SETUP).fields)
+        logic, self._step = logic_class(self._scenario), 0
+        while orders := self._read("supervisor/orders").fields["orders"]:
+            self._take_part(logic, Orders(**orders))
+            self._send("report", _report_message(logic.report()))
+            self._step += 1
+            self._wait(first_stage)
+        link.leave()
+
+    def _take_part(self, logic: Federate, orders: Orders) -> None:
+        inputs = logic.begin(orders)
+        if isinstance(logic, Dispatcher):
+            logic.take(self._gather())
+            self._send("set_points", Message(columns=logic.dispatch()))
+            return
+        self._send("inputs", Message(columns=inputs))
+        if isinstance(logic, Device):
+            self._wait(_GUESS)
+            logic.take(self._gather())
+            self._answer(logic)
+        elif isinstance(logic, Grid):
+            self._wait(_FIRST_EXCHANGE)
+            logic.take(self._gather())
+            self._lead(logic)
+
+    def _answer(self, logic: Device) -> None:
+        reply = logic.start()
+        for exchange in range(MAX_EXCHANGES + 1):
+            self._send("reply", _reply_message(reply), exchange)
+            self._wait(_FIRST_EXCHANGE + 2 * exchange + 1)
+            message = self._read("ac/request", exchange)
+            if "actions" not in message.fields:
+                logic.failure = message.fields["failure"]
+                return
+            reply = logic.respond(_read_request(message, self._name))
+
+    def _lead(self, logic: Grid) -> None:
+        self._exchange = 0
+        try:
+            logic.solve(self)
+        except NoSolutionError as error:
+            logic.failure = str(error)
+        logic.exchanges = self._exchange
+        self._send("request", Message({"failure": logic.failure}), self._exchange)
+
+    def start(self) -> Mapping[str, Reply]:
+        return {d: _read_reply(self._read(f"{d}/reply", self._exchange)) for d in self._devices}
+
+    def exchange(self, requests: Mapping[str, Request]) -> Mapping[str, Reply]:
+        if self._exchange == MAX_EXCHANGES:
+            raise NoSolutionError(f"the terminals do not agree after {MAX_EXCHANGES} exchanges")
+        self._send("request", _request_message(requests), self._exchange)
+        self._exchange += 1
+        self._wait(_FIRST_EXCHANGE + 2 * self._exchange)
+        return self.start()
+
+    def _gather(self) -> Columns:
+        return {k: v for source in self._sources for k, v in self._read(source).columns.items()}
+
+    def _wait(self, stage: int) -> None:
+        self._link.wait_until(_tick(self._scenario, self._step, stage))
+
+    def _send(self, key: str, message: Message, exchange: int = 0) -> None:
+        self._link.send(key, (self._step, exchange), message)
+
+    def _read(self, key: str, exchange: int = 0) -> Message:
+        return self._link.read(key, (self._step, exchange))
+
+
+def _prefixed(prefix: str, columns: Columns) -> Columns:
+    return {f"{prefix}/{key}": values for key, values in columns.items()}
+
+
+def _under(prefix: str, columns: Columns) -> Columns:
+    start = f"{prefix}/"
+    return {key.removeprefix(start): v for key, v in columns.items() if key.startswith(start)}
+
+
+def _report_message(report: Report) -> Message:
+    fields = {"failure": report.failure, "events": report.events, "exchanges": report.exchanges}
+    return Message(fields, _prefixed("signals", report.columns) | _prefixed("saved", report.saved))
+
+
+def _read_report(message: Message) -> Report:
+    columns = message.columns
+    return Report(_under("signals", columns), _under("saved", columns), **message.fields)
+
+
+def _request_message(requests: Mapping[str, Request]) -> Message:
+    columns: Columns = {}
+    for name, request in requests.items():
+        if request.measured is not None:
+            columns |= _prefixed(name, request.measured.columns())
+    return Message({"actions": {name: each.action for name, each in requests.items()}}, columns)
+
+
+def _read_request(message: Message, name: str) -> Request:
+    columns = _under(name, message.columns)
+    measured = Measurements.from_columns(columns) if columns else None
+    return Request(Action(message.fields["actions"][name]), measured)
+
+
+def _reply_message(reply: Reply) -> Message:
+    fields = {name: value for name, value in vars(reply).items() if name != "conditions"}
+    return Message(fields, reply.conditions.columns())
+
+
+def _read_reply(message: Message) -> Reply:
+    return Reply(Conditions.from_columns(message.columns), **message.fields)

@@ -1,0 +1,144 @@
+"""Every quantity that a run records, who owns it, and whether it can be set."""
+
+from dataclasses import dataclass
+from enum import Enum, IntEnum, auto
+
+from ..network.elements import HpfcMode
+from ..network.state import ConverterLimit
+
+_UNITS = {
+    "_per_mwh": "$/MWh",
+    "_per_h": "$/h",
+    "_m_s": "m/s",
+    "_mw": "MW",
+    "_mvar": "Mvar",
+    "_pu": "p.u.",
+    "_deg": "deg",
+    "_pct": "%",
+}
+
+
+class Role(Enum):
+    SOLVED = auto()  # a result of the step's power flow, and NaN when that fails
+    GIVEN = auto()  # known without the power flow
+    SET_POINT = auto()  # can be held; otherwise the dispatcher's or the case's
+    INPUT = auto()  # can be held, and is announced to the dispatcher
+
+
+@dataclass(frozen=True)
+class Quantity:
+    key: str  # kind.quantity
+    owner: str
+    role: Role
+    description: str
+    choices: type[IntEnum] | None = None
+
+    @property
+    def kind(self) -> str:
+        return self.key.split(".")[0]
+
+    @property
+    def name(self) -> str:
+        return self.key.split(".")[1]
+
+    @property
+    def unit(self) -> str:
+        return next((unit for ending, unit in _UNITS.items() if self.key.endswith(ending)), "")
+
+    @property
+    def writable(self) -> bool:
+        return self.role in (Role.SET_POINT, Role.INPUT)
+
+
+_SOLVED, _GIVEN, _SET_POINT, _INPUT = Role
+_SWITCH = "1 in service, 0 out"
+
+_BY_OWNER: dict[str, list[tuple[str, Role, str]]] = {
+    "ac": [
+        ("bus.vm_pu", _SOLVED, "voltage magnitude; 0 when de-energised"),
+        ("bus.va_deg", _SOLVED, "voltage angle"),
+        ("load.p_mw", _SOLVED, "active power consumed"),
+        ("load.q_mvar", _SOLVED, "reactive power consumed"),
+        ("load.p_set_mw", _INPUT, "active demand"),
+        ("load.q_set_mvar", _INPUT, "reactive demand"),
+        ("load.in_service", _INPUT, _SWITCH),
+        ("generator.p_mw", _SOLVED, "active power into the bus"),
+        ("generator.q_mvar", _SOLVED, "reactive power into the bus"),
+        ("generator.p_set_mw", _SET_POINT, "scheduled power; a held unit shares no imbalance"),
+        ("generator.q_set_mvar", _SET_POINT, "reactive power; holding it ends voltage control"),
+        ("generator.vm_set_pu", _SET_POINT, "bus voltage; holding it starts voltage control"),
+        ("generator.in_service", _INPUT, _SWITCH),
+        ("branch.p_from_mw", _SOLVED, "active power into the from end"),
+        ("branch.q_from_mvar", _SOLVED, "reactive power into the from end"),
+        ("branch.p_to_mw", _SOLVED, "active power into the to end"),
+        ("branch.q_to_mvar", _SOLVED, "reactive power into the to end"),
+        ("branch.loading_pct", _SOLVED, "of the MVA rating; 0 without one"),
+        ("branch.in_service", _INPUT, _SWITCH),
+        ("wind.p_mw", _SOLVED, "active power into the bus"),
+        ("wind.q_mvar", _SOLVED, "reactive power into the bus"),
+        ("wind.p_set_mw", _SET_POINT, "cap on the active power"),
+        ("wind.q_set_mvar", _INPUT, "reactive power"),
+        ("wind.in_service", _INPUT, _SWITCH),
+        ("system.load_mw", _SOLVED, "AC load served"),
+        ("system.ac_losses_mw", _SOLVED, "lost in AC branches"),
+        ("system.cost_per_h", _SOLVED, "cost of the power generated; NaN without cost data"),
+    ],
+    "mtdc": [
+        ("dc_bus.v_pu", _SOLVED, "voltage; 0 when de-energised"),
+        ("dc_line.p_from_mw", _SOLVED, "power into the from end"),
+        ("dc_line.p_to_mw", _SOLVED, "power into the to end"),
+        ("dc_line.loading_pct", _SOLVED, "of the rating; 0 without one"),
+        ("dc_line.in_service", _INPUT, _SWITCH),
+        ("converter.p_mw", _SOLVED, "active power into the AC bus"),
+        ("converter.q_mvar", _SOLVED, "reactive power into the AC bus"),
+        ("converter.p_dc_mw", _SOLVED, "power drawn from the DC bus"),
+        ("converter.loss_mw", _SOLVED, "lost in the whole station"),
+        ("converter.pc_mw", _SOLVED, "active power behind the reactor"),
+        ("converter.qc_mvar", _SOLVED, "reactive power behind the reactor"),
+        ("converter.ec_pu", _SOLVED, "voltage behind the reactor; 0 when blocked"),
+        ("converter.loading_pct", _SOLVED, "of the current limit"),
+        ("converter.limit", _SOLVED, "which power the current limit cuts back"),
+        ("converter.p_set_mw", _SET_POINT, "active power; holding it starts power control"),
+        ("converter.q_set_mvar", _SET_POINT, "reactive power; holding it ends voltage control"),
+        ("converter.vm_set_pu", _SET_POINT, "AC voltage; holding it starts voltage control"),
+        ("converter.p_dc_set_mw", _SET_POINT, "DC power at the droop's reference voltage"),
+        ("converter.v_dc_set_pu", _SET_POINT, "DC voltage, or the droop's reference"),
+        ("converter.in_service", _INPUT, _SWITCH),
+        ("system.dc_losses_mw", _SOLVED, "lost in DC lines and converter stations"),
+    ],
+    "hpfc": [
+        ("hpfc.mode", _SOLVED, "the mode that it is in"),
+        ("hpfc.p_mw", _SOLVED, "active power from terminal 1 to terminal 2"),
+        ("hpfc.q1_mvar", _SOLVED, "reactive power into terminal 1"),
+        ("hpfc.q2_mvar", _SOLVED, "reactive power out of terminal 2"),
+        ("hpfc.b_mvar", _SOLVED, "shunt susceptance, as its power at 1 p.u."),
+        ("hpfc.vx_pu", _SOLVED, "series voltage of converter 1"),
+        ("hpfc.vy_pu", _SOLVED, "series voltage of converter 2"),
+        ("hpfc.loading_pct", _SOLVED, "of the converters' current limit; 0 when bypassed"),
+        ("hpfc.p_set_mw", _SET_POINT, "active power in PVV"),
+        ("hpfc.v1_set_pu", _SET_POINT, "voltage of terminal 1"),
+        ("hpfc.v2_set_pu", _SET_POINT, "voltage of terminal 2"),
+        ("hpfc.mode_set", _INPUT, "the mode that it tries first"),
+        ("hpfc.in_service", _INPUT, "1 in service, 0 bypassed without its shunt"),
+    ],
+    "wind": [
+        ("wind.available_mw", _INPUT, "what the wind could give"),
+        ("wind.forecast_mw", _GIVEN, "what it is expected to give one forecast lead ahead"),
+        ("wind.speed_m_s", _GIVEN, "wind speed; NaN unless the profile is one of speed"),
+    ],
+    "dispatcher": [
+        ("bus.price_per_mwh", _GIVEN, "nodal price at the last dispatch, if that minimised cost"),
+        ("dc_bus.price_per_mwh", _GIVEN, "likewise"),
+    ],
+}
+_CHOICES: dict[str, type[IntEnum]] = {
+    "converter.limit": ConverterLimit,
+    "hpfc.mode": HpfcMode,
+    "hpfc.mode_set": HpfcMode,
+}
+
+QUANTITIES = {
+    key: Quantity(key, owner, role, description, _CHOICES.get(key))
+    for owner, rows in _BY_OWNER.items()
+    for key, role, description in rows
+}

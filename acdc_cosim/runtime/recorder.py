@@ -1,0 +1,122 @@
+"""Writing a run file. Each step and each command is one transaction."""
+
+import json
+import sqlite3
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import asdict
+from datetime import UTC, datetime
+from importlib.metadata import version
+from itertools import count
+from pathlib import Path
+
+from ..errors import InputError, RunError
+from ..formats.scenario import Scenario
+from ..network.table import Columns
+from .commands import Command
+from .messages import Message
+from .run_file import APPLICATION_ID, SCHEMA, VERSION, Event, Step
+from .signals import Signals, quantity_of
+
+
+def new_run_file(folder: Path, name: str) -> Path:
+    """Claim a name in `folder` that no file has."""
+    stem = f"{name}-{datetime.now():%Y%m%d-%H%M%S}"
+    for number in count(1):
+        with suppress(FileExistsError):
+            return _create(folder / f"{stem}{f'-{number}' if number > 1 else ''}.sqlite")
+    raise AssertionError
+
+
+def claim_run_file(path: Path, *, overwrite: bool) -> Path:
+    if overwrite and path.is_file():
+        for leftover in "", "-wal", "-shm":
+            with suppress(OSError):  # creating the file anew says what is wrong
+                path.with_name(path.name + leftover).unlink()
+    try:
+        return _create(path)
+    except FileExistsError:
+        raise InputError(f"{path} exists already; name another file, or pass --overwrite") from None
+
+
+def _create(path: Path) -> Path:
+    try:
+        with suppress(FileExistsError):
+            path.parent.mkdir(parents=True)
+        path.touch(exist_ok=False)
+    except FileExistsError:
+        raise
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    return path
+
+
+class Recorder:
+    """Fills an empty file. Any thread may call it."""
+
+    def __init__(self, path: Path, scenario: Scenario, signals: Signals, monolithic: bool) -> None:
+        self._path, self._lock = path, threading.Lock()
+        with self._errors():
+            self._database = sqlite3.connect(path, check_same_thread=False)
+            # With a write-ahead log, readers never block the run, and a kill loses no commit.
+            self._database.executescript(
+                "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; BEGIN; "
+                f"PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {VERSION}; {SCHEMA}"
+            )
+        rows = [(at, name, quantity_of(name).unit) for at, name in enumerate(signals.names)]
+        with self._transaction():
+            self._database.executemany("INSERT INTO signals VALUES (?, ?, ?)", rows)
+            self._note(
+                status="running",
+                error=None,
+                started=datetime.now(UTC).isoformat(timespec="seconds"),
+                release=version("acdc-cosim"),
+                monolithic=monolithic,
+                scenario=scenario.to_document(),
+                scenario_text=scenario.source.text if scenario.source else None,
+            )
+
+    def command(self, step: int, source: str, command: Command) -> None:
+        with self._transaction():
+            row = step, source, json.dumps(asdict(command))
+            self._database.execute("INSERT INTO commands VALUES (NULL, ?, ?, ?)", row)
+
+    def step(self, step: Step, events: Sequence[Event], saved: Mapping[str, Columns]) -> None:
+        values = step.values.astype("<f8").tobytes()
+        row = step.step, step.time_s, step.failure, step.exchanges, step.violations, values
+        states = [(name, step.step, Message(columns=s).encode()) for name, s in saved.items()]
+        happened = [(event.step, event.kind, event.text) for event in events]
+        with self._transaction():
+            self._database.execute("INSERT INTO steps VALUES (?, ?, ?, ?, ?, ?)", row)
+            self._database.executemany("INSERT INTO events VALUES (NULL, ?, ?, ?)", happened)
+            self._database.executemany("INSERT OR REPLACE INTO saved VALUES (?, ?, ?)", states)
+
+    def close(self, status: str, error: str | None) -> None:
+        try:
+            with self._transaction():
+                self._note(status=status, error=error)
+            # Fold the log in, so that the run is one file. An open reader prevents the second part.
+            with suppress(sqlite3.OperationalError):
+                self._database.executescript(
+                    "PRAGMA busy_timeout = 200; PRAGMA wal_checkpoint(TRUNCATE); "
+                    "PRAGMA journal_mode = DELETE"
+                )
+        finally:
+            self._database.close()
+
+    def _note(self, **values: object) -> None:
+        rows = [(key, json.dumps(value)) for key, value in values.items()]
+        self._database.executemany("INSERT OR REPLACE INTO run VALUES (?, ?)", rows)
+
+    @contextmanager
+    def _transaction(self) -> Iterator[None]:
+        with self._lock, self._errors(), self._database:
+            yield
+
+    @contextmanager
+    def _errors(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.Error as error:
+            raise RunError(f"{self._path} cannot be written: {error}") from None

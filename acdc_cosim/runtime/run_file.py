@@ -1,0 +1,160 @@
+"""Reading a run file: one SQLite database with a run's scenario, commands, steps and events."""
+
+import json
+import sqlite3
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from ..errors import InputError
+from ..formats.scenario import Scenario
+from ..network.table import Columns, Floats
+from .commands import Command
+from .messages import Message
+from .signals import select
+
+VERSION = 1
+APPLICATION_ID = int.from_bytes(b"ACDC")
+SCHEMA = """
+CREATE TABLE run (key TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE signals (position INTEGER PRIMARY KEY, name TEXT NOT NULL UNIQUE, unit TEXT NOT NULL);
+CREATE TABLE steps (
+    step INTEGER PRIMARY KEY, time_s REAL NOT NULL, failure TEXT,
+    exchanges INTEGER NOT NULL, violations INTEGER NOT NULL, signal_values BLOB NOT NULL
+);
+CREATE TABLE commands (
+    id INTEGER PRIMARY KEY, step INTEGER NOT NULL, source TEXT NOT NULL, command TEXT NOT NULL
+);
+CREATE TABLE events (
+    id INTEGER PRIMARY KEY, step INTEGER NOT NULL, kind TEXT NOT NULL, text TEXT NOT NULL
+);
+CREATE INDEX events_by_step ON events (step);
+CREATE TABLE saved (federate TEXT PRIMARY KEY, step INTEGER NOT NULL, state BLOB NOT NULL);
+"""
+_STEPS_PER_READ = 64
+
+
+@dataclass(frozen=True)
+class Event:
+    step: int
+    kind: str
+    text: str
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """`failure` says why the step has no solution; its results are then NaN."""
+
+    step: int
+    time_s: float
+    failure: str | None
+    exchanges: int
+    violations: int
+    values: Floats
+
+
+class RunFile:
+    """Opens the file of a finished, broken or still running run, and never changes it."""
+
+    def __init__(self, path: str | Path) -> None:
+        self.path = Path(path)
+        if not self.path.is_file():
+            raise InputError(f"{path}: there is no such file")
+        try:
+            address = f"{self.path.resolve().as_uri()}?mode=ro"
+            self._database = sqlite3.connect(address, uri=True, check_same_thread=False)
+        except sqlite3.Error as error:
+            raise InputError(f"{path}: {error}") from None
+        try:
+            self._check_format()
+            rows = self._query("SELECT name, position FROM signals ORDER BY position")
+        except InputError:
+            self.close()
+            raise
+        self._positions = dict(rows)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._database.close()
+
+    @property
+    def status(self) -> str:
+        """ "finished", "stopped" or "failed"; "running" if it is, or if it was killed."""
+        return self._about("status")
+
+    def signals(self, *patterns: str) -> list[str]:
+        """The names that match patterns like `bus.*.vm_pu`; all of them without a pattern."""
+        return select(self._positions, patterns)
+
+    def read(self, *patterns: str) -> dict[str, Floats]:
+        """`time_s` and each matching signal, with one value per step."""
+        names = ["time_s", *self.signals(*patterns)]
+        rows = [[step.time_s, *step.values] for step in self.steps(*patterns)]
+        return dict(zip(names, np.array(rows).reshape(-1, len(names)).T, strict=True))
+
+    def steps(self, *patterns: str, first: int = 0) -> Iterator[Step]:
+        """Each stored step from `first` on, with the matching signals' values."""
+        positions = np.array([self._positions[name] for name in self.signals(*patterns)])
+        query = (
+            "SELECT step, time_s, failure, exchanges, violations, signal_values "
+            "FROM steps WHERE step >= ? ORDER BY step LIMIT ?"
+        )
+        # In short reads, so that a slow reader holds no lock while it waits.
+        while rows := self._query(query, first, _STEPS_PER_READ):
+            for step, time_s, failure, exchanges, violations, blob in rows:
+                if len(blob) != 8 * len(self._positions):
+                    raise InputError(f"{self.path}: step {step} is damaged")
+                values = np.frombuffer(blob, "<f8")[positions]
+                yield Step(step, time_s, failure, exchanges, violations, values)
+            first = rows[-1][0] + 1
+
+    def events(self, step: int | None = None) -> list[Event]:
+        """Commands, dispatches, failures and newly broken limits: of one step, or of all."""
+        where, parameters = ("", ()) if step is None else ("WHERE step = ?", (step,))
+        rows = self._query(f"SELECT step, kind, text FROM events {where} ORDER BY id", *parameters)
+        return [Event(*row) for row in rows]
+
+    def _about(self, key: str) -> Any:
+        return json.loads(self._query("SELECT value FROM run WHERE key = ?", key)[0][0])
+
+    def _check_format(self) -> None:
+        if self._query("PRAGMA application_id") != [(APPLICATION_ID,)]:
+            raise InputError(f"{self.path}: this is not a run file")
+        if (version := self._query("PRAGMA user_version")[0][0]) > VERSION:
+            raise InputError(
+                f"{self.path}: this run file has version {version}, "
+                f"and this release reads up to version {VERSION}"
+            )
+
+    def _query(self, statement: str, *parameters: object) -> list[Any]:
+        try:
+            return self._database.execute(statement, parameters).fetchall()
+        except sqlite3.Error as error:
+            raise InputError(f"{self.path}: this is not a readable run file ({error})") from None
+
+
+class Recording(RunFile):
+    """The parts of a run file that only the product itself reads."""
+
+    def scenario(self) -> Scenario:
+        return Scenario.from_document(self._about("scenario"))
+
+    def commands(self) -> list[tuple[int, str, Command]]:
+        """Step, source and command, in the order in which they take effect."""
+        rows = self._query(
+            "SELECT step, source, command FROM commands ORDER BY step, source != 'scenario', id"
+        )
+        return [(step, source, Command(**json.loads(text))) for step, source, text in rows]
+
+    def saved(self) -> dict[str, Columns]:
+        """Each federate's state after the last step."""
+        rows = self._query("SELECT federate, state FROM saved")
+        return {name: Message.decode(blob).columns for name, blob in rows}

@@ -1,0 +1,81 @@
+"""The signals of one run: a name, `kind.id.quantity`, for each place in a step's values."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from fnmatch import filter as matching
+
+import numpy as np
+
+from ..errors import InputError, unknown
+from ..formats.scenario import Scenario
+from ..network.table import Columns, Floats
+from .quantities import QUANTITIES, Quantity, Role
+
+
+def federates_of(scenario: Scenario) -> list[str]:
+    """A federate with nothing to own is not started."""
+    network = scenario.network
+    owns = {
+        "ac": True,
+        "mtdc": len(network.dc_buses),
+        "hpfc": len(network.hpfcs),
+        "wind": len(network.wind_farms),
+        "dispatcher": scenario.settings.dispatch,
+    }
+    return [name for name, something in owns.items() if something]
+
+
+class Signals:
+    def __init__(self, scenario: Scenario) -> None:
+        owners = federates_of(scenario)
+        self.names: list[str] = []
+        self._places: dict[str, slice] = {}
+        for quantity in QUANTITIES.values():
+            kind, first = quantity.kind, len(self.names)
+            if quantity.owner in owners:
+                ids = [1] if kind == "system" else scenario.network.table(kind).ids.tolist()
+                self.names += [f"{kind}.{number}.{quantity.name}" for number in ids]
+                self._places[quantity.key] = slice(first, len(self.names))
+        self._known = frozenset(self.names)
+
+    def quantity(self, name: str) -> Quantity:
+        if name not in self._known:
+            raise InputError(unknown_signal(name, self.names))
+        return quantity_of(name)
+
+    def pack(self, columns: Columns, *, solved: bool) -> Floats:
+        """One step's values. Nothing of a failed power flow gets in."""
+        values = np.full(len(self.names), np.nan)
+        for key, place in self._places.items():
+            if solved or QUANTITIES[key].role is not Role.SOLVED:
+                values[place] = columns[key]
+        return values
+
+
+def quantity_of(name: str) -> Quantity:
+    kind, _, quantity = name.split(".")
+    return QUANTITIES[f"{kind}.{quantity}"]
+
+
+def select(positions: Mapping[str, int], patterns: Iterable[str]) -> list[str]:
+    """The signals that the names and wildcard patterns mean, in their order; all for none."""
+    chosen: dict[str, None] = {}
+    for pattern in patterns:
+        found = [pattern] if pattern in positions else matching(positions, pattern)
+        if not found:
+            raise InputError(unknown_signal(pattern, list(positions)))
+        chosen |= dict.fromkeys(found)
+    return list(chosen or positions)
+
+
+def unknown_signal(name: str, names: Sequence[str]) -> str:
+    parts = name.split(".")
+    if len(parts) != 3:
+        return f"{unknown('signal', name, names[:2000])} Names have the form kind.id.quantity."
+    kind, number, quantity = parts
+    alike = matching(names, f"{kind}.*.{quantity}")
+    if alike and number != "*":
+        ids = [int(other.split(".")[1]) for other in alike]
+        return f"unknown signal '{name}': {kind} ids run from {min(ids)} to {max(ids)}"
+    # Compare with one name per quantity: a large grid has too many to try them all.
+    keys = {(other.split(".", 1)[0], other.rsplit(".", 1)[1]) for other in names}
+    return unknown("signal", name, sorted(f"{k}.{number}.{q}" for k, q in keys))

@@ -1,0 +1,47 @@
+"""Where a run stands."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+
+class RunState(StrEnum):
+    STARTING = "starting"
+    RUNNING = "running"
+    PAUSED = "paused"
+    FINISHED = "finished"
+    STOPPED = "stopped"
+    FAILED = "failed"
+
+    @property
+    def has_ended(self) -> bool:
+        return self in (RunState.FINISHED, RunState.STOPPED, RunState.FAILED)
+
+
+@dataclass(frozen=True)
+class Status:
+    """`steps` are finished and stored. `time_s` is the last one's, and None before the first."""
+
+    run_id: str
+    scenario: str
+    run_file: str
+    total_steps: int
+    step_s: float
+    state: RunState = RunState.STARTING
+    steps: int = 0
+    time_s: float | None = None
+    failed_steps: int = 0
+    dispatches: int = 0
+    failed_dispatches: int = 0
+    objective: str = ""
+    holds: Mapping[str, float] = field(default_factory=dict)
+    federates: Mapping[str, int] = field(default_factory=dict)  # process ids by name
+    error: str = ""
+
+
+@dataclass(frozen=True)
+class Receipt:
+    """The first step that a command acts on."""
+
+    step: int
+    time_s: float

@@ -1,0 +1,59 @@
+"""From the federates' reports to what is stored of a step."""
+
+from collections.abc import Mapping
+
+from ..errors import listing
+from ..formats.scenario import Scenario
+from ..network.limits import violations
+from ..network.model import with_columns
+from ..network.table import Columns
+from .federate import Report
+from .quantities import QUANTITIES
+from .run_file import Event, Step
+from .signals import Signals
+
+
+class StepRecords:
+    """A broken limit or a lost supply is an event when it begins, not for as long as it lasts."""
+
+    def __init__(self, scenario: Scenario, signals: Signals) -> None:
+        self._scenario, self._signals = scenario, signals
+        self._broken: set[str] = set()
+        self._dead: set[str] = set()
+
+    def make(self, step: int, reports: Mapping[str, Report]) -> tuple[Step, list[Event]]:
+        columns = {key: v for report in reports.values() for key, v in report.columns.items()}
+        happened = [event for report in reports.values() for event in report.events]
+        failure = next((r.failure for r in reports.values() if r.failure is not None), None)
+        if failure is None:
+            happened += self._supply_changes(columns) + self._new_violations(columns)
+        else:
+            happened.append(("step_failed", failure))
+        record = Step(
+            step,
+            self._scenario.time_s(step),
+            failure,
+            exchanges=sum(report.exchanges for report in reports.values()),
+            violations=len(self._broken) if failure is None else 0,
+            values=self._signals.pack(columns, solved=failure is None),
+        )
+        return record, [Event(step, kind, text) for kind, text in happened]
+
+    def _new_violations(self, columns: Columns) -> list[tuple[str, str]]:
+        settings = {key: values for key, values in columns.items() if QUANTITIES[key].writable}
+        broken = violations(with_columns(self._scenario.network, settings), columns)
+        new = [violation for violation in broken if violation.signal not in self._broken]
+        self._broken = {violation.signal for violation in broken}
+        return [("violation", listing(new, most=4))] if new else []
+
+    def _supply_changes(self, columns: Columns) -> list[tuple[str, str]]:
+        dead = [
+            f"{kind} {number}"
+            for kind, voltage in (("bus", "bus.vm_pu"), ("dc_bus", "dc_bus.v_pu"))
+            if voltage in columns
+            for number in self._scenario.network.table(kind).ids[columns[voltage] == 0]
+        ]
+        lost, back = [name for name in dead if name not in self._dead], self._dead - set(dead)
+        self._dead = set(dead)
+        changes = ("de_energised", lost), ("energised", sorted(back))
+        return [(kind, listing(names)) for kind, names in changes if names]

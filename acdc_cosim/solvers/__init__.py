@@ -1,0 +1,1 @@
+"""Sparse nonlinear systems, Newton and Ipopt. Nothing here knows power systems."""

@@ -1,0 +1,132 @@
+"""Ipopt, through cyipopt, on the objective, rows and bounds of a system."""
+
+from dataclasses import dataclass
+
+import cyipopt
+import numpy as np
+
+from ..errors import NoSolutionError
+from .kernel import KernelTerm
+from .system import OBJECTIVE, Entries, Floats, Pattern, System, joined
+
+_SOLVED, _ACCEPTABLE, _INFEASIBLE = 0, 1, 2
+
+_OPTIONS: dict[str, str | int | float] = {
+    "print_level": 0,
+    "sb": "yes",
+    "option_file_name": "",  # an ipopt.opt in the working folder must not change results
+    "tol": 1e-8,
+    "constr_viol_tol": 1e-7,
+    # An "acceptable" point may be less optimal, but must be as feasible.
+    "acceptable_constr_viol_tol": 1e-7,
+    # Relaxed bounds would let an answer stray past its limits.
+    "bound_relax_factor": 0.0,
+    "max_iter": 500,
+    "mumps_pivot_order": 0,  # AMD: a third faster than the default on large grids
+}
+
+
+@dataclass(frozen=True)
+class Optimum:
+    objective: float
+    multipliers: Floats  # per row: what the objective gains when the row's target drops by one
+
+
+class _Callbacks:
+    """The system without its fixed variables and switched-off rows, as cyipopt wants it."""
+
+    def __init__(self, system: System) -> None:
+        self._system, self._x = system, system.x.copy()
+        self._terms = [term for term in system.terms if isinstance(term, KernelTerm)]
+        assert len(self._terms) == len(system.terms), "every term needs second derivatives"
+        self.unknowns = ~system.fixed
+        self.rows = np.isfinite(system.row_lower) | np.isfinite(system.row_upper)
+        entries = system.jacobian_entries()
+        only_objective = np.arange(len(self.rows)) == OBJECTIVE
+        self._gradient = Pattern(entries, only_objective, self.unknowns)
+        self._jacobian = Pattern(entries, self.rows, self.unknowns)
+        second = joined([term.hessian_entries() for term in self._terms])
+        self._hessian = Pattern(second, self.unknowns, self.unknowns)
+        self._values: Floats | None = None
+        self._slopes: Floats | None = None
+
+    def objective(self, x: Floats) -> float:
+        return float(self._values_at(x)[OBJECTIVE])
+
+    def constraints(self, x: Floats) -> Floats:
+        return self._values_at(x)[self.rows]
+
+    def gradient(self, x: Floats) -> Floats:
+        gradient = np.zeros(len(x))
+        gradient[self._gradient.columns] = self._gradient.gather(self._slopes_at(x))
+        return gradient
+
+    def jacobianstructure(self) -> Entries:
+        return self._jacobian.rows, self._jacobian.columns
+
+    def jacobian(self, x: Floats) -> Floats:
+        return self._jacobian.gather(self._slopes_at(x))
+
+    def hessianstructure(self) -> Entries:
+        return self._hessian.rows, self._hessian.columns
+
+    def hessian(self, x: Floats, multipliers: Floats, objective_factor: float) -> Floats:
+        self._move_to(x)
+        weights = np.zeros(len(self.rows))
+        weights[self.rows], weights[OBJECTIVE] = multipliers, objective_factor
+        parts = [term.hessian(self._x, weights) for term in self._terms]
+        return self._hessian.gather(np.concatenate(parts))
+
+    def _move_to(self, x: Floats) -> None:
+        if not np.array_equal(x, self._x[self.unknowns]):
+            self._x[self.unknowns] = x
+            self._values = self._slopes = None
+
+    def _values_at(self, x: Floats) -> Floats:
+        self._move_to(x)
+        if self._values is None:
+            self._values = self._system.values(self._x)
+        return self._values
+
+    def _slopes_at(self, x: Floats) -> Floats:
+        self._move_to(x)
+        if self._slopes is None:
+            self._slopes = self._system.jacobian(self._x)
+        return self._slopes
+
+
+def minimise(system: System, **options: str | int | float) -> Optimum:
+    """Move `system.x` to a local optimum. If none is found, it is left as it was."""
+    callbacks = _Callbacks(system)
+    unknowns, rows = callbacks.unknowns, callbacks.rows
+    if not unknowns.any():
+        raise NoSolutionError("there is nothing to optimise")
+    problem = cyipopt.Problem(
+        n=int(unknowns.sum()),
+        m=int(rows.sum()),
+        problem_obj=callbacks,
+        lb=system.lower[unknowns],
+        ub=system.upper[unknowns],
+        cl=system.row_lower[rows],
+        cu=system.row_upper[rows],
+    )
+    for name, value in (_OPTIONS | options).items():
+        problem.add_option(name, value)
+    x, info = problem.solve(system.x[unknowns])
+    if info["status"] == _INFEASIBLE:
+        raise NoSolutionError(f"no point meets every limit{_worst_row(system, callbacks, x)}")
+    if info["status"] not in (_SOLVED, _ACCEPTABLE):
+        reason = info["status_msg"].decode().rstrip(".")
+        raise NoSolutionError(f"Ipopt found no optimum ({reason}){_worst_row(system, callbacks, x)}")
+    system.x[unknowns] = x
+    multipliers = np.zeros(len(rows))
+    multipliers[rows] = info["mult_g"]
+    return Optimum(float(info["obj_val"]), multipliers)
+
+
+def _worst_row(system: System, callbacks: _Callbacks, x: Floats) -> str:
+    rows, values = np.flatnonzero(callbacks.rows), callbacks.constraints(x)
+    gaps = np.nan_to_num(abs(values - values.clip(system.row_lower[rows], system.row_upper[rows])))
+    if gaps.max(initial=0) < 1e-6:
+        return ""
+    return f"; furthest from being met is {system.describe(rows[gaps.argmax()])}"

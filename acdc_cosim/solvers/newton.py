@@ -1,0 +1,96 @@
+"""Newton's method on the equations and free variables of a system."""
+
+import numpy as np
+from scipy.sparse import csc_array
+from scipy.sparse.linalg import splu
+
+from ..errors import NoSolutionError
+from .system import Bools, Floats, Pattern, System
+
+TOLERANCE = 1e-8
+_MAX_ITERATIONS = 30
+_KEPT_STRUCTURES = 8
+# Old factors serve for as long as each step shrinks the mismatch by this much.
+_GOOD_CONTRACTION = 0.03
+
+
+class DivergenceError(NoSolutionError):
+    """`closest` is the smallest mismatch that the iteration reached."""
+
+    def __init__(self, message: str, closest: float) -> None:
+        super().__init__(message)
+        self.closest = closest
+
+
+class _Jacobian:
+    """One choice of equations and unknowns, with the last factors of its Jacobian."""
+
+    def __init__(self, system: System, equations: Bools, unknowns: Bools) -> None:
+        size = int(unknowns.sum())
+        if equations.sum() != size:
+            raise NoSolutionError(
+                f"the controls conflict: {equations.sum()} equations for {size} unknowns"
+            )
+        self._pattern = pattern = Pattern(system.jacobian_entries(), equations, unknowns)
+        starts = np.searchsorted(pattern.columns, np.arange(size + 1))
+        parts = np.zeros(len(pattern.rows)), pattern.rows.astype(np.int32), starts.astype(np.int32)
+        self._matrix = csc_array(parts, shape=(size, size))
+
+    def factor(self, values: Floats) -> None:
+        self._matrix.data = self._pattern.gather(values)
+        self._factors = splu(self._matrix)
+
+    def solve(self, right_side: Floats) -> Floats:
+        return self._factors.solve(right_side)
+
+
+class Newton:
+    def __init__(self, system: System) -> None:
+        self._system = system
+        self._jacobians: dict[tuple[int, bytes, bytes], _Jacobian] = {}
+
+    def solve(self) -> None:
+        """Move `system.x` to a solution. If there is none, it is left as it was."""
+        system = self._system
+        equations, unknowns = system.row_lower == system.row_upper, ~system.fixed
+        jacobian = self._jacobian(equations, unknowns)
+        targets, max_step = system.row_lower[equations], system.max_step[unknowns]
+        x = system.x.copy()
+        previous = 0.0
+        best, best_mismatch = np.inf, np.zeros(len(targets))
+        with np.errstate(all="ignore"):
+            for _ in range(_MAX_ITERATIONS):
+                mismatch = system.values(x)[equations] - targets
+                worst = abs(mismatch).max(initial=0)
+                if worst < TOLERANCE:
+                    system.x[:] = x
+                    return
+                if not np.isfinite(worst):
+                    break
+                if worst < best:
+                    best, best_mismatch = worst, mismatch
+                if worst > _GOOD_CONTRACTION * previous:
+                    try:
+                        jacobian.factor(system.jacobian(x))
+                    except RuntimeError:  # singular
+                        break
+                previous = worst
+                step = jacobian.solve(mismatch)
+                x[unknowns] -= step / max(1, (abs(step) / max_step).max())
+        raise DivergenceError(self._explain(equations, best_mismatch), best)
+
+    def _jacobian(self, equations: Bools, unknowns: Bools) -> _Jacobian:
+        key = self._system.revision, equations.tobytes(), unknowns.tobytes()
+        jacobian = self._jacobians.pop(key, None) or _Jacobian(self._system, equations, unknowns)
+        self._jacobians[key] = jacobian
+        if len(self._jacobians) > _KEPT_STRUCTURES:
+            del self._jacobians[next(iter(self._jacobians))]
+        return jacobian
+
+    def _explain(self, equations: Bools, mismatch: Floats) -> str:
+        rows = np.flatnonzero(equations)
+        worst = ", ".join(
+            f"{self._system.describe(rows[at])} ({abs(mismatch[at]):.3g} p.u.)"
+            for at in np.argsort(-abs(mismatch))[:3]
+        )
+        return f"Newton's method did not converge; the largest mismatches are in {worst}"

@@ -1,0 +1,1 @@
+"""Problems put together from devices: power flow and optimal power flow."""

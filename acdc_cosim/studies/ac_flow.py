@@ -1,0 +1,141 @@
+"""The AC side of a power flow: all islands, under the conditions at their terminals."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from ..devices.ac_grid import AcGrid
+from ..devices.branch import BranchMatrix
+from ..devices.generator import Generators
+from ..devices.generator_control import GeneratorControl
+from ..devices.terminal import Terminals
+from ..devices.wind_farm import WindFarms
+from ..errors import NoSolutionError
+from ..network.model import Network
+from ..network.state import BranchState, LoadState, line_losses_mw
+from ..network.table import Bools, Columns, Floats, Ints
+from ..network.terminals import Conditions, Measurements, Reactive
+from ..network.topology import ac_components, components, find_islands, first_in_group
+from ..solvers.newton import DivergenceError, Newton
+from ..solvers.system import System
+
+_MAX_LIMIT_ROUNDS = 100
+
+
+class AcFlow:
+    """Others may add to `system` before the first solve, and are then solved along with it."""
+
+    def __init__(
+        self, network: Network, buses: Ints, series: Bools, *, limits: bool, shared_slack: bool
+    ) -> None:
+        self.system = System()
+        self._grid = grid = AcGrid(self.system, network)
+        self._branches = BranchMatrix(grid, network)
+        self._generators = Generators(grid, network)
+        self._control = GeneratorControl(self._generators, limits=limits, shared_slack=shared_slack)
+        self._wind = WindFarms(grid, network)
+        self.terminals = Terminals(grid, buses, series)
+        self._newton = Newton(self.system)
+        self._last_islands = np.zeros(0, int)
+
+    def begin(self, network: Network) -> None:
+        self._network = network
+        self._form: bytes | None = None
+
+    def hold(self, conditions: Conditions) -> Bools:
+        """Take the terminals' conditions, and say which terminals are energised under them."""
+        if conditions.form != self._form:
+            self._form = conditions.form
+            self._arrange(conditions)
+        angles = self._islands.reference_formers
+        self._grid.hold_angles(self.terminals.at[angles], conditions.va_deg[angles])
+        self.terminals.hold(conditions, self._network.base_mva, angles, self._holding_voltage)
+        return self._islands.live[self.terminals.at]
+
+    def solve(self, close_others: Callable[[], None] = lambda: None) -> Measurements:
+        close_others()
+        for _ in range(_MAX_LIMIT_ROUNDS):
+            self._control.close()
+            self._solve_equations()
+            if not self._control.adjust():
+                return self.terminals.measure(self._network.base_mva, self._islands)
+        raise NoSolutionError("generators keep moving onto and off their limits")
+
+    def tables(self) -> dict[str, Any]:
+        return {
+            "buses": self._grid.bus_state(),
+            "loads": self._grid.load_state(),
+            "generators": self._generators.state(self._control.reactive_power()),
+            "wind_farms": self._wind.state(),
+            "branches": self._branches.state(),
+        }
+
+    def totals(self, loads: LoadState, branches: BranchState) -> Columns:
+        """The cost is NaN if a running generator has none."""
+        costs = (source.cost.values(self.system.x).sum() for source in (self._generators, self._wind))
+        return {
+            "system.load_mw": np.array([loads.p_mw.sum()]),
+            "system.ac_losses_mw": np.array([line_losses_mw(branches)]),
+            "system.cost_per_h": np.array([sum(costs)]),
+        }
+
+    def save(self) -> Columns:
+        return {"x": self.system.x.copy(), "islands": self._last_islands}
+
+    def restore(self, saved: Columns) -> None:
+        self.system.x[:], self._last_islands = saved["x"], saved["islands"].astype(int)
+
+    def _arrange(self, conditions: Conditions) -> None:
+        network, grid, terminals = self._network, self._grid, self.terminals
+        bypassed = np.flatnonzero(conditions.bypassed)
+        ties = terminals.at[bypassed], terminals.at[bypassed + 1]
+        groups = ac_components(network, *ties)
+        self._islands = islands = find_islands(network, groups, terminals.at, conditions.holds_angle)
+        if not np.array_equal(islands.label, self._last_islands):
+            # Angles from another split of the grid are a worse start than none.
+            self.system.reset(np.concatenate([grid.va, grid.vm]))
+        self._last_islands = islands.label
+        grid.load(network, islands)
+        for device in self._branches, self._generators, self._wind:
+            device.load(network)
+        at = self._generators.at[islands.reference_generators]
+        grid.hold_angles(at, network.buses.va_deg[at])
+
+        # A node has one voltage: a grid-forming terminal's, else a generator's, else a terminal's.
+        node = components(len(network.buses), *ties)
+        asking = (conditions.reactive == Reactive.VOLTAGE) & islands.live[terminals.at]
+        regulating = self._control.wanting_voltage(network, islands)
+        rows = np.concatenate([terminals.at, self._generators.at, terminals.at])
+        wants = np.concatenate([asking & islands.reference_formers, regulating, asking])
+        chosen = first_in_group(node[rows], wants)
+        formers, leads, others = np.split(chosen, [len(asking), len(asking) + len(regulating)])
+        self._holding_voltage = formers | others
+        regulating &= np.isin(self._generators.at, self._generators.at[leads])
+        supported = islands.label[terminals.at[self._holding_voltage]]
+        self._control.load(network, islands, regulating, supported)
+
+    def _solve_equations(self) -> None:
+        system, errors = self.system, []
+        before, tried = system.x.copy(), None
+        for start in self._starts(before):
+            if tried is None or not np.array_equal(start, tried):
+                system.x[:] = tried = start
+                try:
+                    return self._newton.solve()
+                except DivergenceError as error:
+                    errors.append(error)
+        system.x[:] = before
+        raise min(errors, key=lambda error: error.closest)
+
+    def _starts(self, last: Floats) -> Iterator[Floats]:
+        """The last solution, then the case's voltages, then a flat start."""
+        system, grid, label = self.system, self._grid, self._islands.label
+        yield last
+        yield np.where(system.fixed, last, system.start)
+        references = system.fixed[grid.va] & grid.live
+        island_angle = np.zeros(len(label))
+        island_angle[label[references]] = last[grid.va[references]]
+        flat = system.start.copy()
+        flat[grid.va], flat[grid.vm] = island_angle[label], 1
+        yield np.where(system.fixed, last, flat)

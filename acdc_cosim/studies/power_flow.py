@@ -1,0 +1,88 @@
+"""AC/DC power flow as one Newton system."""
+
+from ..devices.converter import Converters
+from ..devices.converter_control import ConverterControl
+from ..devices.dc_grid import DcGrid
+from ..devices.hpfc_control import HpfcControl
+from ..devices.terminal import TerminalControl, terminal_layout
+from ..errors import NoSolutionError
+from ..network.edits import variant
+from ..network.model import Network
+from ..network.state import State
+from ..network.terminals import Conditions, Measurements
+from ..network.topology import require_dc_regulation
+from .ac_flow import AcFlow
+
+_MAX_MODE_CHANGES = 100
+
+
+class PowerFlow:
+    """Solves a network again and again, each time from the last solution.
+
+    With `limits`, generators, converters and HPFCs stay within theirs. With `shared_slack`, each
+    island's generators share its imbalance by participation factor.
+    """
+
+    def __init__(self, network: Network, *, limits: bool = False, shared_slack: bool = False):
+        require_dc_regulation(network)
+        self._network = network
+        self._flow = WholeFlow(network, limits=limits, shared_slack=shared_slack)
+
+    def solve(self, network: Network | None = None, *, load_scale: float = 1.0) -> State:
+        """Solve the network, or a variant of it with the same elements, with all loads scaled.
+
+        Raises `NoSolutionError` if the power flow does not converge.
+        """
+        return self._flow.solve(variant(self._network, network, load_scale))
+
+
+class WholeFlow:
+    """Both sides' equations in one system, under the mode logic that the federates use."""
+
+    def __init__(self, network: Network, *, limits: bool, shared_slack: bool) -> None:
+        self.ac = AcFlow(network, *terminal_layout(network), limits=limits, shared_slack=shared_slack)
+        terminals, count = self.ac.terminals, len(network.converters)
+        self._of_converters, self._of_hpfcs = slice(count), slice(count, None)
+        self._dc = DcGrid(self.ac.system, network)
+        ac_side = (each[:count] for each in (terminals.vm, terminals.p, terminals.q))
+        self._converters = ConverterControl(Converters(self._dc, network, *ac_side), limits=limits)
+        self._hpfcs = HpfcControl(limits=limits)
+        self._controls: list[TerminalControl] = [self._converters, self._hpfcs]
+
+    def solve(self, network: Network) -> State:
+        self.ac.begin(network)
+        for control in self._controls:
+            control.begin(network)
+        for _ in range(_MAX_MODE_CHANGES):
+            try:
+                measured = self._solve_in_present_modes()
+            except NoSolutionError:
+                easier = next((c for c in self._controls if c.can_fall_back), None)
+                if easier is None:
+                    raise
+                easier.fall_back()
+                continue
+            self._converters.observe(measured.take(self._of_converters))
+            self._hpfcs.observe(measured.take(self._of_hpfcs))
+            unsettled = next((c for c in self._controls if c.unsettled), None)
+            if unsettled is None:
+                return self._state()
+            unsettled.adjust()
+        raise NoSolutionError("converters keep moving onto and off their limits")
+
+    def _solve_in_present_modes(self) -> Measurements:
+        # Blocking a converter can de-energise an island, and that another converter.
+        for _ in range(_MAX_MODE_CHANGES):
+            live = self.ac.hold(Conditions.join([c.conditions() for c in self._controls]))
+            if not self._converters.energise(live[self._of_converters]):
+                return self.ac.solve(self._converters.close)
+        raise NoSolutionError("islands keep being energised and de-energised")
+
+    def _state(self) -> State:
+        return State(
+            **self.ac.tables(),
+            dc_buses=self._dc.bus_state(),
+            dc_lines=self._dc.line_state(),
+            converters=self._converters.state(),
+            hpfcs=self._hpfcs.state(),
+        )

@@ -1,0 +1,69 @@
+"""The dispatcher: an optimal power flow on what the others announce."""
+
+import numpy as np
+
+from acdc_cosim.errors import InputError, NoSolutionError
+from acdc_cosim.formats.scenario import Scenario
+from acdc_cosim.network.table import Columns
+from acdc_cosim.runtime.federate import Dispatcher
+from acdc_cosim.runtime.quantities import QUANTITIES
+from acdc_cosim.studies.optimal_power_flow import DispatchProblem
+from acdc_cosim.studies.set_points import set_points, with_reserves
+
+_SWITCHES = [q for q in QUANTITIES.values() if q.name in ("in_service", "mode_set")]
+_PRICES = ("bus.price_per_mwh", "dc_bus.price_per_mwh")
+
+
+class DispatcherFederate(Dispatcher):
+    """Solves on its period, after a change of topology, and when it is told to."""
+
+    owns = ("dispatcher",)
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        assert scenario.settings.dispatch
+        self._keys = scenario.settings.dispatch
+        self._period_steps = scenario.first_step_at(self._keys.period_s)
+        self._problem = DispatchProblem(scenario.network)
+        self._set_points: Columns = {}
+        self._prices = self._no_prices()
+        self._topology = np.zeros(0)
+
+    def dispatch(self) -> Columns:
+        topology = np.concatenate([self.network.table(q.kind)[q.name] for q in _SWITCHES])
+        on_period = self.orders.step % self._period_steps == 0
+        if on_period or self.orders.dispatch or not np.array_equal(topology, self._topology):
+            self._topology = topology
+            self._solve()
+        return self._set_points
+
+    def _solve(self) -> None:
+        keys, network, objective = self._keys, self.network, self.orders.objective
+        narrowed = with_reserves(network, keys.voltage_margin_pu, keys.loading_margin, keys.hpfc_margin)
+        # As in the power flow, a DC grid whose voltage nothing holds is dead.
+        feeders = network.converters.regulates_dc
+        try:
+            optimum = self._problem.solve(narrowed, objective, self.holds, feeders)
+        except (NoSolutionError, InputError) as error:
+            self._prices = self._no_prices()
+            self.events.append(("dispatch_failed", f"{error}; the last set-points stay"))
+            return
+        self._set_points = set_points(network, optimum)
+        self._prices = {key: optimum.columns()[key] for key in _PRICES}
+        unit = "$/h" if objective == "cost" else "MW"
+        self.events.append(("dispatch", f"{objective} {optimum.objective:.6g} {unit}"))
+
+    def results(self) -> Columns:
+        return self._prices
+
+    def save(self) -> Columns:
+        return {"topology": self._topology, **self._prices, **self._set_points}
+
+    def restore(self, saved: Columns) -> None:
+        self._set_points = dict(saved)
+        self._topology = self._set_points.pop("topology")
+        self._prices = {key: self._set_points.pop(key) for key in _PRICES}
+
+    def _no_prices(self) -> Columns:
+        table = self.scenario.network.table
+        return {key: np.full(len(table(QUANTITIES[key].kind)), np.nan) for key in _PRICES}
