@@ -1,5 +1,7 @@
 """The dispatcher: an optimal power flow on what the others announce."""
 
+from dataclasses import fields
+
 import numpy as np
 
 from acdc_cosim.errors import InputError, NoSolutionError
@@ -7,6 +9,7 @@ from acdc_cosim.formats.scenario import Scenario
 from acdc_cosim.network.table import Columns
 from acdc_cosim.runtime.federate import Dispatcher
 from acdc_cosim.runtime.quantities import QUANTITIES
+from acdc_cosim.solvers.ipopt import Optimum
 from acdc_cosim.studies.optimal_power_flow import DispatchProblem
 from acdc_cosim.studies.set_points import set_points, with_reserves
 
@@ -57,12 +60,17 @@ class DispatcherFederate(Dispatcher):
         return self._prices
 
     def save(self) -> Columns:
-        return {"topology": self._topology, **self._prices, **self._set_points}
+        optimum = self._problem.last_optimum
+        start = vars(optimum) if optimum else {}
+        return {"topology": self._topology, **start, **self._prices, **self._set_points}
 
     def restore(self, saved: Columns) -> None:
-        self._set_points = dict(saved)
-        self._topology = self._set_points.pop("topology")
-        self._prices = {key: self._set_points.pop(key) for key in _PRICES}
+        rest = dict(saved)
+        self._topology = rest.pop("topology")
+        self._prices = {key: rest.pop(key) for key in _PRICES}
+        if "x" in rest:
+            self._problem.last_optimum = Optimum(*(rest.pop(each.name) for each in fields(Optimum)))
+        self._set_points = rest
 
     def _no_prices(self) -> Columns:
         table = self.scenario.network.table

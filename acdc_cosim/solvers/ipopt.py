@@ -1,5 +1,7 @@
 """Ipopt, through cyipopt, on the objective, rows and bounds of a system."""
 
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 
 import cyipopt
@@ -7,7 +9,7 @@ import numpy as np
 
 from ..errors import NoSolutionError
 from .kernel import KernelTerm
-from .system import OBJECTIVE, Entries, Floats, Pattern, System, joined
+from .system import OBJECTIVE, Bools, Entries, Floats, Pattern, System, joined
 
 _SOLVED, _ACCEPTABLE, _INFEASIBLE = 0, 1, 2
 
@@ -26,10 +28,29 @@ _OPTIONS: dict[str, str | int | float] = {
 }
 
 
-@dataclass(frozen=True)
+# Close to the old optimum, and given up early in favour of a cold start.
+_WARM_OPTIONS: dict[str, str | int | float] = {
+    "warm_start_init_point": "yes",
+    "mu_strategy": "adaptive",
+    "warm_start_bound_push": 1e-4,
+    "warm_start_slack_bound_push": 1e-4,
+    "warm_start_mult_bound_push": 1e-4,
+    "max_iter": 60,
+}
+
+
+@dataclass(frozen=True, eq=False)
 class Optimum:
-    objective: float
+    """Arrays cover the whole system. Multipliers are NaN for what took no part."""
+
+    x: Floats
     multipliers: Floats  # per row: what the objective gains when the row's target drops by one
+    lower_multipliers: Floats
+    upper_multipliers: Floats
+
+    def fits(self, unknowns: Bools, rows: Bools) -> bool:
+        took_part = ~np.isnan(self.lower_multipliers), ~np.isnan(self.multipliers)
+        return np.array_equal(took_part[0], unknowns) and np.array_equal(took_part[1], rows)
 
 
 class _Callbacks:
@@ -95,12 +116,30 @@ class _Callbacks:
         return self._slopes
 
 
-def minimise(system: System, **options: str | int | float) -> Optimum:
-    """Move `system.x` to a local optimum. If none is found, it is left as it was."""
+def minimise(system: System, near: Optimum | None = None) -> Optimum:
+    """Move `system.x` to a local optimum. If none is found, it is left as it was.
+
+    `near` is the optimum of a like problem, to start from.
+    """
     callbacks = _Callbacks(system)
-    unknowns, rows = callbacks.unknowns, callbacks.rows
-    if not unknowns.any():
+    if not callbacks.unknowns.any():
         raise NoSolutionError("there is nothing to optimise")
+    if near is not None and near.fits(callbacks.unknowns, callbacks.rows):
+        with suppress(NoSolutionError):
+            return _run(system, callbacks, _WARM_OPTIONS, near)
+    try:
+        return _run(system, callbacks, {})
+    except NoSolutionError:
+        # The adaptive barrier takes another path, and often gets where the first did not.
+        with suppress(NoSolutionError):
+            return _run(system, callbacks, {"mu_strategy": "adaptive"})
+        raise
+
+
+def _run(
+    system: System, callbacks: _Callbacks, options: Mapping[str, object], near: Optimum | None = None
+) -> Optimum:
+    unknowns, rows = callbacks.unknowns, callbacks.rows
     problem = cyipopt.Problem(
         n=int(unknowns.sum()),
         m=int(rows.sum()),
@@ -110,18 +149,30 @@ def minimise(system: System, **options: str | int | float) -> Optimum:
         cl=system.row_lower[rows],
         cu=system.row_upper[rows],
     )
-    for name, value in (_OPTIONS | options).items():
+    for name, value in {**_OPTIONS, **options}.items():
         problem.add_option(name, value)
-    x, info = problem.solve(system.x[unknowns])
-    if info["status"] == _INFEASIBLE:
-        raise NoSolutionError(f"no point meets every limit{_worst_row(system, callbacks, x)}")
+    if near is None:
+        x, info = problem.solve(system.x[unknowns])
+    else:
+        bounds = near.lower_multipliers[unknowns], near.upper_multipliers[unknowns]
+        x, info = problem.solve(near.x[unknowns], near.multipliers[rows], *bounds)
     if info["status"] not in (_SOLVED, _ACCEPTABLE):
-        reason = info["status_msg"].decode().rstrip(".")
-        raise NoSolutionError(f"Ipopt found no optimum ({reason}){_worst_row(system, callbacks, x)}")
+        cause = f"Ipopt found no optimum: {info['status_msg'].decode().split('(')[0].strip(' .')}"
+        cause = "no point meets every limit" if info["status"] == _INFEASIBLE else cause
+        raise NoSolutionError(cause + _worst_row(system, callbacks, x))
     system.x[unknowns] = x
-    multipliers = np.zeros(len(rows))
-    multipliers[rows] = info["mult_g"]
-    return Optimum(float(info["obj_val"]), multipliers)
+    return Optimum(
+        system.x.copy(),
+        _spread(info["mult_g"], rows),
+        _spread(info["mult_x_L"], unknowns),
+        _spread(info["mult_x_U"], unknowns),
+    )
+
+
+def _spread(values: Floats, places: Bools) -> Floats:
+    spread = np.full(len(places), np.nan)
+    spread[places] = values
+    return spread
 
 
 def _worst_row(system: System, callbacks: _Callbacks, x: Floats) -> str:

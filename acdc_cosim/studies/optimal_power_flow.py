@@ -13,7 +13,7 @@ from ..devices.generator import Generators
 from ..devices.hpfc import Hpfcs
 from ..devices.terminal import Terminals, terminal_layout
 from ..devices.wind_farm import WindFarms
-from ..errors import InputError, NoSolutionError, unknown
+from ..errors import InputError, unknown
 from ..network.edits import variant
 from ..network.elements import HpfcMode
 from ..network.model import Cell, Network
@@ -22,7 +22,7 @@ from ..network.state import State
 from ..network.table import Bools, Floats, Ints
 from ..network.topology import ac_components, energise
 from ..solvers.ipopt import Optimum, minimise
-from ..solvers.system import System
+from ..solvers.system import OBJECTIVE, System
 
 
 class OptimalPowerFlow:
@@ -46,7 +46,7 @@ class OptimalPowerFlow:
 
 
 class DispatchProblem:
-    """Built once per grid. Every solve starts from the case, so it depends on its inputs alone."""
+    """Built once per grid. A solve starts from the last optimum if the same things are free."""
 
     def __init__(self, network: Network) -> None:
         self._system = system = System()
@@ -60,6 +60,7 @@ class DispatchProblem:
         ac_side = (each[:count] for each in (terminals.vm, terminals.p, terminals.q))
         self._converters = Converters(self._dc, network, *ac_side)
         self._hpfcs = Hpfcs(terminals, network)
+        self.last_optimum: Optimum | None = None
 
     def solve(
         self,
@@ -78,14 +79,8 @@ class DispatchProblem:
             self._generators.cost.set(c0=0, c1=network.base_mva, c2=0)
             self._wind.cost.set(c1=0)
             self._branches.price_shunt_power(-1)
-        try:
-            optimum = minimise(self._system)
-        except NoSolutionError as error:
-            try:  # the adaptive barrier takes another path, and often gets where the first did not
-                optimum = minimise(self._system, mu_strategy="adaptive")
-            except NoSolutionError:
-                raise error from None
-        return self._state(network, objective, optimum)
+        self.last_optimum = minimise(self._system, near=self.last_optimum)
+        return self._state(network, objective, self.last_optimum)
 
     def _load(self, network: Network, dc_feeders: Bools) -> None:
         grid, terminals = self._grid, self._terminals
@@ -153,7 +148,7 @@ class DispatchProblem:
             dc_lines=dc.line_state(),
             converters=self._converters.state(),
             hpfcs=self._hpfcs.state(measured.take(slice(len(network.converters), None))),
-            objective=optimum.objective,
+            objective=float(self._system.values(optimum.x)[OBJECTIVE]),
         )
         if objective == "cost":
             return state
