@@ -89,7 +89,11 @@ class AcFederate(Grid):
     def _build(self, conditions: Conditions) -> AcFlow:
         limits = self.scenario.settings.limits
         flow = AcFlow(
-            self.scenario.network, conditions.bus, conditions.series, limits=limits, shared_slack=True
+            self.scenario.network,
+            conditions.bus,
+            conditions.series,
+            limits=limits,
+            shared_slack=True,
         )
         if self._restored:
             flow.restore(self._restored)

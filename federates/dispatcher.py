@@ -42,7 +42,9 @@ class DispatcherFederate(Dispatcher):
 
     def _solve(self) -> None:
         keys, network, objective = self._keys, self.network, self.orders.objective
-        narrowed = with_reserves(network, keys.voltage_margin_pu, keys.loading_margin, keys.hpfc_margin)
+        narrowed = with_reserves(
+            network, keys.voltage_margin_pu, keys.loading_margin, keys.hpfc_margin
+        )
         # As in the power flow, a DC grid whose voltage nothing holds is dead.
         feeders = network.converters.regulates_dc
         try:

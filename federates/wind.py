@@ -29,7 +29,9 @@ class _Farm:
         if not profile.is_speed:
             return self._within_rating(value)
         speeds = profile.cut_in_m_s, profile.rated_m_s, profile.cut_out_m_s
-        return self._rating_mw * turbine_share(value, *speeds, profile.curve_m_s, profile.curve_share)
+        return self._rating_mw * turbine_share(
+            value, *speeds, profile.curve_m_s, profile.curve_share
+        )
 
     def forecast_mw(self, step: int, time_s: float, now_mw: float, mean_mw: float) -> float:
         profile, lead_s = self._profile, self._profile.forecast_lead_s

@@ -22,7 +22,9 @@ class AdmittanceTerm:
         self._grid = grid
 
     def set(self, admittances: NDArray[np.complex128]) -> None:
-        real, imaginary = (np.bincount(self._slots, y) for y in (admittances.real, admittances.imag))
+        real, imaginary = (
+            np.bincount(self._slots, y) for y in (admittances.real, admittances.imag)
+        )
         self._y_conjugate = real - 1j * imaginary
 
     def rows(self) -> Ints:

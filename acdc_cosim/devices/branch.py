@@ -1,6 +1,7 @@
 """Lines and transformers: a pi section behind a complex ratio at the from end."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import casadi
 import numpy as np
@@ -29,7 +30,7 @@ class TwoPort:
 
 def two_port(network: Network, closed: Bools) -> TwoPort:
     branches = network.branches
-    series = closed / np.where(closed, branches.r_pu + 1j * branches.x_pu, 1)
+    series: Any = closed / np.where(closed, branches.r_pu + 1j * branches.x_pu, 1)
     own = series + closed * 0.5j * branches.b_pu
     ratio = np.where(closed, branches.ratio, 1) * np.exp(1j * np.radians(branches.shift_deg))
     return TwoPort(own / abs(ratio) ** 2, -series / ratio.conj(), -series / ratio, own)

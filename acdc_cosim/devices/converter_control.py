@@ -11,9 +11,9 @@ import numpy as np
 from ..network.elements import ActiveControl, ReactiveControl
 from ..network.model import Network
 from ..network.state import ConverterState
-from ..network.table import Bools, Floats
+from ..network.table import Bools, Floats, Ints
 from ..network.terminals import Conditions, Measurements, Reactive
-from ..network.topology import dc_grids, energise_dc, first_in_group
+from ..network.topology import among, dc_grids, energise_dc, first_in_group
 from ..solvers.kernel import KernelTerm, Scalar
 from .converter import Converters
 
@@ -103,18 +103,22 @@ class ConverterControl:
             dead_band=table.dead_band_pu,
             gain=1 / slope,
         )
-        shunt, ratio = 1j * table.filter_b_pu, np.where(table.in_service, table.transformer_ratio, 1)
+        shunt, ratio = (
+            1j * table.filter_b_pu,
+            np.where(table.in_service, table.transformer_ratio, 1),
+        )
         per_current = ratio * (1 + shunt * (table.transformer_r_pu + 1j * table.transformer_x_pu))
         centre = -(shunt / ratio / per_current).conj()
         radius = table.i_max_pu.clip(1 / _UNLIMITED_PU, _UNLIMITED_PU) / abs(per_current)
         self._circle.set(centre_p=centre.real, centre_q=centre.imag, radius=radius)
-        self._ac_live: Bools | None = None
-        self.energise(np.ones(len(table), bool))
         # A set-point far beyond the limit may leave the network with no solution to learn it from.
         asked = np.array([table.p_set_mw, table.q_set_mvar]) / base
-        is_set = np.array([self._sets_p, ~self._wants_voltage]) & ~table.forms_grid
-        self._sides = (np.sign(asked) * (is_set & self._limits & (abs(asked) > radius))).astype(int)
-        self._next_sides, self._releases = self._sides, np.zeros_like(self._sides)
+        is_set = np.array([~table.regulates_dc, table.reactive_control == ReactiveControl.Q])
+        too_much = is_set & ~table.forms_grid & self._limits & (abs(asked) > radius)
+        self._sides = (np.sign(asked) * too_much).astype(int)
+        self._releases = np.zeros_like(self._sides)
+        self._ac_live: Bools | None = None
+        self.energise(np.ones(len(table), bool))
 
     def energise(self, ac_live: Bools) -> bool:
         """Block converters that have no AC or no DC voltage. Says whether anything changed."""
@@ -128,35 +132,26 @@ class ConverterControl:
         holding = running & (table.active_control == ActiveControl.V_DC)
         self._holds_dc = first_in_group(converters.at, holding)
         self._droops, self.forming = running & table.droops, running & table.forms_grid
-        self._sets_p = running & ~(self._holds_dc | self._droops | self.forming)
         self._wants_voltage = running & (table.reactive_control == ReactiveControl.V) | self.forming
+        self._enter(self._sides)
         return True
 
-    @property
-    def holding_voltage(self) -> Bools:
-        return self._wants_voltage & ~self._limited[1]
-
-    def conditions(self) -> Conditions:
+    def asked_powers(self) -> tuple[Floats, Floats]:
+        """In MW and Mvar: the set-points, or what the DC side has last made of them."""
         table, converters, x = self._table, self._converters, self._system.x
         base, running = self._network.base_mva, converters.running
-        return Conditions.build(
-            len(table),
-            bus=table.bus,
-            holds_angle=self.forming,
-            p_mw=np.where(self._decides_p, x[converters.p] * base, table.p_set_mw) * running,
-            reactive=np.where(self.holding_voltage, Reactive.VOLTAGE, Reactive.Q),
-            q_mvar=np.where(self._limited[1], x[converters.q] * base, table.q_set_mvar) * running,
-            vm_pu=table.vm_set_pu,
-        )
+        p_mw = np.where(self._decides_p, x[converters.p] * base, table.p_set_mw)
+        q_mvar = np.where(self._limited[1], x[converters.q] * base, table.q_set_mvar)
+        return p_mw * running, q_mvar * running
+
+    def conditions(self) -> Conditions:
+        p_mw, q_mvar = self.asked_powers()
+        return self._conditions.changed(p_mw=p_mw, q_mvar=q_mvar)
 
     def close(self) -> None:
         """With the terminals fixed at `conditions`, free the powers that the DC side decides."""
         converters, system = self._converters, self._system
         p_limited, q_limited = self._limited
-        self._circle.set(p_side=self._sides[0] * p_limited, q_side=self._sides[1] * q_limited)
-        system.require(self._p_rows, 0, where=p_limited)
-        system.require(self._q_rows, 0, where=q_limited)
-        system.require(self._droop_rows, 0, where=self._droops & ~p_limited)
         holding = self._holds_dc & ~p_limited
         system.free(converters.v_dc[self._holds_dc])
         system.fix(converters.v_dc[holding], self._table.v_dc_set_pu[holding])
@@ -170,7 +165,7 @@ class ConverterControl:
         power, room = (np.array([circle[f"p{s}"], circle[f"q{s}"]]) for s in ("", "_room"))
         able = self._converters.running & ~self.forming
         beyond = np.sign(power) * (able & (abs(power) > room + _TOLERANCE))
-        recovered = self._sides * self._shortfalls() < -_TOLERANCE
+        recovered = self._sides.any() and self._sides * self._shortfalls() < -_TOLERANCE
         released = recovered & (self._releases < _MAX_RELEASES)
         self._next_sides = np.where(self._sides == 0, beyond, self._sides * ~released).astype(int)
 
@@ -180,7 +175,7 @@ class ConverterControl:
 
     def adjust(self) -> None:
         self._releases += (self._sides != 0) & (self._next_sides == 0)
-        self._sides = self._next_sides
+        self._enter(self._next_sides)
 
     def fall_back(self) -> None:
         """Converters have no easier mode."""
@@ -189,19 +184,28 @@ class ConverterControl:
         p_limited, q_limited = self._limited
         return self._converters.state().changed(limit=q_limited + 2 * p_limited)
 
-    @property
-    def _limited(self) -> Bools:
-        """Active and reactive. The last converter to hold a DC voltage overloads instead."""
-        limited = (self._sides != 0) & self._converters.running
-        regulating = self._holds_dc | self._droops
-        if (limited[0] & regulating).any():
-            stranded = regulating & ~np.isin(self._grid, self._grid[regulating & ~limited[0]])
+    def _enter(self, sides: Ints) -> None:
+        """Work out who controls what, with these active and reactive sides."""
+        table, regulating = self._table, self._holds_dc | self._droops
+        self._sides = self._next_sides = sides
+        self._limited = limited = (sides != 0) & self._converters.running
+        # The last converter to hold a DC grid's voltage overloads instead.
+        stranded = regulating & ~among(self._grid, self._grid[regulating & ~limited[0]])
+        if stranded.any():
             limited[0] &= ~first_in_group(self._grid, stranded)
-        return limited
-
-    @property
-    def _decides_p(self) -> Bools:
-        return self._holds_dc | self._droops | self._limited[0]
+        self._decides_p = regulating | limited[0]
+        self.holding_voltage = self._wants_voltage & ~limited[1]
+        self._circle.set(p_side=sides[0] * limited[0], q_side=sides[1] * limited[1])
+        self._system.require(self._p_rows, 0, where=limited[0])
+        self._system.require(self._q_rows, 0, where=limited[1])
+        self._system.require(self._droop_rows, 0, where=self._droops & ~limited[0])
+        self._conditions = Conditions.build(
+            len(table),
+            bus=table.bus,
+            holds_angle=self.forming,
+            reactive=np.where(self.holding_voltage, Reactive.VOLTAGE, Reactive.Q),
+            vm_pu=table.vm_set_pu,
+        )
 
     def _shortfalls(self) -> Floats:
         """Positive where the active or the reactive control wants more power into the AC bus."""

@@ -5,7 +5,7 @@ import numpy as np
 from ..network.elements import ReactiveControl
 from ..network.model import Network
 from ..network.table import Bools, Floats, Ints
-from ..network.topology import Islands, first_in_group
+from ..network.topology import Islands, among, first_in_group
 from ..solvers.kernel import KernelTerm, Scalar
 from .generator import Generators
 
@@ -39,14 +39,14 @@ class GeneratorControl:
         wanting = self._generators.running & (
             network.generators.reactive_control == ReactiveControl.V
         )
-        return wanting | (islands.reference_generators & ~np.isin(island, island[wanting]))
+        return wanting | (islands.reference_generators & ~among(island, island[wanting]))
 
     def load(self, network: Network, islands: Islands, regulating: Bools, supported: Ints) -> None:
         """`supported` are the islands in which something else holds a voltage too."""
         generators, system = self._generators, self._system
         self._network, self._regulating = network, regulating
         self._island = islands.label[generators.at]
-        self._self_reliant = ~np.isin(self._island, supported)
+        self._self_reliant = ~among(self._island, supported)
         # One unit per bus carries the reactive power of all; `reactive_power` splits it.
         self._lead = first_in_group(generators.at, regulating)
         self._q_min, self._q_max = system.lower[generators.q], system.upper[generators.q]
@@ -117,7 +117,7 @@ class GeneratorControl:
     def _off_limits(self, able: Bools, side: Ints, size: Floats, needed: Bools | bool) -> Bools:
         """Units between their limits. An island that has none left overloads its largest."""
         free = able & (side == 0)
-        stranded = able & needed & ~np.isin(self._island, self._island[free])
+        stranded = able & needed & ~among(self._island, self._island[free])
         if stranded.any():
             order = np.argsort(-size, kind="stable")
             free[order[first_in_group(self._island[order], stranded[order])]] = True
@@ -131,7 +131,7 @@ class GeneratorControl:
         slack = _TOLERANCE * (old == 0)
         side = (wanted > self._p_max + slack).astype(int) - (wanted < self._p_min - slack)
         # From no unit on a limit the search is monotonic, so start over if the sign has turned.
-        side[np.isin(self._island, self._island[old * imbalance < 0])] = 0
+        side[among(self._island, self._island[old * imbalance < 0])] = 0
         self._p_side = side
         return bool((side != old).any())
 
@@ -148,4 +148,4 @@ class GeneratorControl:
     def _bus_sum(self, values: Floats) -> Floats:
         """For each unit, the total over the regulating units at its bus."""
         at = self._generators.at
-        return np.bincount(at, np.where(self._regulating, values, 0))[at]
+        return np.bincount(at, np.where(self._regulating, values, 0))[at].astype(float)

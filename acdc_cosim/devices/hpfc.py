@@ -79,7 +79,9 @@ class Hpfcs:
         table, terminals, system = network.hpfcs, self._terminals, self._terminals.system
         bus_live = terminals.grid.live[terminals.at]
         live = bus_live[terminals.first] & bus_live[terminals.second]
-        mode = np.where(only_path & (table.first_mode == HpfcMode.PVV), HpfcMode.V, table.first_mode)
+        mode = np.where(
+            only_path & (table.first_mode == HpfcMode.PVV), HpfcMode.V, table.first_mode
+        )
         self._network, self.mode = network, np.where(live, mode, HpfcMode.OFF)
         active = self.mode == HpfcMode.PVV
         terminals.link(lossless=live, merged=live & ~active)

@@ -9,6 +9,7 @@ import numpy as np
 from ..network.elements import HpfcMode
 from ..network.model import Network
 from ..network.state import HpfcState
+from ..network.table import Floats, Ints
 from ..network.terminals import Conditions, Measurements, Reactive
 from .hpfc import inner_state
 
@@ -24,23 +25,31 @@ class HpfcControl:
         self._network, self._table = network, table
         self._bus = _interleaved(table.from_bus, table.to_bus)
         self._connected = buses.in_service[buses.rows_of(self._bus)].reshape(-1, 2).all(axis=1)
-        self._mode = self._next_mode = np.where(self._connected, table.first_mode, HpfcMode.OFF)
-        self._b_mvar = self._next_b_mvar = table.b_max_mvar  # what mode Z holds
+        self._enter(np.where(self._connected, table.first_mode, HpfcMode.OFF), table.b_max_mvar)
 
     def conditions(self) -> Conditions:
-        table, mode = self._table, self._mode
+        return self._conditions
+
+    def _enter(self, mode: Ints, b_mvar: Floats) -> None:
+        """`b_mvar` is what mode Z holds."""
+        table = self._table
+        self._mode = self._next_mode = mode
+        self._b_mvar = self._next_b_mvar = b_mvar
         active, in_v = mode == HpfcMode.PVV, mode == HpfcMode.V
         first = np.where(active | in_v, Reactive.VOLTAGE, Reactive.SUSCEPTANCE)
         v1_pu = np.where(in_v, (table.v1_set_pu + table.v2_set_pu) / 2, table.v1_set_pu)
         shunt_mvar = (table.q2_set_mvar - table.q1_set_mvar) * in_v
-        return Conditions.build(
+        self.can_fall_back = self._limits and bool((active | in_v).any())
+        self._conditions = Conditions.build(
             len(self._bus),
             bus=self._bus,
             p_mw=_interleaved(-table.p_set_mw * active, table.p_set_mw * active),
             reactive=_interleaved(first, np.where(active, Reactive.VOLTAGE, Reactive.Q)),
-            q_mvar=_interleaved(shunt_mvar - table.q1_set_mvar * active, table.q2_set_mvar * active),
+            q_mvar=_interleaved(
+                shunt_mvar - table.q1_set_mvar * active, table.q2_set_mvar * active
+            ),
             vm_pu=_interleaved(v1_pu, table.v2_set_pu),
-            b_mvar=_interleaved(self._b_mvar * (mode == HpfcMode.Z), 0),
+            b_mvar=_interleaved(b_mvar * (mode == HpfcMode.Z), 0),
             series=_interleaved(np.ones_like(active), False),
             bypassed=_interleaved(self._connected & ~active, False),
         )
@@ -57,7 +66,7 @@ class HpfcControl:
         out_of_range = abs(state.b_mvar - allowed_mvar) > _TOLERANCE * self._network.base_mva
         to_v = (mode == HpfcMode.PVV) & (only_path | overloaded & self._limits)
         to_z = (mode == HpfcMode.V) & live & out_of_range & self._limits
-        self._next_mode = np.select([to_v, to_z], [HpfcMode.V, HpfcMode.Z], mode)
+        self._next_mode = np.where(to_v, HpfcMode.V, np.where(to_z, HpfcMode.Z, mode))
         self._next_b_mvar = np.where(to_z, allowed_mvar, self._b_mvar)
 
     @property
@@ -65,23 +74,20 @@ class HpfcControl:
         return bool((self._next_mode != self._mode).any())
 
     def adjust(self) -> None:
-        self._mode, self._b_mvar = self._next_mode, self._next_b_mvar
-
-    @property
-    def can_fall_back(self) -> bool:
-        return self._limits and bool(np.isin(self._mode, (HpfcMode.PVV, HpfcMode.V)).any())
+        self._enter(self._next_mode, self._next_b_mvar)
 
     def fall_back(self) -> None:
         active = self._mode == HpfcMode.PVV
         if active.any():
-            self._next_mode = np.where(active, HpfcMode.V, self._mode)
+            self._enter(np.where(active, HpfcMode.V, self._mode), self._b_mvar)
         else:
-            self._next_mode = np.where(self._mode == HpfcMode.V, HpfcMode.Z, self._mode)
-        self._mode = self._next_mode
+            self._enter(np.where(self._mode == HpfcMode.V, HpfcMode.Z, self._mode), self._b_mvar)
 
     def state(self) -> HpfcState:
         return self._state
 
 
 def _interleaved(first: np.ndarray, second: np.ndarray | int) -> np.ndarray:
-    return np.column_stack(np.broadcast_arrays(first, second)).ravel()
+    both = first.repeat(2)
+    both[1::2] = second
+    return both

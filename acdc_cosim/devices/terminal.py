@@ -124,5 +124,7 @@ class Terminals(Injections):
 def terminal_layout(network: Network) -> tuple[Ints, Bools]:
     """Each terminal's bus, and whether it is the first of a pair: converters, then HPFCs."""
     pairs = np.column_stack([network.hpfcs.from_bus, network.hpfcs.to_bus]).ravel()
-    series = np.concatenate([np.zeros(len(network.converters), bool), np.arange(len(pairs)) % 2 == 0])
+    series = np.concatenate(
+        [np.zeros(len(network.converters), bool), np.arange(len(pairs)) % 2 == 0]
+    )
     return np.concatenate([network.converters.bus, pairs]), series

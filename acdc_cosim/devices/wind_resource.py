@@ -39,7 +39,9 @@ class SyntheticSpeed:
         sample, fraction = divmod(time_s / _SAMPLE_S, 1)
         normals, memory = self._normals, self._memory
         while len(normals) < sample + 2:
-            normals.append(memory * normals[-1] + sqrt(1 - memory**2) * self._random.standard_normal())
+            normals.append(
+                memory * normals[-1] + sqrt(1 - memory**2) * self._random.standard_normal()
+            )
         normal = (1 - fraction) * normals[int(sample)] + fraction * normals[int(sample) + 1]
         chance_of_more = erfc(normal / sqrt(2)) / 2
         return self._mean_m_s * sqrt(-4 / pi * log(chance_of_more))

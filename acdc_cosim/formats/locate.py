@@ -31,5 +31,7 @@ def locate(kind: str, name: str | Path, folder: Path = Path(), within: Path | No
     if path.is_dir():
         raise InputError(f"{path}: this is a folder, not a {kind} file")
     if known and not path.suffix and str(name) == path.name:
-        raise InputError(f"there is no such file, and {unknown(f'bundled {kind}', str(name), known)}")
+        raise InputError(
+            f"there is no such file, and {unknown(f'bundled {kind}', str(name), known)}"
+        )
     raise InputError(f"{path}: there is no such file")

@@ -44,7 +44,9 @@ class MatlabTable:
 
     def choices(self, name: str, allowed: Sequence[int]) -> Ints:
         options = ", ".join(map(str, allowed))
-        self.refuse(~np.isin(self[name], allowed), f"{name} in {self._name} must be one of {options}")
+        self.refuse(
+            ~np.isin(self[name], allowed), f"{name} in {self._name} must be one of {options}"
+        )
         return self.integers(name)
 
     def refuse(self, rows: Bools, cause: str) -> None:

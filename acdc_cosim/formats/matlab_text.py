@@ -51,7 +51,9 @@ class Assignment:
             return np.array(self.rows, float).reshape(-1, width)
         except ValueError:
             row, column, cell = next(self._bad_cells())
-            raise self.error(f"'{cell}' in column {column} of {self.name} is not a number", row) from None
+            raise self.error(
+                f"'{cell}' in column {column} of {self.name} is not a number", row
+            ) from None
 
     def number(self) -> float:
         values = self.matrix(1)
@@ -69,7 +71,7 @@ class Assignment:
 
 
 def read_assignments(path: Path) -> dict[str, Assignment]:
-    """By name, without the `mpc.` in front. Any other statement could change data, so is refused."""
+    """By name, without the `mpc.` in front. Other statements may change data, so are refused."""
     found: dict[str, Assignment] = {}
     table: Assignment | None = None
     column_names = None

@@ -64,7 +64,9 @@ def edited(network: Network, file: TomlFile, additions: Mapping[str, Any], place
         validate(network)
     except ElementError as error:
         row = error.row - len(before.table(error.kind))
-        raise file.error((*place, error.kind, row) if row >= 0 else ("changes",), str(error)) from None
+        raise file.error(
+            (*place, error.kind, row) if row >= 0 else ("changes",), str(error)
+        ) from None
     except InputError as error:
         raise file.error((), str(error)) from None
     return network

@@ -20,7 +20,9 @@ _CONVERTER = (
 _LINE = "fbusdc tbusdc r l c rateA rateB rateC status"
 
 
-def dc_tables(found: Mapping[str, Assignment], base_mva: float) -> Iterator[tuple[Table, MatlabTable]]:
+def dc_tables(
+    found: Mapping[str, Assignment], base_mva: float
+) -> Iterator[tuple[Table, MatlabTable]]:
     """Each table that the file has, with its source."""
     bus_ids = np.zeros(0)
     if source := found.get("busdc") or found.get("dcbus"):
@@ -72,7 +74,9 @@ def _lines(line: MatlabTable, poles: float) -> DcLines:
 def _converters(table: MatlabTable, source: Assignment, base_mva: float) -> Converters:
     def warn(rows: Bools, change: str) -> None:
         if rows.any():
-            where = f"{source.path}, line {source.line}: converter {listing(np.flatnonzero(rows) + 1)}"
+            where = (
+                f"{source.path}, line {source.line}: converter {listing(np.flatnonzero(rows) + 1)}"
+            )
             warnings.warn(f"{where}: {change}, as in PowerModelsACDC", InputWarning, stacklevel=2)
 
     in_service = table["status"] > 0
@@ -85,7 +89,9 @@ def _converters(table: MatlabTable, source: Assignment, base_mva: float) -> Conv
     p_mw, q_mvar = (np.maximum(abs(table[f"{s}acmin"]), abs(table[f"{s}acmax"])) for s in "PQ")
     corner_pu = np.hypot(p_mw, q_mvar) / base_mva
     warn(in_service & (table["Imax"] < corner_pu), "Imax is raised to cover the P and Q limits")
-    warn(in_service & (table["LossCrec"] != table["LossCinv"]), "LossCinv is used in both directions")
+    warn(
+        in_service & (table["LossCrec"] != table["LossCinv"]), "LossCinv is used in both directions"
+    )
     base_ka = base_mva / (np.sqrt(3) * table["basekVac"])
     loss_c_pu = table["LossCinv"] * base_ka**2 / base_mva
     return Converters.build(

@@ -77,7 +77,9 @@ class ProfileFile:
         first = int(np.searchsorted(times_s, 0, side="right")) - 1
         rows = slice(first, int(np.searchsorted(times_s, last_s + lookahead_s)) + 1)
         if (missing := np.isnan(values[rows])).any():
-            raise self._error(first + int(missing.argmax()), "a value that the run needs is missing")
+            raise self._error(
+                first + int(missing.argmax()), "a value that the run needs is missing"
+            )
         return times_s[rows], values[rows]
 
     def _seconds_to(self, start: datetime | None) -> float:
@@ -128,10 +130,14 @@ class ProfileFile:
             # A day has as many periods as the highest one; each starts at its place in the day.
             length = timedelta(days=1) / max(np.nanmax(periods, initial=1), 1)
             if length.total_seconds() % 60 or len(periods) <= timedelta(days=1) / length - 1:
-                raise InputError(f"{self.path}: the periods do not fill a day, so their length is unknown")
+                raise InputError(
+                    f"{self.path}: the periods do not fill a day, so their length is unknown"
+                )
             return self._parse(
                 _CALENDAR,
-                lambda y, m, d, period: datetime(int(y), int(m), int(d)) + (int(period) - 1) * length,
+                lambda y, m, d, period: (
+                    datetime(int(y), int(m), int(d)) + (int(period) - 1) * length
+                ),
                 "a year, month, day and period",
             )
         split = {"date", "time"} <= set(self._names)

@@ -27,7 +27,7 @@ class Series:
             time_s %= self._profile.repeat_s
         if self._profile.interpolation == "linear":
             return float(np.interp(time_s, self._times_s, self._values))
-        return float(self._values[max(np.searchsorted(self._times_s, time_s, "right") - 1, 0)])
+        return float(self._values[max(int(np.searchsorted(self._times_s, time_s, "right")) - 1, 0)])
 
 
 @dataclass(frozen=True, eq=False)

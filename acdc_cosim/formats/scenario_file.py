@@ -24,7 +24,9 @@ P = TypeVar("P", bound=Profile)
 _LARGEST_LOAD_FACTOR = 10
 
 
-def read_scenario(name: str | Path, steps: int | None = None, within: Path | None = None) -> Scenario:
+def read_scenario(
+    name: str | Path, steps: int | None = None, within: Path | None = None
+) -> Scenario:
     """`steps` replaces the duration. With `within`, files are looked for there and only there."""
     path = locate("scenario", name, within or Path(), within)
     if path.suffix.lower() == ".m":

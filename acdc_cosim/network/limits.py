@@ -53,7 +53,8 @@ def _broken_limits(network: Network, results: Columns) -> Iterator[Violation]:
         if not len(table):
             continue
         values = results[key]
-        nearest = np.clip(values, *(table[b] if isinstance(b, str) else b for b in bounds))
+        low, high = (table[bound] if isinstance(bound, str) else bound for bound in bounds)
+        nearest = values.clip(low, high)
         broken = abs(values - nearest) > _TOLERANCE_BY_UNIT[quantity.rsplit("_")[-1]]
         if broken.any():
             for row in np.flatnonzero(broken & _running(network, kind, results)):

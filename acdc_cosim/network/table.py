@@ -49,7 +49,7 @@ class Table:
     def build(cls, count: int, /, **given: ArrayLike) -> Self:
         """Make `count` rows. A scalar fills its column, and so does the default of one left out."""
         schema = cls.schema()
-        defaults = {
+        defaults: dict[str, ArrayLike] = {
             name: spec.default if count else []
             for name, spec in schema.items()
             if spec.default is not None or not count

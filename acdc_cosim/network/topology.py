@@ -26,6 +26,13 @@ def components(count: int, ends_a: Ints, ends_b: Ints) -> Ints:
     return label
 
 
+def among(labels: Ints, chosen: Ints) -> Bools:
+    """`np.isin` for group labels and DEAD, at a tenth of its cost on small grids."""
+    marked = np.zeros(max(labels.max(initial=0), chosen.max(initial=0)) + 2, bool)
+    marked[chosen] = True
+    return marked[labels]
+
+
 def first_in_group(groups: Ints, eligible: Bools) -> Bools:
     """Mark the first eligible item of each group."""
     rows = np.flatnonzero(eligible)
@@ -74,7 +81,7 @@ def find_islands(network: Network, groups: Ints, former_rows: Ints, forming: Boo
     slack, formers, largest = np.split(chosen, [len(at), len(at) + len(former_rows)])
     references = slack.copy()
     references[by_size[largest]] = True
-    live = np.isin(groups, groups[rows[chosen]])
+    live = among(groups, groups[rows[chosen]])
     return Islands(np.where(live, groups, DEAD), references, formers)
 
 
@@ -95,7 +102,7 @@ def energise_dc(network: Network, ac_live: Bools, can_feed: Bools) -> tuple[Bool
     grids = dc_grids(network)
     at = network.dc_buses.rows_of(converters.dc_bus)
     ready = converters.in_service & buses.in_service[buses.rows_of(converters.bus)]
-    live = np.isin(grids, grids[at[ready & ac_live & can_feed]])
+    live = among(grids, grids[at[ready & ac_live & can_feed]])
     return live, ready & live[at] & (ac_live | converters.forms_grid)
 
 
@@ -117,7 +124,7 @@ def unregulated_converters(network: Network) -> Bools:
     converters = network.converters
     grid = dc_grids(network)[network.dc_buses.rows_of(converters.dc_bus)]
     held = grid[converters.in_service & converters.regulates_dc]
-    return converters.in_service & ~np.isin(grid, held)
+    return converters.in_service & ~among(grid, held)
 
 
 def require_dc_regulation(network: Network) -> None:
@@ -141,7 +148,7 @@ def with_grid_formers(network: Network) -> Network:
     settled = np.union1d(
         np.intersect1d(groups[buses.slack], generating), group[converters.forms_grid]
     )
-    needed = converters.in_service & ~np.isin(group, settled)
+    needed = converters.in_service & ~among(group, settled)
     # A converter that regulates its DC grid cannot also take whatever the island sends.
     chosen = first_in_group(group, needed & (converters.active_control == ActiveControl.P))
     control = np.where(chosen, ActiveControl.GRID_FORMING, converters.active_control)

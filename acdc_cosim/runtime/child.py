@@ -9,11 +9,10 @@ import time
 from collections.abc import Sequence
 
 from . import worker
+from .environment import ONE_THREAD
 
 # Long enough for one sparse factorisation of a very large grid, which holds Python's lock.
 SILENCE_LIMIT_S = 20.0
-# One thread each keeps results reproducible, and keeps five processes from fighting over cores.
-ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 
 
 class Child:

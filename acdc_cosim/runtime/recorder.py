@@ -16,8 +16,9 @@ from ..formats.scenario import Scenario
 from ..network.table import Columns
 from .commands import Command
 from .messages import Message
-from .run_file import APPLICATION_ID, SCHEMA, VERSION, Event, Step
+from .run_file import APPLICATION_ID, SCHEMA, VERSION, Step
 from .signals import Signals, quantity_of
+from .status import Event
 
 
 def new_run_file(folder: Path, name: str) -> Path:
@@ -62,7 +63,8 @@ class Recorder:
             # With a write-ahead log, readers never block the run, and a kill loses no commit.
             self._database.executescript(
                 "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; BEGIN; "
-                f"PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {VERSION}; {SCHEMA}"
+                f"PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {VERSION};"
+                + SCHEMA
             )
         rows = [(at, name, quantity_of(name).unit) for at, name in enumerate(signals.names)]
         with self._transaction():

@@ -15,6 +15,7 @@ from ..network.table import Columns, Floats
 from .commands import Command
 from .messages import Message
 from .signals import select
+from .status import Event
 
 VERSION = 1
 APPLICATION_ID = int.from_bytes(b"ACDC")
@@ -35,13 +36,6 @@ CREATE INDEX events_by_step ON events (step);
 CREATE TABLE saved (federate TEXT PRIMARY KEY, step INTEGER NOT NULL, state BLOB NOT NULL);
 """
 _STEPS_PER_READ = 64
-
-
-@dataclass(frozen=True)
-class Event:
-    step: int
-    kind: str
-    text: str
 
 
 @dataclass(frozen=True, eq=False)

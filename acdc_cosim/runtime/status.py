@@ -45,3 +45,10 @@ class Receipt:
 
     step: int
     time_s: float
+
+
+@dataclass(frozen=True)
+class Event:
+    step: int
+    kind: str
+    text: str

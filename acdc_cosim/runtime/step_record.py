@@ -9,8 +9,9 @@ from ..network.model import with_columns
 from ..network.table import Columns
 from .federate import Report
 from .quantities import QUANTITIES
-from .run_file import Event, Step
+from .run_file import Step
 from .signals import Signals
+from .status import Event
 
 
 class StepRecords:

@@ -12,10 +12,9 @@ from ..formats.scenario import Scenario
 from .commands import Command, Orders, Rules
 from .federate import Report
 from .recorder import Recorder
-from .run_file import Event
 from .signals import Signals
 from .single_process import SingleProcess
-from .status import Receipt, RunState, Status
+from .status import Event, Receipt, RunState, Status
 from .step_record import StepRecords
 
 _POLL_S = 0.1
@@ -143,7 +142,9 @@ class Run:
             engine = self._engine()
             engine.start()
             self._update(federates=engine.pids)
-            while self._orders.step < self.scenario.steps and (next_step := self._begin_step(engine)):
+            while self._orders.step < self.scenario.steps and (
+                next_step := self._begin_step(engine)
+            ):
                 orders, commands = next_step
                 self._store(orders.step, commands, engine.step(orders))
         except Error as failure:

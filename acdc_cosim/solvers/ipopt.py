@@ -137,7 +137,10 @@ def minimise(system: System, near: Optimum | None = None) -> Optimum:
 
 
 def _run(
-    system: System, callbacks: _Callbacks, options: Mapping[str, object], near: Optimum | None = None
+    system: System,
+    callbacks: _Callbacks,
+    options: Mapping[str, object],
+    near: Optimum | None = None,
 ) -> Optimum:
     unknowns, rows = callbacks.unknowns, callbacks.rows
     problem = cyipopt.Problem(

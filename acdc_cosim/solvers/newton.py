@@ -12,6 +12,8 @@ _MAX_ITERATIONS = 30
 _KEPT_STRUCTURES = 8
 # Old factors serve for as long as each step shrinks the mismatch by this much.
 _GOOD_CONTRACTION = 0.03
+# A solve that starts this close may begin with the factors of the last one.
+_NEAR = 0.01
 
 
 class DivergenceError(NoSolutionError):
@@ -35,10 +37,11 @@ class _Jacobian:
         starts = np.searchsorted(pattern.columns, np.arange(size + 1))
         parts = np.zeros(len(pattern.rows)), pattern.rows.astype(np.int32), starts.astype(np.int32)
         self._matrix = csc_array(parts, shape=(size, size))
+        self.factored = False
 
     def factor(self, values: Floats) -> None:
-        self._matrix.data = self._pattern.gather(values)
-        self._factors = splu(self._matrix)
+        self._matrix.data, self.factored = self._pattern.gather(values), False
+        self._factors, self.factored = splu(self._matrix), True
 
     def solve(self, right_side: Floats) -> Floats:
         return self._factors.solve(right_side)
@@ -56,7 +59,7 @@ class Newton:
         jacobian = self._jacobian(equations, unknowns)
         targets, max_step = system.row_lower[equations], system.max_step[unknowns]
         x = system.x.copy()
-        previous = 0.0
+        previous = _NEAR / _GOOD_CONTRACTION if jacobian.factored else 0.0
         best, best_mismatch = np.inf, np.zeros(len(targets))
         with np.errstate(all="ignore"):
             for _ in range(_MAX_ITERATIONS):

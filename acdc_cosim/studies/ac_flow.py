@@ -16,7 +16,7 @@ from ..network.model import Network
 from ..network.state import BranchState, LoadState, line_losses_mw
 from ..network.table import Bools, Columns, Floats, Ints
 from ..network.terminals import Conditions, Measurements, Reactive
-from ..network.topology import ac_components, components, find_islands, first_in_group
+from ..network.topology import ac_components, among, components, find_islands, first_in_group
 from ..solvers.newton import DivergenceError, Newton
 from ..solvers.system import System
 
@@ -73,7 +73,9 @@ class AcFlow:
 
     def totals(self, loads: LoadState, branches: BranchState) -> Columns:
         """The cost is NaN if a running generator has none."""
-        costs = (source.cost.values(self.system.x).sum() for source in (self._generators, self._wind))
+        costs = (
+            source.cost.values(self.system.x).sum() for source in (self._generators, self._wind)
+        )
         return {
             "system.load_mw": np.array([loads.p_mw.sum()]),
             "system.ac_losses_mw": np.array([line_losses_mw(branches)]),
@@ -91,7 +93,9 @@ class AcFlow:
         bypassed = np.flatnonzero(conditions.bypassed)
         ties = terminals.at[bypassed], terminals.at[bypassed + 1]
         groups = ac_components(network, *ties)
-        self._islands = islands = find_islands(network, groups, terminals.at, conditions.holds_angle)
+        self._islands = islands = find_islands(
+            network, groups, terminals.at, conditions.holds_angle
+        )
         if not np.array_equal(islands.label, self._last_islands):
             # Angles from another split of the grid are a worse start than none.
             self.system.reset(np.concatenate([grid.va, grid.vm]))
@@ -111,7 +115,7 @@ class AcFlow:
         chosen = first_in_group(node[rows], wants)
         formers, leads, others = np.split(chosen, [len(asking), len(asking) + len(regulating)])
         self._holding_voltage = formers | others
-        regulating &= np.isin(self._generators.at, self._generators.at[leads])
+        regulating &= among(self._generators.at, self._generators.at[leads])
         supported = islands.label[terminals.at[self._holding_voltage]]
         self._control.load(network, islands, regulating, supported)
 

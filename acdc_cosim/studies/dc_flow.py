@@ -28,9 +28,9 @@ class DcFlow:
         """Powers that the AC network decides are taken as measured."""
         system, converters, control = self.system, self._converters, self.control
         control.energise(measured.live)
-        asked = control.conditions()
-        p_mw = np.where(control.forming, measured.p_mw, asked.p_mw)
-        q_mvar = np.where(control.holding_voltage, measured.q_mvar, asked.q_mvar)
+        p_mw, q_mvar = control.asked_powers()
+        p_mw = np.where(control.forming, measured.p_mw, p_mw)
+        q_mvar = np.where(control.holding_voltage, measured.q_mvar, q_mvar)
         system.fix(converters.vm, np.where(measured.live, measured.vm_pu, 1))
         system.fix(converters.p, p_mw / self._base_mva)
         system.fix(converters.q, q_mvar / self._base_mva)

@@ -40,7 +40,9 @@ class WholeFlow:
     """Both sides' equations in one system, under the mode logic that the federates use."""
 
     def __init__(self, network: Network, *, limits: bool, shared_slack: bool) -> None:
-        self.ac = AcFlow(network, *terminal_layout(network), limits=limits, shared_slack=shared_slack)
+        self.ac = AcFlow(
+            network, *terminal_layout(network), limits=limits, shared_slack=shared_slack
+        )
         terminals, count = self.ac.terminals, len(network.converters)
         self._of_converters, self._of_hpfcs = slice(count), slice(count, None)
         self._dc = DcGrid(self.ac.system, network)

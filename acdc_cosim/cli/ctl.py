@@ -1,0 +1,133 @@
+"""`ctl`: the Python client on the command line."""
+
+from argparse import Namespace
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import asdict
+
+from ..control.client import Client, Sample, Signal
+from ..errors import InputError
+from ..report.console import clock, console, facts, json_text, number, status_facts, table
+from ..runtime.status import Receipt, RunState, Status
+
+_SWITCH_WORDS = {"true": 1.0, "on": 1.0, "false": 0.0, "off": 0.0}
+
+
+def ctl(arguments: Namespace) -> bool:
+    values = _assignments(arguments.values) if arguments.action == "set" else {}
+    with Client(
+        arguments.address, run_id=arguments.run, timeout_s=None, connect_timeout_s=5
+    ) as client:
+        answer: Status | Receipt
+        match arguments.action:
+            case "signals":
+                return _list(client.signals(*arguments.patterns), arguments.json)
+            case "get":
+                return _get(client, arguments)
+            case "watch":
+                return _watch(client, arguments)
+            case "start":
+                options = {
+                    name: getattr(arguments, name) for name in ("paused", "steps", "monolithic")
+                }
+                answer = client.start(arguments.scenario, **options)
+            case "step":
+                answer = client.step(arguments.count)
+            case "set":
+                answer = client.set(values, release=arguments.release)
+            case "release":
+                answer = client.release(*arguments.names)
+            case "objective":
+                answer = client.set_objective(arguments.objective)
+            case action:  # status, pause, resume, stop and dispatch take nothing
+                answer = getattr(client, action)()
+    if arguments.json:
+        print(json_text(asdict(answer)))
+    elif isinstance(answer, Receipt):
+        print(f"in effect from step {answer.step}, at {answer.time_s:g} s ({clock(answer.time_s)})")
+    else:
+        held = "\n".join(f"{name} = {value:g}" for name, value in answer.holds.items())
+        more = [
+            ("Held", held),
+            ("Error", answer.error),
+            ("Run id", answer.run_id),
+            ("Run file", answer.run_file),
+        ]
+        console().print(facts([*status_facts(answer), *(row for row in more if row[1])]))
+    return isinstance(answer, Receipt) or answer.state is not RunState.FAILED
+
+
+def _assignments(words: list[str]) -> dict[str, float | str]:
+    """NAME=VALUE, or a name and a value as two words."""
+    parts = [part.strip() for word in words for part in word.split("=") if part.strip()]
+    names, texts = parts[::2], parts[1::2]
+    if len(names) != len(texts) or any(name.count(".") != 2 for name in names):
+        raise InputError(
+            f"expected SIGNAL=VALUE, as in converter.1.p_set_mw=-100, not '{' '.join(words)}'"
+        )
+    if len(set(names)) < len(names):
+        raise InputError("a signal is set twice")
+    return {name: _value(name, text) for name, text in zip(names, texts, strict=True)}
+
+
+def _value(name: str, text: str) -> float | str:
+    if name.endswith(".in_service") and text.lower() in _SWITCH_WORDS:
+        return _SWITCH_WORDS[text.lower()]
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _list(signals: list[Signal], as_json: bool) -> bool:
+    if as_json:
+        print(json_text({"signals": [asdict(signal) for signal in signals]}))
+        return True
+    rows = []
+    for signal in signals:
+        choices = ", ".join(f"{code} {label}" for code, label in signal.choices.items())
+        meaning = f"{signal.description}: {choices}" if choices else signal.description
+        rows.append((signal.name, signal.unit, "yes" if signal.writable else "", meaning))
+    console().print(table(None, ["signal", "unit", "settable", "meaning"], rows, left=4))
+    return True
+
+
+def _get(client: Client, arguments: Namespace) -> bool:
+    sample = client.get(*arguments.patterns)
+    if arguments.json:
+        print(json_text(asdict(sample)))
+    else:
+        shown = _shown(sample, client.signals(*arguments.patterns))
+        failure = [("no solution", sample.failure)] if sample.failure else []
+        when = ("time", f"{clock(sample.time_s)} (step {sample.step})")
+        console().print(facts([when, *failure, *shown.items()]))
+    return sample.failure is None
+
+
+def _watch(client: Client, arguments: Namespace) -> bool:
+    """A line per step until the run ends, or until Ctrl-C."""
+    patterns = arguments.patterns or ["system.*"]
+    signals = client.signals(*patterns)
+    samples = client.stream(*patterns, from_step=arguments.from_step)
+    if not arguments.json:
+        print("    time", *(f"{signal.name:>10}" for signal in signals), sep="  ", flush=True)
+    with suppress(KeyboardInterrupt):
+        for sample in samples:
+            if arguments.json:
+                print(json_text(asdict(sample)), flush=True)
+                continue
+            cells = (
+                text.rjust(max(len(name), 10)) for name, text in _shown(sample, signals).items()
+            )
+            events = "; ".join(f"{event.kind}: {event.text}" for event in sample.events)
+            print("  ".join([clock(sample.time_s), *cells, events]).rstrip(), flush=True)
+    return True
+
+
+def _shown(sample: Sample, signals: list[Signal]) -> Mapping[str, str]:
+    def text(signal: Signal) -> str:
+        value = sample[signal.name]
+        labels = (label for code, label in signal.choices.items() if code == value)
+        return next(labels, number(signal.name, value))
+
+    return {signal.name: text(signal) for signal in signals}

@@ -1,0 +1,31 @@
+"""`export`."""
+
+import csv
+import sys
+from argparse import Namespace
+
+from ..errors import listing
+from ..runtime.run_file import RunFile
+
+
+def export(arguments: Namespace) -> bool:
+    with RunFile(arguments.run) as file:
+        names, failed_s = file.signals(*arguments.patterns), []
+        writer = csv.writer(sys.stdout, lineterminator="\n")
+        writer.writerow(["time_s", *names])
+        for step in file.steps(*names):
+            writer.writerow(map(_exact, [step.time_s, *step.values.tolist()]))
+            if step.failure is not None:
+                failed_s.append(_exact(step.time_s))
+        if failed_s:
+            print(
+                f"warning: no solution at {listing(failed_s)} s, so results are nan",
+                file=sys.stderr,
+            )
+        if file.status != "finished":
+            print(f"warning: the run is not complete; its status is {file.status}", file=sys.stderr)
+    return True
+
+
+def _exact(value: float) -> str:
+    return repr(value + 0.0).removesuffix(".0")  # adding zero drops the sign of -0.0

@@ -1,0 +1,118 @@
+"""`run` and `serve`."""
+
+import signal
+import sys
+import time
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+
+from ..errors import InputError
+from ..formats.scenario_file import read_scenario
+from ..report.console import clock, console, json_text
+from ..report.run_summary import print_summary, run_document
+from ..runtime.recorder import claim_run_file, new_run_file
+from ..runtime.status import RunState, Status
+from ..runtime.supervisor import Run
+
+_POLL_S = 0.1
+
+
+def run(arguments: Namespace) -> bool:
+    started = time.monotonic()
+    if arguments.paused and not arguments.listen:
+        raise InputError("--paused needs --listen, or nothing could resume the run")
+    scenario = read_scenario(arguments.scenario, arguments.steps)
+    this_run = Run(scenario, monolithic=arguments.monolithic, paused=arguments.paused)
+    with _interruptions() as interruptions, ExitStack() as stack:
+        if arguments.listen:
+            from ..control.runs import Runs
+            from ..control.server import Server
+
+            runs = Runs()
+            server = stack.enter_context(
+                Server(runs, arguments.listen, insecure=arguments.insecure)
+            )
+        if arguments.out:
+            this_run.start(claim_run_file(arguments.out, overwrite=arguments.overwrite))
+        else:
+            this_run.start(new_run_file(Path("runs"), scenario.name))
+        if arguments.listen:
+            runs.add(this_run)
+            _announce(server.start())
+        status = _follow(this_run, interruptions)
+    if arguments.json:
+        print(json_text(run_document(status)))
+    else:
+        print_summary(status, time.monotonic() - started)
+    if status.error:
+        print(f"error: {status.error}", file=sys.stderr)
+    elif status.failed_steps:
+        print(
+            f"error: {status.failed_steps} of {status.steps} steps have no solution",
+            file=sys.stderr,
+        )
+    return status.state is not RunState.FAILED and not status.failed_steps
+
+
+def serve(arguments: Namespace) -> bool:
+    from ..control.runs import Runs
+    from ..control.server import Server
+
+    if not arguments.data.is_dir():
+        raise InputError(f"{arguments.data}: there is no such folder")
+    runs = Runs(arguments.data.resolve())
+    with (
+        _interruptions() as interruptions,
+        Server(runs, arguments.listen, insecure=arguments.insecure) as server,
+    ):
+        _announce(server.start())
+        while not interruptions:
+            time.sleep(_POLL_S)
+        runs.close(f"the server was {interruptions[0]}")
+    return True
+
+
+def _announce(address: str) -> None:
+    print(f"listening on {address}", file=sys.stderr, flush=True)
+
+
+@contextmanager
+def _interruptions() -> Iterator[list[str]]:
+    """Note Ctrl-C and its kin instead of dying, so that runs are closed in order."""
+    received: list[str] = []
+    names = [name for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    previous = {}
+    for name in names:
+        number = getattr(signal, name)
+        if name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+            note = f"interrupted by {'Ctrl-C' if name == 'SIGINT' else name}"
+            previous[number] = signal.signal(number, lambda *_, note=note: received.append(note))
+    try:
+        yield received
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+
+
+def _follow(this_run: Run, interruptions: list[str]) -> Status:
+    errors = console(stderr=True)
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn()
+    with Progress(
+        *columns,
+        TimeRemainingColumn(),
+        console=errors,
+        auto_refresh=False,
+        transient=True,
+        disable=not errors.is_terminal,
+    ) as progress:
+        task = progress.add_task("starting", total=this_run.scenario.steps)
+        while not (status := this_run.wait(lambda _: False, _POLL_S)).state.has_ended:
+            if interruptions:
+                this_run.abort(interruptions[0])
+            label = f"{status.scenario} {clock(status.time_s or 0)} {status.state:8}"
+            progress.update(task, completed=status.steps, description=label, refresh=True)
+    return status

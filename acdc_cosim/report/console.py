@@ -1,0 +1,84 @@
+"""What all terminal output has in common."""
+
+import json
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from ..runtime.status import Status
+
+
+def console(*, stderr: bool = False) -> Console:
+    """Names from users' files are text, never markup. A pipe gets lines of any length."""
+    output = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    if not output.is_terminal:
+        output.width = 10_000
+    return output
+
+
+def table(
+    title: str | None, header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 0
+) -> Table:
+    """The last `left` columns hold words, and the others numbers."""
+    result = Table(
+        title=title, box=box.SIMPLE_HEAD, title_justify="left", title_style="bold", pad_edge=False
+    )
+    for position, name in enumerate(header):
+        is_text = position >= len(header) - left
+        result.add_column(name, justify="left" if is_text else "right", overflow="fold")
+    for row in rows:
+        result.add_row(*row)
+    return result
+
+
+def facts(rows: Iterable[tuple[str, str]]) -> Table:
+    result = Table.grid(padding=(0, 2))
+    result.add_column(style="bold", no_wrap=True)
+    result.add_column(overflow="fold")
+    for row in rows:
+        result.add_row(*row)
+    return result
+
+
+def status_facts(status: Status) -> list[tuple[str, str]]:
+    reached = "" if status.time_s is None else f", to {clock(status.time_s)}"
+    rows = [
+        ("Run", f"{status.scenario}, {status.state}"),
+        ("Federates", ", ".join(status.federates) or "none"),
+        ("Steps", f"{status.steps} of {status.total_steps}{reached}; {status.failed_steps} failed"),
+    ]
+    if status.objective:
+        counts = f"{status.dispatches}; {status.failed_dispatches} failed"
+        rows.append(("Dispatches", f"{counts}; minimising {status.objective}"))
+    return rows
+
+
+def number(name: str, value: float) -> str:
+    """With as many digits as the unit at the end of its name deserves."""
+    if name.endswith(("in_service", "mode", "mode_set", "limit")):
+        return f"{value:g}"
+    digits = 4 if name.endswith("_pu") else 1 if name.endswith("_pct") else 2
+    return f"{value:z.{digits}f}"
+
+
+def clock(time_s: float) -> str:
+    minutes, seconds = divmod(round(time_s, 6), 60)
+    hours, minutes = divmod(int(minutes), 60)
+    return f"{hours:02}:{minutes:02}:{'0' * (seconds < 10)}{round(seconds, 6):.8g}"
+
+
+def json_text(value: Any) -> str:
+    """Strict JSON: what is not a finite number becomes null."""
+    return json.dumps(_finite(value), allow_nan=False)
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

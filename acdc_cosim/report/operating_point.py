@@ -1,0 +1,80 @@
+"""A power flow or an optimum, for people and for programs."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from ..errors import listing
+from ..network.limits import violations
+from ..network.model import Network
+from ..network.state import State
+from ..network.table import Table
+from .console import console, facts, number, table
+
+_TITLES = {
+    "buses": "Buses",
+    "generators": "Generators",
+    "wind_farms": "Wind farms",
+    "branches": "Branches",
+    "dc_buses": "DC buses",
+    "dc_lines": "DC lines",
+    "converters": "Converters",
+    "hpfcs": "HPFCs",
+}
+_ONLY_IN_JSON = ("pc_mw", "qc_mvar")
+_MOST_ROWS = 60
+
+
+def state_document(network: Network, state: State) -> dict[str, Any]:
+    document: dict[str, Any] = {"status": "solved"}
+    if state.objective is not None:
+        document["objective"] = state.objective
+    document["losses_mw"] = state.losses_mw
+    document["violations"] = [asdict(each) for each in violations(network, state.columns())]
+    return document | {name: _rows(results) for name, results in state.tables().items()}
+
+
+def print_state(network: Network, state: State, objective: str | None, *, everything: bool) -> None:
+    output, results = console(), state.tables()
+    for name, title in _TITLES.items():
+        if len(results[name]) > _MOST_ROWS and not everything:
+            output.print(f"{title}: {len(results[name])} rows; --all shows them\n")
+        elif rows := _rows(results[name]):
+            header = [
+                key
+                for key, value in rows[0].items()
+                if key not in _ONLY_IN_JSON
+                and not (isinstance(value, float) and np.isnan(results[name][key]).all())
+            ]
+            cells = ([_cell(key, row[key]) for key in header] for row in rows)
+            output.print(table(title, header, cells))
+    broken = violations(network, state.columns())
+    live_pu = state.buses.vm_pu[state.buses.vm_pu > 0]
+    summary = [("Solved", network.name)]
+    if objective == "cost":
+        summary.append(("Cost", f"{state.objective:.2f} $/h"))
+    summary += [
+        ("Load", f"{state.loads.p_mw.sum():.2f} MW"),
+        ("Losses", f"{state.losses_mw:.2f} MW"),
+        (
+            "Voltages",
+            f"{live_pu.min():.4f} to {live_pu.max():.4f} p.u." if len(live_pu) else "none",
+        ),
+    ]
+    if len(dead := state.buses.id[state.buses.vm_pu == 0]):
+        summary.append(("De-energised", f"bus {listing(dead)}"))
+    shown = broken if everything else broken[:10]
+    more = [f"and {len(broken) - len(shown)} more"] if len(shown) < len(broken) else []
+    summary.append(("Violations", "\n".join([*map(str, shown), *more]) or "none"))
+    output.print(facts(summary))
+
+
+def _rows(results: Table) -> list[dict[str, Any]]:
+    return [
+        {"id": id_} | row for id_, row in zip(results.ids.tolist(), results.rows(), strict=True)
+    ]
+
+
+def _cell(key: str, value: object) -> str:
+    return number(key, value) if isinstance(value, float) else str(value)

@@ -1,0 +1,94 @@
+"""A run in a few lines, from its run file."""
+
+from collections import Counter
+from fnmatch import filter as matching
+from typing import Any
+
+import numpy as np
+
+from ..network.elements import HpfcMode
+from ..runtime.run_file import RunFile
+from ..runtime.status import Status
+from .console import clock, console, facts, status_facts, table
+
+_MOST_EVENTS = 12
+_SUMS = (
+    "system.*.load_mw",
+    "system.*_losses_mw",
+    "system.*.cost_per_h",
+    "wind.*.p_mw",
+    "wind.*.available_mw",
+)
+_RANGES = {"AC voltages": "bus.*.vm_pu", "DC voltages": "dc_bus.*.v_pu"}
+
+
+def run_document(status: Status) -> dict[str, Any]:
+    return {
+        "status": status.state.value,
+        "error": status.error or None,
+        "steps": status.steps,
+        "failed_steps": status.failed_steps,
+        "dispatches": status.dispatches,
+        "failed_dispatches": status.failed_dispatches,
+        "overruns": 0,  # a run that is not paced has no deadlines to miss
+        "run_file": status.run_file,
+        "federates": [{"name": name, "pid": pid} for name, pid in status.federates.items()],
+    }
+
+
+def print_summary(status: Status, wall_s: float) -> None:
+    output = console()
+    with RunFile(status.run_file) as file:
+        events = [event for event in file.events() if event.kind != "dispatch"]
+        figures = _figures(file, status.step_s / 3600)
+    if events:
+        # When there are too many, failures matter most and broken limits least.
+        ranked = sorted(
+            events, key=lambda e: (not e.kind.endswith("failed"), e.kind == "violation")
+        )
+        shown = sorted(ranked[:_MOST_EVENTS], key=events.index)
+        rows = [(clock(e.step * status.step_s), e.kind.replace("_", " "), e.text) for e in shown]
+        if len(events) > len(shown):
+            rows.append(("", "", f"and {len(events) - len(shown)} more in the run file"))
+        output.print(table(None, ["time", "event", ""], rows, left=2))
+    ending = [("Wall time", f"{wall_s:.1f} s"), ("Run file", status.run_file)]
+    output.print(facts([*status_facts(status), *figures, *ending]))
+
+
+def _figures(file: RunFile, step_h: float) -> list[tuple[str, str]]:
+    """Over the steps that have a solution."""
+    names = np.array(file.signals())
+    place = {
+        p: np.isin(names, matching(names, p)) for p in (*_SUMS, *_RANGES.values(), "hpfc.*.mode")
+    }
+    totals, modes, solved, violating = dict.fromkeys(_SUMS, 0.0), Counter[int](), 0, 0
+    ranges = dict.fromkeys(_RANGES, (np.inf, -np.inf))
+    for step in file.steps():
+        if step.failure is not None:
+            continue
+        solved, violating = solved + 1, violating + bool(step.violations)
+        for pattern in _SUMS:
+            totals[pattern] += step.values[place[pattern]].sum() * step_h
+        for title, (low, high) in ranges.items():
+            voltages = step.values[place[_RANGES[title]]]
+            live = voltages[voltages > 0]
+            ranges[title] = live.min(initial=low), live.max(initial=high)
+        modes.update(step.values[place["hpfc.*.mode"]].astype(int).tolist())
+    if not solved:
+        return []
+    load, losses, cost, wind, available = totals.values()
+    rows = [("Load", f"{load:,.0f} MWh, and {losses:,.1f} MWh of losses")]
+    if place["wind.*.p_mw"].any():
+        rows.append(("Wind", f"{wind:,.0f} MWh used of {available:,.0f} MWh"))
+    if np.isfinite(cost):
+        rows.append(("Cost", f"{cost:,.0f} $"))
+    rows += [(t, f"{low:.4f} to {high:.4f} p.u.") for t, (low, high) in ranges.items() if high > 0]
+    if modes:
+        shares = (
+            f"{HpfcMode(m).name} {100 * n / modes.total():.0f} %" for m, n in sorted(modes.items())
+        )
+        rows.append(("HPFC modes", ", ".join(shares)))
+    return [
+        *rows,
+        ("Limits", f"broken in {violating} of {solved} steps" if violating else "all kept"),
+    ]
