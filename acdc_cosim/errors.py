@@ -41,8 +41,8 @@ def unknown(what: str, name: str, known: Iterable[str]) -> str:
     return f"{message}; expected one of {listing(by_lower.values(), most=24)}"
 
 
-def listing(items: Iterable[object], most: int = 6) -> str:
-    """Join items with commas, and count those beyond `most`."""
+def listing(items: Iterable[object], most: int = 6, separator: str = ", ") -> str:
+    """Join items, and count those beyond `most`."""
     texts = [str(item) for item in items]
     more = f" and {len(texts) - most} more" if len(texts) > most else ""
-    return ", ".join(texts[:most]) + more
+    return separator.join(texts[:most]) + more

@@ -11,10 +11,10 @@ from acdc_cosim.network.table import Columns, Floats
 from acdc_cosim.network.terminals import Conditions, Measurements
 from acdc_cosim.runtime.federate import Action, Devices, Grid, Reply, Request
 from acdc_cosim.solvers.anderson import Anderson
-from acdc_cosim.solvers.newton import TOLERANCE
 from acdc_cosim.studies.ac_flow import AcFlow
 
 _NUMBERS = ("p_mw", "q_mvar", "b_mvar", "vm_pu", "va_deg")
+_AGREEMENT_PU = 1e-7
 _MAX_PASSES = 60  # in one set of modes
 
 
@@ -67,7 +67,7 @@ class AcFederate(Grid):
             before, after = self._per_unit(used), self._per_unit(asked)
             if asked.form != used.form:
                 used, anderson = asked, Anderson()
-            elif abs(after - before).max(initial=0) < TOLERANCE:
+            elif abs(after - before).max(initial=0) < _AGREEMENT_PU:
                 return replies
             else:
                 guess = anderson.next(before, after).reshape(len(_NUMBERS), -1) * self._units

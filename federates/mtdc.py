@@ -6,9 +6,11 @@ import numpy as np
 
 from acdc_cosim.errors import NoSolutionError
 from acdc_cosim.formats.scenario import Scenario
+from acdc_cosim.network.model import Network
 from acdc_cosim.network.state import columns_of
 from acdc_cosim.network.table import Columns
 from acdc_cosim.network.terminals import Measurements
+from acdc_cosim.network.topology import components_through_hpfcs
 from acdc_cosim.runtime.federate import Action, Device, Reply, Request
 from acdc_cosim.studies.dc_flow import DcFlow, dc_totals
 
@@ -19,10 +21,10 @@ class MtdcFederate(Device):
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         self._flow = DcFlow(scenario.network, limits=scenario.settings.limits)
-        self._control = self._flow.control
-        self._measured: Measurements | None = None
+        self._control, self._terminals = self._flow.control, _Terminals(scenario.network)
 
     def start(self) -> Reply:
+        self._terminals.predict(self.network)
         self._control.begin(self.network)
         self._solve_on_guess()
         return Reply(self._control.conditions())
@@ -37,7 +39,7 @@ class MtdcFederate(Device):
                 self._flow.solve(request.measured)
             except NoSolutionError as error:
                 return Reply(control.conditions(), failure=str(error))
-            self._measured = request.measured
+            self._terminals.latest = request.measured
             control.observe(request.measured)
         return Reply(control.conditions(), control.unsettled)
 
@@ -47,18 +49,53 @@ class MtdcFederate(Device):
         return tables | dc_totals(lines, converters)
 
     def save(self) -> Columns:
-        last = {} if self._measured is None else self._measured.columns()
-        return {"x": self._flow.system.x.copy(), **last}
+        return {"x": self._flow.system.x.copy(), **self._terminals.save()}
 
     def restore(self, saved: Columns) -> None:
         self._flow.system.x[:] = saved["x"]
-        self._measured = Measurements.from_columns(saved) if len(saved) > 1 else None
+        self._terminals.restore(saved)
 
     def _solve_on_guess(self) -> None:
-        """The terminals as last measured, or at their set-points, and all of them live."""
-        table, last = self.network.converters, self._measured
-        guess = {"vm_pu": table.vm_set_pu, "p_mw": table.p_set_mw, "q_mvar": table.q_set_mvar}
-        if last is not None:
-            guess = {name: np.where(last.live, last[name], value) for name, value in guess.items()}
         with suppress(NoSolutionError):  # a guess may be bad; only a measurement can fail the step
-            self._flow.solve(Measurements.build(len(table), **guess))
+            self._flow.solve(self._terminals.latest)
+
+
+class _Terminals:
+    """The best that is known of the AC terminals: a measurement, or a guess before the first."""
+
+    def __init__(self, network: Network) -> None:
+        table, rows_of = network.converters, network.buses.rows_of
+        island = components_through_hpfcs(network)
+        same_island = (
+            island[rows_of(table.bus), np.newaxis] == island[rows_of(network.wind_farms.bus)]
+        )
+        self._collects = same_island & table.forms_grid[:, np.newaxis]  # converters by wind farms
+        self._p_set_mw = table.p_set_mw
+        self._wind_mw = -table.p_set_mw * self._collects.any(axis=1)
+        self.latest = _at_set_points(network)
+
+    def predict(self, network: Network) -> None:
+        """Each is where it was, plus its island's change of wind, or else at new set-points."""
+        farms, last, fresh = network.wind_farms, self.latest, _at_set_points(network)
+        wind_mw = self._collects @ (np.minimum(farms.usable_mw, farms.p_set_mw) * farms.in_service)
+        stays = last.live & (fresh.p_mw == self._p_set_mw)
+        self.latest = fresh.changed(
+            vm_pu=np.where(stays, last.vm_pu, fresh.vm_pu),
+            p_mw=np.where(stays, last.p_mw - (wind_mw - self._wind_mw), fresh.p_mw),
+            q_mvar=np.where(stays, last.q_mvar, fresh.q_mvar),
+        )
+        self._p_set_mw, self._wind_mw = fresh.p_mw, wind_mw
+
+    def save(self) -> Columns:
+        return {"p_set_mw": self._p_set_mw, "wind_mw": self._wind_mw, **self.latest.columns()}
+
+    def restore(self, saved: Columns) -> None:
+        self._p_set_mw, self._wind_mw = saved["p_set_mw"], saved["wind_mw"]
+        self.latest = Measurements.from_columns(saved)
+
+
+def _at_set_points(network: Network) -> Measurements:
+    table = network.converters
+    return Measurements.build(
+        len(table), vm_pu=table.vm_set_pu, p_mw=table.p_set_mw, q_mvar=table.q_set_mvar
+    )

@@ -7,7 +7,7 @@ from dataclasses import asdict
 
 from ..control.client import Client, Sample, Signal
 from ..errors import InputError
-from ..report.console import clock, console, facts, json_text, number, status_facts, table
+from ..report.console import clock, show, facts, json_text, number, status_facts, table
 from ..runtime.status import Receipt, RunState, Status
 
 _SWITCH_WORDS = {"true": 1.0, "on": 1.0, "false": 0.0, "off": 0.0}
@@ -53,7 +53,7 @@ def ctl(arguments: Namespace) -> bool:
             ("Run id", answer.run_id),
             ("Run file", answer.run_file),
         ]
-        console().print(facts([*status_facts(answer), *(row for row in more if row[1])]))
+        show(facts([*status_facts(answer), *(row for row in more if row[1])]))
     return isinstance(answer, Receipt) or answer.state is not RunState.FAILED
 
 
@@ -88,7 +88,7 @@ def _list(signals: list[Signal], as_json: bool) -> bool:
         choices = ", ".join(f"{code} {label}" for code, label in signal.choices.items())
         meaning = f"{signal.description}: {choices}" if choices else signal.description
         rows.append((signal.name, signal.unit, "yes" if signal.writable else "", meaning))
-    console().print(table(None, ["signal", "unit", "settable", "meaning"], rows, left=4))
+    show(table(None, ["signal", "unit", "settable", "meaning"], rows, left=4))
     return True
 
 
@@ -100,7 +100,7 @@ def _get(client: Client, arguments: Namespace) -> bool:
         shown = _shown(sample, client.signals(*arguments.patterns))
         failure = [("no solution", sample.failure)] if sample.failure else []
         when = ("time", f"{clock(sample.time_s)} (step {sample.step})")
-        console().print(facts([when, *failure, *shown.items()]))
+        show(facts([when, *failure, *shown.items()]))
     return sample.failure is None
 
 

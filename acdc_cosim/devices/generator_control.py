@@ -51,13 +51,17 @@ class GeneratorControl:
         self._lead = first_in_group(generators.at, regulating)
         self._q_min, self._q_max = system.lower[generators.q], system.upper[generators.q]
         self._bus_q_min, self._bus_q_max = self._bus_sum(self._q_min), self._bus_sum(self._q_max)
-        rigid = self._lead & self._limits & (self._bus_q_min == self._bus_q_max)
-        self._q_side, self._releases = rigid.astype(int), rigid * _MAX_RELEASES
-        self._p_side = np.zeros(len(rigid), int)
+        self.restart()
         self._p_set = system.x[generators.p]
         self._p_min = np.minimum(system.lower[generators.p], self._p_set)
         self._p_max = np.maximum(system.upper[generators.p], self._p_set)
         self._share_out(islands.reference_generators)
+
+    def restart(self) -> None:
+        """Take every unit off its limits."""
+        rigid = self._lead & self._limits & (self._bus_q_min == self._bus_q_max)
+        self._q_side, self._releases = rigid.astype(int), rigid * _MAX_RELEASES
+        self._p_side = np.zeros(len(rigid), int)
 
     def close(self) -> None:
         generators, system = self._generators, self._system

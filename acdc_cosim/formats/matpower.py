@@ -25,6 +25,7 @@ _GEN_MORE = "Pc1 Pc2 Qc1min Qc1max Qc2min Qc2max ramp_agc ramp_10 ramp_30 ramp_q
 _BRANCH = "fbus tbus r x b rateA rateB rateC ratio angle status"
 
 
+@np.errstate(all="ignore")  # what comes of an infinite value is refused by `validate`
 def read_matpower(path: Path) -> Network:
     found = read_assignments(path)
     for name in "baseMVA", "bus", "gen", "branch":

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from rich import box
-from rich.console import Console
+from rich.console import Console, RenderableType
 from rich.table import Table
 
 from ..runtime.status import Status
@@ -18,6 +18,14 @@ def console(*, stderr: bool = False) -> Console:
     if not output.is_terminal:
         output.width = 10_000
     return output
+
+
+def show(*parts: RenderableType) -> None:
+    """Print to standard output, without the blanks that pad a table's lines."""
+    output = console()
+    with output.capture() as captured:
+        output.print(*parts)
+    print("\n".join(line.rstrip() for line in captured.get().splitlines()))
 
 
 def table(

@@ -10,7 +10,7 @@ from ..network.limits import violations
 from ..network.model import Network
 from ..network.state import State
 from ..network.table import Table
-from .console import console, facts, number, table
+from .console import show, facts, number, table
 
 _TITLES = {
     "buses": "Buses",
@@ -36,10 +36,10 @@ def state_document(network: Network, state: State) -> dict[str, Any]:
 
 
 def print_state(network: Network, state: State, objective: str | None, *, everything: bool) -> None:
-    output, results = console(), state.tables()
+    results = state.tables()
     for name, title in _TITLES.items():
         if len(results[name]) > _MOST_ROWS and not everything:
-            output.print(f"{title}: {len(results[name])} rows; --all shows them\n")
+            show(f"{title}: {len(results[name])} rows; --all shows them\n")
         elif rows := _rows(results[name]):
             header = [
                 key
@@ -48,7 +48,7 @@ def print_state(network: Network, state: State, objective: str | None, *, everyt
                 and not (isinstance(value, float) and np.isnan(results[name][key]).all())
             ]
             cells = ([_cell(key, row[key]) for key in header] for row in rows)
-            output.print(table(title, header, cells))
+            show(table(title, header, cells))
     broken = violations(network, state.columns())
     live_pu = state.buses.vm_pu[state.buses.vm_pu > 0]
     summary = [("Solved", network.name)]
@@ -67,7 +67,7 @@ def print_state(network: Network, state: State, objective: str | None, *, everyt
     shown = broken if everything else broken[:10]
     more = [f"and {len(broken) - len(shown)} more"] if len(shown) < len(broken) else []
     summary.append(("Violations", "\n".join([*map(str, shown), *more]) or "none"))
-    output.print(facts(summary))
+    show(facts(summary))
 
 
 def _rows(results: Table) -> list[dict[str, Any]]:

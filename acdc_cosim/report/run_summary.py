@@ -9,7 +9,7 @@ import numpy as np
 from ..network.elements import HpfcMode
 from ..runtime.run_file import RunFile
 from ..runtime.status import Status
-from .console import clock, console, facts, status_facts, table
+from .console import clock, show, facts, status_facts, table
 
 _MOST_EVENTS = 12
 _SUMS = (
@@ -37,7 +37,6 @@ def run_document(status: Status) -> dict[str, Any]:
 
 
 def print_summary(status: Status, wall_s: float) -> None:
-    output = console()
     with RunFile(status.run_file) as file:
         events = [event for event in file.events() if event.kind != "dispatch"]
         figures = _figures(file, status.step_s / 3600)
@@ -50,9 +49,9 @@ def print_summary(status: Status, wall_s: float) -> None:
         rows = [(clock(e.step * status.step_s), e.kind.replace("_", " "), e.text) for e in shown]
         if len(events) > len(shown):
             rows.append(("", "", f"and {len(events) - len(shown)} more in the run file"))
-        output.print(table(None, ["time", "event", ""], rows, left=2))
+        show(table(None, ["time", "event", ""], rows, left=2))
     ending = [("Wall time", f"{wall_s:.1f} s"), ("Run file", status.run_file)]
-    output.print(facts([*status_facts(status), *figures, *ending]))
+    show(facts([*status_facts(status), *figures, *ending]))
 
 
 def _figures(file: RunFile, step_h: float) -> list[tuple[str, str]]:

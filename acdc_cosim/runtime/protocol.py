@@ -28,6 +28,13 @@ MAX_EXCHANGES = 400
 _ANNOUNCE, _DISPATCH, _GUESS, _FIRST_EXCHANGE = 1, 2, 3, 4
 _COLLECT = _FIRST_EXCHANGE + 2 * MAX_EXCHANGES + 2  # inside the shortest step, of 1 ms
 _DEVICES = ("mtdc", "hpfc")
+_LISTENS_TO = {
+    "ac": ["wind", "dispatcher"],
+    "mtdc": ["wind", "dispatcher"],
+    "hpfc": ["dispatcher"],
+    "wind": [],
+    "dispatcher": ["ac", "mtdc", "hpfc", "wind"],
+}
 _SETUP = (0, 0)
 
 
@@ -65,12 +72,8 @@ class FederateSide:
     def __init__(self, name: str, members: Sequence[str], broker_port: int, port: int) -> None:
         self._name = name
         self._devices = [member for member in members if member in _DEVICES]
-        if name == "dispatcher":
-            sends, sources = ["set_points"], [member for member in members if member != name]
-        else:
-            sends = ["inputs"]
-            feeders = {"ac": ["wind", "dispatcher"], "wind": []}.get(name, ["dispatcher"])
-            sources = [member for member in feeders if member in members]
+        sends = ["set_points" if name == "dispatcher" else "inputs"]
+        sources = [member for member in _LISTENS_TO[name] if member in members]
         self._sources = [f"{s}/set_points" if s == "dispatcher" else f"{s}/inputs" for s in sources]
         reads = ["supervisor/setup", "supervisor/orders", *self._sources]
         if name == "ac":

@@ -128,7 +128,7 @@ _BY_OWNER: dict[str, list[tuple[str, Role, str]]] = {
     ],
     "dispatcher": [
         ("bus.price_per_mwh", _GIVEN, "nodal price at the last dispatch, if that minimised cost"),
-        ("dc_bus.price_per_mwh", _GIVEN, "likewise"),
+        ("dc_bus.price_per_mwh", _GIVEN, "the same for a DC bus"),
     ],
 }
 _CHOICES: dict[str, type[IntEnum]] = {

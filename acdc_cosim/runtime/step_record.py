@@ -45,7 +45,7 @@ class StepRecords:
         broken = violations(with_columns(self._scenario.network, settings), columns)
         new = [violation for violation in broken if violation.signal not in self._broken]
         self._broken = {violation.signal for violation in broken}
-        return [("violation", listing(new, most=4))] if new else []
+        return [("violation", listing(new, most=3, separator="; "))] if new else []
 
     def _supply_changes(self, columns: Columns) -> list[tuple[str, str]]:
         dead = [

@@ -53,7 +53,8 @@ class Run:
         self._status = Status(
             run_file.stem, scenario.name, str(run_file), scenario.steps, scenario.settings.step_s
         )
-        threading.Thread(target=self._run, name="run", daemon=True).start()
+        self._thread = threading.Thread(target=self._run, name="run", daemon=True)
+        self._thread.start()
 
     def status(self) -> Status:
         with self._changed:
@@ -66,6 +67,9 @@ class Run:
             self._changed.wait_for(
                 lambda: self._status.state.has_ended or until(self._status), timeout_s
             )
+            if self._status.state.has_ended:
+                # SuperLU spoils the exit code of a program that ends before a thread that used it.
+                self._thread.join()
             return self.status()
 
     def pause(self) -> Status:

@@ -132,7 +132,7 @@ def minimise(system: System, near: Optimum | None = None) -> Optimum:
     except NoSolutionError:
         # The adaptive barrier takes another path, and often gets where the first did not.
         with suppress(NoSolutionError):
-            return _run(system, callbacks, {"mu_strategy": "adaptive"})
+            return _run(system, callbacks, {"mu_strategy": "adaptive", "max_iter": 150})
         raise
 
 

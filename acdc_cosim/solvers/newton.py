@@ -7,7 +7,7 @@ from scipy.sparse.linalg import splu
 from ..errors import NoSolutionError
 from .system import Bools, Floats, Pattern, System
 
-TOLERANCE = 1e-8
+_TOLERANCE = 1e-8
 _MAX_ITERATIONS = 30
 _KEPT_STRUCTURES = 8
 # Old factors serve for as long as each step shrinks the mismatch by this much.
@@ -65,7 +65,7 @@ class Newton:
             for _ in range(_MAX_ITERATIONS):
                 mismatch = system.values(x)[equations] - targets
                 worst = abs(mismatch).max(initial=0)
-                if worst < TOLERANCE:
+                if worst < _TOLERANCE:
                     system.x[:] = x
                     return
                 if not np.isfinite(worst):

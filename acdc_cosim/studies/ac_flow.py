@@ -21,6 +21,9 @@ from ..solvers.newton import DivergenceError, Newton
 from ..solvers.system import System
 
 _MAX_LIMIT_ROUNDS = 100
+_NEARBY_PU = 1e-3
+# A solution with a voltage below this may be on the lower half of the nose curve.
+_SUSPECT_PU = 0.8
 
 
 class AcFlow:
@@ -38,6 +41,7 @@ class AcFlow:
         self.terminals = Terminals(grid, buses, series)
         self._newton = Newton(self.system)
         self._last_islands = np.zeros(0, int)
+        self._powers_at_restart = np.zeros(2 * len(buses))
 
     def begin(self, network: Network) -> None:
         self._network = network
@@ -48,6 +52,12 @@ class AcFlow:
         if conditions.form != self._form:
             self._form = conditions.form
             self._arrange(conditions)
+        # Limits that were met under quite other powers can lead to another solution than the one
+        # that a direct solve finds.
+        powers = np.concatenate([conditions.p_mw, conditions.q_mvar]) / self._network.base_mva
+        if abs(powers - self._powers_at_restart).max(initial=0) > _NEARBY_PU:
+            self._powers_at_restart = powers
+            self._control.restart()
         angles = self._islands.reference_formers
         self._grid.hold_angles(self.terminals.at[angles], conditions.va_deg[angles])
         self.terminals.hold(conditions, self._network.base_mva, angles, self._holding_voltage)
@@ -120,17 +130,25 @@ class AcFlow:
         self._control.load(network, islands, regulating, supported)
 
     def _solve_equations(self) -> None:
-        system, errors = self.system, []
-        before, tried = system.x.copy(), None
+        system, vm = self.system, self._grid.vm
+        before, tried, errors, solutions = system.x.copy(), None, [], []
         for start in self._starts(before):
             if tried is None or not np.array_equal(start, tried):
                 system.x[:] = tried = start
                 try:
-                    return self._newton.solve()
+                    self._newton.solve()
                 except DivergenceError as error:
                     errors.append(error)
-        system.x[:] = before
-        raise min(errors, key=lambda error: error.closest)
+                    continue
+                if system.x[vm].min() > _SUSPECT_PU:
+                    return
+                solutions.append(system.x.copy())
+        system.x[:] = max(solutions, key=lambda x: x[vm].min(), default=before)
+        if not solutions:
+            raise min(errors, key=lambda error: error.closest)
+        if system.x[vm].min() <= 0:
+            system.x[:] = before
+            raise NoSolutionError("the only solution found has a negative voltage")
 
     def _starts(self, last: Floats) -> Iterator[Floats]:
         """The last solution, then the case's voltages, then a flat start."""

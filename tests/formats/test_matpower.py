@@ -1,0 +1,139 @@
+import re
+
+import numpy as np
+import pytest
+from pytest import approx
+from support import DATA
+
+import acdc_cosim as ac
+from acdc_cosim.formats.own_case import to_document
+
+TEXT = (DATA / "small.m").read_text()
+
+
+def read(tmp_path, text, encoding="utf-8"):
+    (tmp_path / "small.m").write_bytes(text.encode(encoding))
+    return ac.read_case(tmp_path / "small.m")
+
+
+def edited(old, new):
+    assert old in TEXT
+    return TEXT.replace(old, new, 1)
+
+
+def test_ac_tables():
+    network = ac.read_case(DATA / "small.m")
+    assert list(network.buses.id) == [10, 30, 20, 40]
+    assert [(row["bus"], row["q_set_mvar"]) for row in network.loads.rows()] == [
+        (30, 10),
+        (20, 30.5),
+    ]
+    assert list(network.generators.cost_per_mwh) == [20, 15, 1]
+    assert list(network.generators.cost_per_mw2h) == [0.02, 0.05, 0]
+    assert list(network.branches.ratio) == [1, 0.98, 1]
+    assert list(network.branches.rating_mva) == [120, np.inf, 120]
+    assert list(network.branches.angle_max_deg) == [np.inf, 30, np.inf]
+
+
+def test_dc_tables_have_the_meaning_of_powermodelsacdc(tmp_path):
+    with pytest.warns(ac.InputWarning) as caught:
+        network = read(
+            tmp_path, edited("0.85\t1.2\t1\t0.5\t0.8\t3\t3", "0.85\t0.2\t1\t0.5\t0.8\t9\t3")
+        )
+    messages = " ".join(str(warning.message) for warning in caught)
+    assert "converter 1: Imax is raised" in messages and "LossCinv is used" in messages
+    first, second = network.converters.rows()
+    assert first["i_max_pu"] == approx(np.hypot(1, 0.5))
+    assert (first["pc_min_mw"], first["pc_max_mw"]) == (-100, 90)
+    assert first["loss_c_rectifying_pu"] == approx(3 * 100 / (3 * 230**2))
+    assert first["loss_b_pu"] == approx(0.8 / (np.sqrt(3) * 230))
+    assert (second["filter_b_pu"], second["reactor_x_pu"]) == (0, 0)
+
+
+def swapped_dc_bus_columns(text):
+    text = text.replace("Vdcmax\tVdcmin", "Vdcmin\tVdcmax")
+    return text.replace("320\t1.1\t0.9", "320\t0.9\t1.1")
+
+
+SPELLINGS = {
+    "version 1": lambda text: text.replace("mpc.", ""),
+    "no semicolons": lambda text: text.replace(";", ""),
+    "commas": lambda text: re.sub(r"(?<=\d)\t", ", ", text),
+    "braces": lambda text: text.replace("= [", "= {").replace("];", "};"),
+    "one line per table": lambda text: re.sub(r"(?<=[;\[])\n(?=[\t\]])", " ", text),
+    "continued lines": lambda text: text.replace("\t230\t", " ... it's continued\n230\t"),
+    "windows": lambda text: "\ufeff" + text.replace("\n", "\r\n"),
+    "other table names": lambda text: text.replace(".busdc", ".dcbus").replace(
+        ".convdc", ".dcconv"
+    ),
+    "no column names": lambda text: re.sub("%column_names%.*", "", text),
+    "named columns in another order": swapped_dc_bus_columns,
+    "commented-out table": lambda text: text + "%mpc.gen = [\n% 1 2 3\n%];\n%{\nmpc.bus = [1];\n%}",
+    "unknown tables": lambda text: text + "mpc.notes = {\n'a ]; 50% ''b''', 3;\n};\nend\n",
+}
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_spellings_mean_the_same(tmp_path, spelling):
+    expected = to_document(ac.read_case(DATA / "small.m"))
+    assert to_document(read(tmp_path, SPELLINGS[spelling](TEXT))) == expected
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "cp1252"])
+def test_encodings(tmp_path, encoding):
+    assert len(read(tmp_path, "% Übertragung\n" + TEXT, encoding).buses) == 4
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (edited("150\t30.5", "150\t3o.5"), r"line 10: '3o.5' in column 4 of bus is not a number"),
+        (edited("150\t30.5\t", "150\t"), r"line 10: this row of bus has 12 values, not 13"),
+        (edited("150\t30.5", "NaN\t30.5"), r"line 10: load 2: p_set_mw is not a number"),
+        (edited("\t20\t1\t150", "\t30\t1\t150"), r"line 10: bus 30: this number is used twice"),
+        (edited("\t20\t1\t150", "\t20\t7\t150"), r"line 10: type in bus must be one of"),
+        (
+            edited("30\t20\t0.02", "30\t21\t0.02"),
+            r"line 24: branch 2: to_bus is 21, but .* no such bus",
+        ),
+        (edited("0.02\t0.1\t", "0\t0\t"), r"line 24: branch 2: r_pu and x_pu are both zero"),
+        (
+            edited("100\t10;", "100\t110;"),
+            r"line 17: generator 2: p_min_mw is 110.0, above p_max_mw",
+        ),
+        (edited("0\t10\t0\t1\t", "0\t10\t1\t1\t"), r"line 44: .*line-commutated"),
+        (edited("mpc.dcpol = 2;", ""), r"line 49: DC lines need mpc.dcpol"),
+        (edited("mpc.gen =", "mpc.gens ="), r"assigns no mpc.gen"),
+        (TEXT[: TEXT.index("\t20\t1\t150")], r"line 7: the table bus is never closed"),
+        (TEXT + "mpc.dcline = [10 20 1 5 5];", r"line 52: .*dcline"),
+        (TEXT + "mpc.bus(:, 3) = mpc.bus(:, 3) / 1e3;", r"line 52: cannot apply the statement"),
+        (edited("0.9;\n];", "0.9;\n] * 2;"), r"line 12: cannot apply the statement"),
+    ],
+    ids=lambda value: "" if "\n" in value else value,
+)
+def test_errors_name_file_line_and_cause(tmp_path, text, message):
+    with pytest.raises(ac.InputError, match=rf"small\.m.*{message}"):
+        read(tmp_path, text)
+
+
+def test_a_cost_that_cannot_be_held_is_never_taken_for_another(tmp_path):
+    with pytest.warns(ac.InputWarning, match="generator 2 is left without a cost"):
+        network = read(tmp_path, edited("2\t0\t0\t3\t0.05\t15\t0", "1\t0\t0\t1\t50\t900\t0"))
+    with pytest.raises(ac.InputError, match="no cost is given for generator 2"):
+        ac.OptimalPowerFlow(network).solve()
+
+
+def test_damaged_files_give_only_our_own_errors(tmp_path):
+    random, refused = np.random.default_rng(0), 0
+    words = re.split(r"(\s+)", TEXT)
+    for _ in range(300):
+        damaged = list(words)
+        for at in random.integers(len(words), size=2):
+            damaged[at] = random.choice(
+                ["", "-1", "0", "Inf", "NaN", "1e999", "]", "[", "'", "x", ";"]
+            )
+        try:
+            read(tmp_path, "".join(damaged))
+        except ac.InputError:
+            refused += 1
+    assert 50 < refused < 300

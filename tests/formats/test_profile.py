@@ -1,0 +1,98 @@
+import re
+from datetime import UTC, datetime
+
+import pytest
+from support import DATA
+
+from acdc_cosim import InputError
+from acdc_cosim.formats.profile import ProfileFile
+
+TEXT = (DATA / "wind.csv").read_text()
+POINTS = [0, 600, 1200, 1800], [10.5, 20.25, 40, 35.75]
+
+
+def points(tmp_path, text, start=None, last_s=1800, column="north_mw"):
+    (tmp_path / "wind.csv").write_text(text, newline="")
+    file = ProfileFile(tmp_path / "wind.csv")
+    return tuple(part.tolist() for part in file.window(file.column(column), start, last_s, 0))
+
+
+SPELLINGS = {
+    "plain": lambda text: text,
+    "windows": lambda text: "\ufeff" + text.replace("\n", "\r\n"),
+    "semicolons and decimal commas": lambda text: text.replace(",", ";").replace(".", ","),
+    "tabs": lambda text: text.replace(",", "\t"),
+    "title and blank rows": lambda text: "Wind, March\n\n" + text.replace("\n", "\n,,\n"),
+    "capitals and padding": lambda text: text.upper().replace(",", " , "),
+    "day first with dots": lambda text: text.replace("2020-03-01 00", "1.3.2020 0"),
+    "iso with offset": lambda text: re.sub(r" (\d\d:\d\d)", r"T\1:00+01:00", text),
+    "date and time apart": lambda text: text.replace("timestamp", "date,time").replace(" ", ","),
+    "unnamed time column": lambda text: text.replace("timestamp", ""),
+    "seconds": lambda text: re.sub(
+        r"2020.*?:(\d\d)", lambda m: str(60 * int(m[1])), text.replace("timestamp", "time_s")
+    ),
+}
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_spellings_mean_the_same(tmp_path, spelling):
+    assert points(tmp_path, SPELLINGS[spelling](TEXT)) == POINTS
+
+
+def test_periods_of_a_day_start_at_midnight(tmp_path):
+    rows = [
+        f"2020,1,{day},{period},{day * 10 + period}" for day in (1, 2) for period in (1, 2, 3, 4)
+    ]
+    text = "\n".join(["Year,Month,Day,Period,1", *rows])
+    assert points(tmp_path, text, datetime(2020, 1, 2), 21600, "1") == ([0, 21600], [21, 22])
+
+
+def test_a_start_is_on_the_files_clock_unless_it_has_an_offset(tmp_path):
+    text = SPELLINGS["iso with offset"](TEXT)
+    local, utc = datetime(2020, 3, 1, 0, 15), datetime(2020, 2, 29, 23, 15, tzinfo=UTC)
+    assert (
+        points(tmp_path, text, local, 0)
+        == points(tmp_path, text, utc, 0)
+        == ([-300, 300], [20.25, 40])
+    )
+
+
+def test_a_two_row_header(reference_data):
+    file = ProfileFile(reference_data / "windpowerlib/weather.csv")
+    assert (len(file.dates), file.column("wind_speed 80")[0]) == (8760, 7.80697)
+
+
+def test_a_gap_outside_the_run_does_no_harm(tmp_path):
+    assert points(tmp_path, TEXT.replace("35.75", ""), last_s=600) == ([0, 600], [10.5, 20.25])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (
+            TEXT.replace("north_mw", "north_kw"),
+            "unknown column 'north_mw'; did you mean 'north_kw'",
+        ),
+        (TEXT.replace("speed_m_s", "north_mw"), "more than one column"),
+        (TEXT.replace("20.25", ""), "line 3: a value that the run needs is missing"),
+        (
+            TEXT.replace("20.25", "calm"),
+            "line 3: 'calm' in column 'north_mw' is not a plain number",
+        ),
+        (TEXT.replace("20.25", '"1,234"'), "line 3: '1,234' .* is not a plain number"),
+        (TEXT.replace("20.25", "20,25"), "line 3: 4 values stand under 3 column names"),
+        (TEXT.replace(",", ";").replace("10.5", "10,5"), "line 3: '20.25' has a point"),
+        (TEXT.replace("00:10", "00:00"), "line 3: the time is not later"),
+        (TEXT.replace("2020-03-01", "01/03/2020"), "line 2: .* is not a time like"),
+        (
+            "\n".join(TEXT.splitlines()[:3]),
+            "cover 0 s to 1200 s of the run, which needs 0 s to 1800 s",
+        ),
+        ("north_mw\n1\n2", "no header names the time"),
+        ("", "no header names the time"),
+    ],
+    ids=lambda value: "" if "\n" in value else value,
+)
+def test_errors_name_file_line_and_cause(tmp_path, text, message):
+    with pytest.raises(InputError, match=rf"wind\.csv.*{message}"):
+        points(tmp_path, text)

@@ -1,0 +1,154 @@
+import os
+import re
+import signal
+import sqlite3
+import time
+from contextlib import closing
+
+import numpy as np
+import psutil
+import pytest
+from support.processes import alive, cli, cli_json, eventually
+from support.stepping import write_scenario
+
+import acdc_cosim as ac
+from acdc_cosim.formats.scenario_file import read_scenario
+from acdc_cosim.runtime import child
+from acdc_cosim.runtime.helics_link import Broker, Link
+from acdc_cosim.runtime.messages import Message
+from acdc_cosim.runtime.recorder import new_run_file
+from acdc_cosim.runtime.supervisor import Run
+
+pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals")
+PROMISED_S = 5
+
+
+def under_way(spawn, paused=False):
+    run = spawn("run", "--steps", "100000", "--listen", "0", "--out", "run.sqlite", "--json")
+    with run.client() as client:
+        eventually(lambda: client.status().steps >= 5)
+        return run, client.pause() if paused else client.status()
+
+
+def assert_ends_cleanly(run, status, folder, cause):
+    assert run.wait(PROMISED_S) == 1
+    assert cause in run.stderr[-1]
+    assert not alive(status.federates.values())
+    result = run.result()
+    assert result["status"] == "failed" and result["steps"] >= status.steps
+    with ac.RunFile(folder / "run.sqlite") as file:
+        voltages = file.read("bus.7.vm_pu")["bus.7.vm_pu"]
+        assert file.status == "failed"
+    assert len(voltages) == result["steps"] and np.isfinite(voltages).all()
+
+
+@pytest.mark.parametrize("name", ["ac", "mtdc", "hpfc", "wind", "dispatcher"])
+def test_a_killed_federate_ends_the_run(spawn, tmp_path, name):
+    run, status = under_way(spawn)
+    os.kill(status.federates[name], signal.SIGKILL)
+    assert_ends_cleanly(run, status, tmp_path, f"federate '{name}'")
+
+
+def test_also_in_a_pause(spawn, tmp_path):
+    run, status = under_way(spawn, paused=True)
+    os.kill(status.federates["wind"], signal.SIGTERM)
+    assert_ends_cleanly(run, status, tmp_path, "federate 'wind'")
+
+
+def test_also_before_it_has_joined(spawn):
+    run = spawn("run")
+    parent = psutil.Process(run.process.pid)
+    children = eventually(lambda: len(found := parent.children()) == 5 and found)
+    children[0].kill()
+    assert run.wait(PROMISED_S) == 1
+    assert f"(pid {children[0].pid})" in run.stderr[-1]
+    assert not alive(each.pid for each in children)
+
+
+@pytest.mark.parametrize(
+    ("number", "paused"), [(signal.SIGINT, False), (signal.SIGINT, True), (signal.SIGTERM, False)]
+)
+def test_ctrl_c_ends_the_run(spawn, tmp_path, number, paused):
+    run, status = under_way(spawn, paused)
+    os.killpg(run.process.pid, number)  # as a terminal does
+    assert_ends_cleanly(run, status, tmp_path, "interrupted")
+
+
+def test_federates_do_not_outlive_a_killed_supervisor(spawn, tmp_path):
+    run, status = under_way(spawn)
+    run.process.kill()
+    eventually(lambda: not alive(status.federates.values()), PROMISED_S)
+    exported = cli("export", tmp_path / "run.sqlite", "bus.7.vm_pu")
+    assert len(exported.stdout.splitlines()) > status.steps
+    assert "not complete" in exported.stderr
+
+
+@pytest.mark.parametrize(
+    ("silence_s", "timeout_s", "cause"),
+    [(3, 100, "'mtdc' .* no sign of life"), (100, 3, "took more than 3 s")],
+)
+def test_a_frozen_federate_ends_the_run(tmp_path, monkeypatch, silence_s, timeout_s, cause):
+    scenario = read_scenario(write_scenario(tmp_path, f"step_timeout_s = {timeout_s}"))
+    run = Run(scenario, paused=True)
+    run.start(new_run_file(tmp_path, "run"))
+    pids = run.wait(lambda status: status.state == "paused", 60).federates
+    monkeypatch.setattr(child, "SILENCE_LIMIT_S", silence_s)
+    os.kill(pids["mtdc"], signal.SIGSTOP)
+    run.resume()
+    status = run.wait(lambda status: False, 30)
+    assert status.state == "failed"
+    assert re.search(cause, status.error)
+    assert not alive(pids.values())
+
+
+def test_a_long_pause_is_no_fault(tmp_path, monkeypatch):
+    run = Run(read_scenario(write_scenario(tmp_path, "step_timeout_s = 3")), paused=True)
+    run.start(new_run_file(tmp_path, "run"))
+    run.wait(lambda status: status.state == "paused", 60)
+    monkeypatch.setattr(child, "SILENCE_LIMIT_S", 3)
+    time.sleep(4)
+    run.resume()
+    assert run.wait(lambda status: False, 30).state == "finished"
+
+
+@pytest.mark.parametrize("how", [[], ["--monolithic"]])
+def test_a_step_without_a_solution_is_marked_and_the_run_goes_on(tmp_path, how):
+    overload = "[[load]]\ntimes_s = [0, 300, 600]\nvalues = [1, 5, 1]"
+    path = tmp_path / "run.sqlite"
+    result = cli_json("run", write_scenario(tmp_path, overload), "--out", path, *how, code=1)
+    assert (result["status"], result["steps"], result["failed_steps"]) == ("finished", 4, 1)
+    with ac.RunFile(path) as file:
+        assert ["did not converge" in (step.failure or "") for step in file.steps()] == [0, 1, 0, 0]
+        values = file.read()
+    for name in "bus.7.vm_pu", "dc_bus.1.v_pu", "hpfc.1.mode":
+        assert np.isnan(values[name][1])
+        assert values[name][2] == pytest.approx(values[name][0], abs=1e-7)
+    assert values["load.1.p_set_mw"][1] == 5 * 967
+    assert "no solution at 300 s" in cli("export", path).stderr
+
+
+def test_a_run_file_that_cannot_be_written_ends_the_run(tmp_path):
+    run = Run(read_scenario("demo"), paused=True)
+    run.start(path := new_run_file(tmp_path, "run"))
+    pids = run.step(1).federates
+    with closing(sqlite3.connect(path)) as other:
+        other.execute("DROP TABLE steps")
+    status = run.step(1)
+    assert (status.state, status.steps) == ("failed", 1)
+    assert "cannot be written" in status.error
+    assert not alive(pids.values())
+
+
+def test_a_stale_message_is_refused():
+    broker = Broker(1)
+    link = Link("echo", broker.port, broker.core_ports[0], ["out"], ["echo/out"])
+    try:
+        link.join()
+        link.send("out", (0, 0), Message({"word": "old"}))
+        link.wait_until(1)
+        assert link.read("echo/out", (0, 0)).fields == {"word": "old"}
+        with pytest.raises(ac.RunError, match=r"\[0, 0\] where \[1, 0\] is due"):
+            link.read("echo/out", (1, 0))
+    finally:
+        link.leave()
+        broker.close()

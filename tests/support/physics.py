@@ -1,0 +1,71 @@
+"""Kirchhoff's laws and the station's circuit, worked out again from results alone."""
+
+import numpy as np
+
+TOLERANCE_MW = 5e-5
+
+
+def assert_balanced(network, results):
+    """`results` are keyed `kind.quantity`."""
+    buses, base = network.buses, network.base_mva
+    v = results["bus.vm_pu"] * np.exp(1j * np.radians(results["bus.va_deg"]))
+    surplus = -(buses.g_mw - 1j * buses.b_mvar) * abs(v) ** 2
+
+    def add(bus, power):
+        np.add.at(surplus, buses.rows_of(bus), power)
+
+    for kind, sign in ("generator", 1), ("wind", 1), ("converter", 1), ("load", -1):
+        if len(table := network.table(kind)):
+            add(table.bus, sign * (results[f"{kind}.p_mw"] + 1j * results[f"{kind}.q_mvar"]))
+    if len(hpfcs := network.hpfcs):
+        add(hpfcs.from_bus, -results["hpfc.p_mw"] - 1j * results["hpfc.q1_mvar"])
+        add(hpfcs.to_bus, results["hpfc.p_mw"] + 1j * results["hpfc.q2_mvar"])
+    for row, branch in enumerate(network.branches.rows()):
+        v_from, v_to = v[buses.rows_of([branch["from_bus"], branch["to_bus"]])]
+        if branch["in_service"] and v_from and v_to:
+            inner = v_from / (branch["ratio"] * np.exp(1j * np.radians(branch["shift_deg"])))
+            series = (inner - v_to) / (branch["r_pu"] + 1j * branch["x_pu"])
+            into_from = base * inner * np.conj(series + 0.5j * branch["b_pu"] * inner)
+            into_to = base * v_to * np.conj(-series + 0.5j * branch["b_pu"] * v_to)
+            assert abs(into_from.real - results["branch.p_from_mw"][row]) < TOLERANCE_MW
+            assert abs(into_to.imag - results["branch.q_to_mvar"][row]) < TOLERANCE_MW
+            add([branch["from_bus"], branch["to_bus"]], [-into_from, -into_to])
+    assert abs(surplus).max() < TOLERANCE_MW
+    if len(network.dc_buses):
+        _assert_dc_balanced(network, results, v)
+
+
+def _assert_dc_balanced(network, results, v):
+    dc_buses, base, v_dc = network.dc_buses, network.base_mva, results["dc_bus.v_pu"]
+    drawn = dc_buses.load_mw * (v_dc > 0)
+    for line in network.dc_lines.rows():
+        ends = dc_buses.rows_of([line["from_bus"], line["to_bus"]])
+        current = (
+            line["in_service"] * line["poles"] * (v_dc[ends] - v_dc[ends[::-1]]) / line["r_pu"]
+        )
+        drawn[ends] += base * v_dc[ends] * current
+    for row, station in enumerate(network.converters.rows()):
+        if results["converter.ec_pu"][row]:
+            power = (results["converter.p_mw"][row] + 1j * results["converter.q_mvar"][row]) / base
+            ec, current = ladder(station, v[network.buses.rows_of(station["bus"])], power)
+            pc = (ec * current.conjugate()).real
+            c = station["loss_c_inverting_pu" if pc > 0 else "loss_c_rectifying_pu"]
+            loss = station["loss_b_pu"] * abs(current) + c * abs(current) ** 2
+            p_dc_mw = base * (pc + loss) + station["loss_a_mw"]
+            # Near zero current or power the product rounds off the kink and the jump of the loss.
+            assert (
+                abs(p_dc_mw - results["converter.p_dc_mw"][row])
+                < (1e-6 if abs(pc) > 0.02 else 0.1) + TOLERANCE_MW
+            )
+            assert abs(abs(ec) - results["converter.ec_pu"][row]) < 1e-7
+            drawn[dc_buses.rows_of(station["dc_bus"])] += results["converter.p_dc_mw"][row]
+    assert abs(drawn).max() < TOLERANCE_MW
+
+
+def ladder(station, v, power):
+    """The converter's voltage and current, for the AC bus's voltage and the power into it."""
+    v = v / station["transformer_ratio"]
+    current = np.conj(power / v)
+    v = v + (station["transformer_r_pu"] + 1j * station["transformer_x_pu"]) * current
+    current += 1j * station["filter_b_pu"] * v
+    return v + (station["reactor_r_pu"] + 1j * station["reactor_x_pu"]) * current, current

@@ -1,0 +1,104 @@
+import re
+import shutil
+import sqlite3
+import subprocess
+import sys
+from contextlib import closing
+
+import pytest
+from pytest import approx
+from support import DATA
+from support.processes import cli, cli_json
+
+
+def python(code):
+    return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=60)
+
+
+def test_help_loads_no_heavy_library():
+    heavy = {"numpy", "scipy", "casadi", "cyipopt", "helics", "grpc", "pydantic"}
+    loaded = python(
+        "import sys, acdc_cosim.cli as c; c.parser().format_help(); print(*sys.modules)"
+    )
+    assert "acdc_cosim.cli" in loaded.stdout.split()
+    assert not heavy & set(loaded.stdout.split())
+
+
+def test_helics_before_casadi_gives_the_right_answer_or_says_what_to_do():
+    solve = "import acdc_cosim as ac; print(ac.PowerFlow(ac.read_case('stagg5-mtdc')).solve().losses_mw)"
+    assert python(f"import casadi, helics; {solve}").stdout.startswith("4.13")
+    done = python(f"import helics; {solve}")
+    assert done.stdout.startswith("4.13") or "put 'import casadi' before" in done.stderr
+
+
+@pytest.mark.parametrize("command", ["pf", "opf"])
+def test_json_has_the_promised_keys_in_file_order(command):
+    result = cli_json(command, DATA / "small.m")
+    assert result["status"] == "solved" and result["losses_mw"] > 0
+    assert ("objective" in result) == (command == "opf")
+    assert [bus["id"] for bus in result["buses"]] == [10, 30, 20, 40]
+    for table, keys in {
+        "buses": {"id", "vm_pu", "va_deg", "price_per_mwh"},
+        "generators": {"id", "bus", "p_mw", "q_mvar"},
+        "dc_buses": {"id", "v_pu", "price_per_mwh"},
+        "converters": {"id", "p_mw", "q_mvar"},
+    }.items():
+        assert keys <= result[table][0].keys()
+
+
+def test_pf_reports_limits_and_enforces_them_when_asked(tmp_path):
+    case = tmp_path / "tight.toml"
+    case.write_text("case_version = 1\nextends = 'stagg5-mtdc'\nchanges.generator.2.q_max_mvar = 5")
+    assert re.search(r"generator\.2\.q_mvar is 1\d.*, above 5", cli("pf", case).stdout)
+    result = cli_json("pf", case, "--limits")
+    assert result["generators"][1]["q_mvar"] == approx(5)
+    assert result["violations"] == []
+
+
+def test_opf_prints_tables():
+    printed = cli("opf", "stagg5-mtdc", "--objective", "losses").stdout
+    assert "-37.90" in printed and "4.14 MW" in printed
+
+
+@pytest.mark.parametrize("command", ["pf", "opf"])
+def test_no_solution_is_exit_code_1(tmp_path, command):
+    case = tmp_path / "heavy.toml"
+    case.write_text("case_version = 1\nextends = 'two-area-mtdc'\nchanges.load.2.p_set_mw = 9000")
+    assert cli_json(command, case, code=1)["status"] == "no_solution"
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["pf", "none.m"], "none.m: there is no such file"),
+        (["pf", DATA / "wind.csv"], "a case must be"),
+        (["pf", DATA], "this is a folder"),
+        (["run", "dmeo"], "did you mean 'demo'"),
+        (["run", DATA / "small.m"], "this is a case"),
+        (["run", "--steps", "0"], "positive whole number"),
+        (["run", "--paused"], "--paused needs --listen"),
+        (["run", "--out", DATA / "wind.csv" / "x"], "Not a directory"),
+        (["export", DATA / "wind.csv"], "not a readable run file"),
+        (["export", DATA / "v1/run.sqlite", "bus.7.vm"], "did you mean 'bus.7.vm_pu'"),
+        (["serve", "--data", "none"], "no such folder"),
+    ],
+)
+def test_bad_input_is_exit_code_2(tmp_path, words, message):
+    assert message in cli(*words, cwd=tmp_path, code=2).stderr
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_file_is_overwritten_only_when_asked(tmp_path):
+    (path := tmp_path / "run.sqlite").write_text("precious")
+    words = "run", "--monolithic", "--steps", "2", "--out", path
+    assert "--overwrite" in cli(*words, code=2).stderr
+    assert path.read_text() == "precious"
+    summary = cli(*words, "--overwrite").stdout
+    assert "demo, finished" in summary and "2 of 2" in summary
+
+
+def test_a_run_file_from_a_later_release_is_refused(tmp_path):
+    path = shutil.copy(DATA / "v1/run.sqlite", tmp_path)
+    with closing(sqlite3.connect(path)) as database:
+        database.execute("PRAGMA user_version = 2")
+    assert "has version 2" in cli("export", path, code=2).stderr
