@@ -19,7 +19,9 @@ def blocks(page, language):
 
 
 def run_python(code, folder):
-    done = subprocess.run([sys.executable, "-c", code], cwd=folder, capture_output=True, text=True, timeout=120)
+    done = subprocess.run(
+        [sys.executable, "-c", code], cwd=folder, capture_output=True, text=True, timeout=120
+    )
     assert done.returncode == 0, done.stderr
     return done.stdout
 
@@ -33,7 +35,9 @@ def test_commands_and_python_snippets(tmp_path):
 
 def test_the_readmes_client(spawn, tmp_path):
     run = spawn("run", "--paused", "--listen", "0", "--steps", "8")
-    printed = run_python(blocks("README.md", "python")[0].replace("127.0.0.1:50051", run.address), tmp_path)
+    printed = run_python(
+        blocks("README.md", "python")[0].replace("127.0.0.1:50051", run.address), tmp_path
+    )
     assert printed.startswith("900.0 {'converter.1.p_mw': -50.0")
     assert run.wait() == 0
 
@@ -49,9 +53,17 @@ def test_example_files(tmp_path):
 def test_the_signal_table_is_the_codes():
     rows = []
     for each in QUANTITIES.values():
-        choices = ", ".join(f"{choice.value} `{choice.name.lower()}`" for choice in each.choices or ())
+        choices = ", ".join(
+            f"{choice.value} `{choice.name.lower()}`" for choice in each.choices or ()
+        )
         meaning = f"{each.description}: {choices}" if choices else each.description
-        cells = f"`{each.kind}.N.{each.name}`", each.unit, "yes" * each.writable, each.owner, meaning
+        cells = (
+            f"`{each.kind}.N.{each.name}`",
+            each.unit,
+            "yes" * each.writable,
+            each.owner,
+            meaning,
+        )
         rows.append(f"| {' | '.join(cells)} |")
     page = (ROOT / "docs/signals.md").read_text().splitlines()
     assert [line for line in page if line.startswith("| `")] == rows
@@ -67,9 +79,13 @@ def test_every_key_is_documented():
         assert [key for key in table.schema() if f"`{key}`" not in part] in ([], ["in_service"])
 
 
-@pytest.mark.parametrize("page", [ROOT / "README.md", *(ROOT / "docs").glob("*.md")], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *(ROOT / "docs").glob("*.md")], ids=lambda p: p.name
+)
 def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text()):
         target = (page.parent / path).read_text()
-        headings = [title.lower().replace(" ", "-") for title in re.findall(r"(?m)^#+ (.*)", target)]
+        headings = [
+            title.lower().replace(" ", "-") for title in re.findall(r"(?m)^#+ (.*)", target)
+        ]
         assert not anchor or anchor in headings, (path, anchor)

@@ -7,7 +7,7 @@ from dataclasses import asdict
 
 from ..control.client import Client, Sample, Signal
 from ..errors import InputError
-from ..report.console import clock, show, facts, json_text, number, status_facts, table
+from ..report.console import clock, facts, json_text, number, show, status_facts, table
 from ..runtime.status import Receipt, RunState, Status
 
 _SWITCH_WORDS = {"true": 1.0, "on": 1.0, "false": 0.0, "off": 0.0}

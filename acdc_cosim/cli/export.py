@@ -9,21 +9,21 @@ from ..runtime.run_file import RunFile
 
 
 def export(arguments: Namespace) -> bool:
-    with RunFile(arguments.run) as file:
-        names, failed_s = file.signals(*arguments.patterns), []
-        writer = csv.writer(sys.stdout, lineterminator="\n")
-        writer.writerow(["time_s", *names])
-        for step in file.steps(*names):
-            writer.writerow(map(_exact, [step.time_s, *step.values.tolist()]))
-            if step.failure is not None:
-                failed_s.append(_exact(step.time_s))
-        if failed_s:
-            print(
-                f"warning: no solution at {listing(failed_s)} s, so results are nan",
-                file=sys.stderr,
-            )
-        if file.status != "finished":
-            print(f"warning: the run is not complete; its status is {file.status}", file=sys.stderr)
+    file = RunFile(arguments.run)
+    names, failed_s = file.signals(*arguments.patterns), []
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow(["time_s", *names])
+    for step in file.steps(*names):
+        writer.writerow(map(_exact, [step.time_s, *step.values.tolist()]))
+        if step.failure is not None:
+            failed_s.append(_exact(step.time_s))
+    if failed_s:
+        print(
+            f"warning: no solution at {listing(failed_s)} s, so results are nan",
+            file=sys.stderr,
+        )
+    if file.status != "finished":
+        print(f"warning: the run is not complete; its status is {file.status}", file=sys.stderr)
     return True
 
 

@@ -44,10 +44,14 @@ def run(arguments: Namespace) -> bool:
             runs.add(this_run)
             _announce(server.start())
         status = _follow(this_run, interruptions)
-    if arguments.json:
-        print(json_text(run_document(status)))
-    else:
-        print_summary(status, time.monotonic() - started)
+        if arguments.json:
+            print(json_text(run_document(status)))
+        else:
+            print_summary(status, time.monotonic() - started)
+        sys.stdout.flush()
+        # Slow clients get every step, unless the run broke off.
+        while arguments.listen and server.is_streaming and not (status.error or interruptions):
+            time.sleep(_POLL_S)
     if status.error:
         print(f"error: {status.error}", file=sys.stderr)
     elif status.failed_steps:

@@ -1,5 +1,6 @@
 """The gRPC server, with health and reflection."""
 
+import time
 from concurrent.futures import ThreadPoolExecutor
 from typing import Self
 
@@ -15,7 +16,8 @@ from .v1 import control_pb2, control_pb2_grpc
 
 SERVICE_NAME = control_pb2.DESCRIPTOR.services_by_name["SimulationService"].full_name
 _COMMAND_THREADS = 100
-_DRAIN_S = 2.0  # for streams to send the last steps
+_STALLED_S = 60.0
+_DRAIN_S = 2.0  # for calls in progress to be answered
 
 
 class Server:
@@ -31,7 +33,8 @@ class Server:
         threads = ThreadPoolExecutor(MAX_STREAMS + _COMMAND_THREADS)
         # By default a second server would share the port without a word.
         self._server = server = grpc.server(threads, options=[("grpc.so_reuseport", 0)])
-        control_pb2_grpc.add_SimulationServiceServicer_to_server(SimulationService(runs), server)
+        self._service = SimulationService(runs)
+        control_pb2_grpc.add_SimulationServiceServicer_to_server(self._service, server)
         self._health = health.HealthServicer()
         self._health.set(SERVICE_NAME, health_pb2.HealthCheckResponse.SERVING)
         health_pb2_grpc.add_HealthServicer_to_server(self._health, server)
@@ -46,6 +49,12 @@ class Server:
         """Returns the address, with the port that was chosen if it was 0."""
         self._server.start()
         return self._address
+
+    @property
+    def is_streaming(self) -> bool:
+        """Whether a client is still reading a stream."""
+        sent = list(self._service.streams.values())
+        return any(time.monotonic() - at < _STALLED_S for at in sent)
 
     def __enter__(self) -> Self:
         return self

@@ -1,6 +1,6 @@
 """The RPCs of proto/, each a thin call into a run."""
 
-import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
@@ -35,7 +35,8 @@ def _status_codes(context: Context) -> Iterator[None]:
 class SimulationService(SimulationServiceServicer):
     def __init__(self, runs: Runs) -> None:
         self._runs = runs
-        self._stream_places = threading.Semaphore(MAX_STREAMS)
+        # When each open stream last sent a step.
+        self.streams: dict[object, float] = {}
 
     @contextmanager
     def _run(self, run_id: str, context: Context) -> Iterator[Run]:
@@ -89,13 +90,15 @@ class SimulationService(SimulationServiceServicer):
     def ListSignals(
         self, request: pb.ListSignalsRequest, context: Context
     ) -> pb.ListSignalsResponse:
-        with self._run(request.run_id, context) as run, RunFile(run.status().run_file) as file:
+        with self._run(request.run_id, context) as run:
+            file = RunFile(run.status().run_file)
             return pb.ListSignalsResponse(signals=map(_signal, file.signals(*request.patterns)))
 
     def ReadSignals(
         self, request: pb.ReadSignalsRequest, context: Context
     ) -> pb.ReadSignalsResponse:
-        with self._run(request.run_id, context) as run, RunFile(run.status().run_file) as file:
+        with self._run(request.run_id, context) as run:
+            file = RunFile(run.status().run_file)
             names = file.signals(*request.patterns)
             if not (steps := run.status().steps):
                 raise CommandError("no step is stored yet")
@@ -106,16 +109,20 @@ class SimulationService(SimulationServiceServicer):
         self, request: pb.StreamSignalsRequest, context: Context
     ) -> Iterator[pb.StreamSignalsResponse]:
         # Each stream takes a thread, and commands must always find one.
-        if not self._stream_places.acquire(blocking=False):
+        if len(self.streams) >= MAX_STREAMS:
             context.abort(grpc.StatusCode.RESOURCE_EXHAUSTED, f"{MAX_STREAMS} streams are open")
-        if not context.add_callback(self._stream_places.release):
-            self._stream_places.release()
-        with self._run(request.run_id, context) as run, RunFile(run.status().run_file) as file:
-            names = file.signals(*request.patterns)
-            first = request.from_step if request.HasField("from_step") else run.status().steps
-            yield pb.StreamSignalsResponse(names=names)
-            for step in _follow(run, file, names, min(first, run.scenario.steps), context):
-                yield pb.StreamSignalsResponse(sample=_sample(file, step))
+        self.streams[context] = time.monotonic()
+        try:
+            with self._run(request.run_id, context) as run:
+                file = RunFile(run.status().run_file)
+                names = file.signals(*request.patterns)
+                first = request.from_step if request.HasField("from_step") else run.status().steps
+                yield pb.StreamSignalsResponse(names=names)
+                for step in _follow(run, file, names, min(first, run.scenario.steps), context):
+                    self.streams[context] = time.monotonic()
+                    yield pb.StreamSignalsResponse(sample=_sample(file, step))
+        finally:
+            del self.streams[context]
 
     def _submit(self, run_id: str, command: Command, context: Context) -> pb.Receipt:
         with self._run(run_id, context) as run:

@@ -84,7 +84,7 @@ class Hpfcs:
         )
         self._network, self.mode = network, np.where(live, mode, HpfcMode.OFF)
         active = self.mode == HpfcMode.PVV
-        terminals.link(lossless=live, merged=live & ~active)
+        terminals.link(active, bypassed=live & ~active)
         b_min, b_max = table.b_min_mvar / network.base_mva, table.b_max_mvar / network.base_mva
         start = np.where(self.mode == HpfcMode.Z, b_max, (b_min + b_max) / 2)
         system.fix(self._b, start * (self.mode != HpfcMode.OFF))

@@ -7,7 +7,7 @@ import numpy as np
 from ..network.model import Network
 from ..network.table import Bools, Ints
 from ..network.terminals import Conditions, Measurements, Reactive
-from ..network.topology import Islands
+from ..network.topology import Islands, spanning
 from ..solvers.kernel import KernelTerm, Scalar
 from .ac_grid import AcGrid, Injections
 
@@ -76,19 +76,23 @@ class Terminals(Injections):
         pairs = [each[ends] for each in (self.p, vm, va) for ends in (first, second)]
         system.add(KernelTerm(series_link, pairs, **self._link))
 
-    def link(self, lossless: Bools, merged: Bools) -> None:
-        """Per series device: let it pass any power, and make its two buses one."""
-        system = self.system
-        system.require(self._link["power"], 0, where=lossless)
+    def link(self, active: Bools, bypassed: Bools) -> None:
+        """Per series device: let it pass any power, or make its two buses one with a shunt."""
+        system, first, second = self.system, self.first, self.second
+        # Ideal bypasses in parallel leave the split of the flow open; the first one takes it all.
+        merged = spanning(self.at[first], self.at[second], bypassed)
+        carrying = active | merged
+        system.require(self._link["power"], 0, where=carrying)
         system.require(self._link["magnitude"], 0, where=merged)
         system.require(self._link["angle"], 0, where=merged)
-        for ends in self.first, self.second:
-            system.free(self.p[ends[lossless]])
-            system.free(self.q[ends[lossless]])
-        self._merged = np.zeros(len(self.at), bool)
-        self._merged[self.first[merged]] = True
-        self._shunt.set(merged=self._merged)
-        system.require(self._reactive, 0, where=self._merged)
+        for ends in first, second:
+            system.free(self.p[ends[carrying]])
+            system.free(self.q[ends[carrying]])
+        self._shunted, with_partner = np.zeros((2, len(self.at)), bool)
+        self._shunted[first[bypassed]] = with_partner[first[merged]] = True
+        self._shunt.set(merged=with_partner)
+        system.free(self.q[self._shunted])
+        system.require(self._reactive, 0, where=self._shunted)
 
     def hold(self, asked: Conditions, base_mva: float, angles: Bools, voltages: Bools) -> None:
         """Meet the conditions. `angles` and `voltages` mark who may hold theirs."""
@@ -96,13 +100,12 @@ class Terminals(Injections):
         # Powers that the solve decides start from their last values.
         last_p, last_q = system.x[self.p], system.x[self.q]
         self.inject(asked.p_mw / base_mva, asked.q_mvar / base_mva, live)
-        merged = (asked.bypassed & live)[self.first]
-        self.link(merged, merged)
+        self.link(np.zeros(len(self.first), bool), (asked.bypassed & live)[self.first])
         susceptive = live & (asked.reactive == Reactive.SUSCEPTANCE)
         q_asked = np.where(asked.reactive == Reactive.SUSCEPTANCE, 0, asked.q_mvar / base_mva)
-        system.require(self._reactive, q_asked, where=self._merged | susceptive)
+        system.require(self._reactive, q_asked, where=self._shunted | susceptive)
         system.fix(self.b, susceptive * asked.b_mvar / base_mva)
-        system.free(self.b[self._merged & voltages])
+        system.free(self.b[self._shunted & voltages])
         system.free(self.p[angles])
         system.free(self.q[voltages | susceptive])
         system.fix(self.vm[voltages], asked.vm_pu[voltages])

@@ -6,12 +6,12 @@ import numpy as np
 
 from ..errors import unknown
 from ..network.table import Bools, Floats, Ints
-from .matlab_text import Assignment
+from .matlab_script import Variable
 
 
 class MatlabTable:
     def __init__(
-        self, source: Assignment, columns: str, optional: str = "", *, named: bool = False
+        self, source: Variable, columns: str, optional: str = "", *, named: bool = False
     ) -> None:
         """With `named`, a `%column_names%` line above the table overrides the usual order."""
         self.error, self._name = source.error, source.name

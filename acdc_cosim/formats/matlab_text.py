@@ -1,112 +1,70 @@
-"""The tables and numbers that a MATLAB case file assigns, read without executing it."""
+"""MATLAB text as statements, with comments dropped and tables split into cells."""
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
-import numpy as np
-
 from ..errors import InputError
-from ..network.table import Bools, Floats
 from .text import read_text
 
 _STRING = r"""'(?:[^'\n]|'')*'|"[^"\n]*\""""
 # A quote right after a name or a bracket transposes; anywhere else it opens a string.
 _STRING_OR_COMMENT = re.compile(rf"(?<![\w\]\)}}.'])(?:{_STRING})|[%#].*|\.\.\..*")
-_ASSIGNMENT = re.compile(r"(?:\w+\.)?([\w.]+)\s*=(?!=)\s*")
-_HARMLESS = re.compile(
-    r"(?:function\b.*|(?:end|endfunction|return|define_constants)\b|\[[\w\s,~]*\]\s*=\s*idx_\w+)"
-)
+_TABLE_START = re.compile(r"([A-Za-z][\w.]*)\s*=\s*[\[{]")
 
 
 @dataclass
-class Assignment:
-    """A value as text: rows of cells, with the line of each row."""
+class Statement:
+    """With `rows`, it is `code = [rows] tail`, and `lines` has the line of each row."""
 
-    path: Path
-    name: str
     line: int
+    code: str
     column_names: list[str] | None = None
-    rows: list[list[str]] = field(default_factory=list)
+    rows: list[list[str]] | None = None
     lines: list[int] = field(default_factory=list)
-
-    def error(self, cause: str, row: int | None = None) -> InputError:
-        line = self.line if row is None else self.lines[row]
-        return InputError(f"{self.path}, line {line}: {cause}")
-
-    def without(self, rows: Bools) -> "Assignment":
-        kept = np.flatnonzero(~rows)
-        return replace(self, rows=[self.rows[i] for i in kept], lines=[self.lines[i] for i in kept])
-
-    def matrix(self, least_columns: int) -> Floats:
-        widths = [len(cells) for cells in self.rows]
-        width = max(set(widths), key=widths.count, default=least_columns)
-        for row, count in enumerate(widths):
-            if count != width:
-                raise self.error(f"this row of {self.name} has {count} values, not {width}", row)
-        if width < least_columns:
-            raise self.error(f"{self.name} has {width} columns, but needs {least_columns}")
-        try:
-            return np.array(self.rows, float).reshape(-1, width)
-        except ValueError:
-            row, column, cell = next(self._bad_cells())
-            raise self.error(
-                f"'{cell}' in column {column} of {self.name} is not a number", row
-            ) from None
-
-    def number(self) -> float:
-        values = self.matrix(1)
-        if values.size != 1:
-            raise self.error(f"{self.name} must be one number")
-        return float(values.item())
-
-    def _bad_cells(self) -> Iterator[tuple[int, int, str]]:
-        for row, cells in enumerate(self.rows):
-            for column, cell in enumerate(cells, 1):
-                try:
-                    float(cell)
-                except ValueError:
-                    yield row, column, cell
+    tail: str = ""
 
 
-def read_assignments(path: Path) -> dict[str, Assignment]:
-    """By name, without the `mpc.` in front. Other statements may change data, so are refused."""
-    found: dict[str, Assignment] = {}
-    table: Assignment | None = None
+def statements(path: Path) -> Iterator[Statement]:
+    table: Statement | None = None
     column_names = None
     for line, code, comment in _code_lines(read_text(path)):
         if comment.startswith("%column_names%"):
             column_names = comment.removeprefix("%column_names%").split()
         while code := code.lstrip(" \t;,"):
             if table:
-                code, closed = _add_rows(table, code, line)
-                table = None if closed else table
-            elif harmless := _HARMLESS.match(code):
-                code = code[harmless.end() :]
-            elif start := _ASSIGNMENT.match(code):
-                found[start[1]] = value = Assignment(path, start[1], line, column_names)
+                body, *after = re.split(r"[\]}]", code, maxsplit=1)
+                _add_rows(table, body, line)
+                table.tail, code = _first_statement("".join(after))
+                if after:
+                    yield table
+                    table = None
+            elif start := _TABLE_START.match(code):
+                table = Statement(line, start[1], column_names, rows=[])
                 column_names, code = None, code[start.end() :]
-                if code.startswith(("[", "{")):
-                    table, code = value, code[1:]
-                else:
-                    text, _, code = code.partition(";")
-                    value.rows, value.lines = [[text.strip()]], [line]
             else:
-                raise InputError(f"{path}, line {line}: cannot apply the statement '{code[:70]}'")
+                first, code = _first_statement(code)
+                yield Statement(line, first)
     if table:
-        raise table.error(f"the table {table.name} is never closed")
-    return found
+        raise InputError(f"{path}, line {table.line}: the table {table.code} is never closed")
 
 
-def _add_rows(table: Assignment, code: str, line: int) -> tuple[str, bool]:
-    """Take rows up to the closing bracket, and return what follows it and whether it came."""
-    body, *rest = re.split(r"[\]}]", code, maxsplit=1)
+def _add_rows(table: Statement, body: str, line: int) -> None:
+    assert table.rows is not None
     for row in body.split(";"):
         if cells := row.replace(",", " ").split():
             table.rows.append(cells)
             table.lines.append(line)
-    return "".join(rest), bool(rest)
+
+
+def _first_statement(code: str) -> tuple[str, str]:
+    depth = 0
+    for at, character in enumerate(code):
+        depth += (character in "([{") - (character in ")]}")
+        if character in ";," and depth <= 0:
+            return code[:at].strip(), code[at:]
+    return code.strip(), ""
 
 
 def _code_lines(text: str) -> Iterator[tuple[int, str, str]]:

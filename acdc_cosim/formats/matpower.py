@@ -11,8 +11,8 @@ from ..network.elements import Branches, Buses, Generators, Loads, ReactiveContr
 from ..network.model import Network, empty_network, with_tables
 from ..network.table import Floats
 from ..network.validation import ElementError, validate
+from .matlab_script import Variable, read_variables
 from .matlab_table import MatlabTable
-from .matlab_text import Assignment, read_assignments
 from .power_models_acdc import dc_tables
 
 _PQ, _PV, _SLACK, _ISOLATED = 1, 2, 3, 4
@@ -27,7 +27,7 @@ _BRANCH = "fbus tbus r x b rateA rateB rateC ratio angle status"
 
 @np.errstate(all="ignore")  # what comes of an infinite value is refused by `validate`
 def read_matpower(path: Path) -> Network:
-    found = read_assignments(path)
+    found = read_variables(path)
     for name in "baseMVA", "bus", "gen", "branch":
         if name not in found:
             raise InputError(f"{path}: this is no MATPOWER case: it assigns no mpc.{name}")
@@ -57,7 +57,7 @@ def read_matpower(path: Path) -> Network:
     return network
 
 
-def _refuse_unsupported(found: Mapping[str, Assignment]) -> None:
+def _refuse_unsupported(found: Mapping[str, Variable]) -> None:
     if "dcline" in found:
         links = MatlabTable(found["dcline"], "fbus tbus status")
         links.refuse(links["status"] > 0, "MATPOWER's dcline table is not supported")
@@ -92,7 +92,7 @@ def _loads(bus: MatlabTable) -> Loads:
     return Loads.build(len(at), bus=at, p_set_mw=p_mw, q_set_mvar=q_mvar)
 
 
-def _generators(gen: MatlabTable, bus: MatlabTable, found: Mapping[str, Assignment]) -> Generators:
+def _generators(gen: MatlabTable, bus: MatlabTable, found: Mapping[str, Variable]) -> Generators:
     at = gen.integers("bus")
     at_pq_bus = np.isin(at, bus.integers("bus_i")[bus["type"] == _PQ])
     factors = gen.get("apf", 0)
@@ -114,7 +114,7 @@ def _generators(gen: MatlabTable, bus: MatlabTable, found: Mapping[str, Assignme
     )
 
 
-def _costs(source: Assignment, count: int) -> dict[str, Floats]:
+def _costs(source: Variable, count: int) -> dict[str, Floats]:
     """A cost that we cannot hold is left out, so that a study which needs it stops."""
     rows = source.matrix(4)
     if len(rows) == 0:

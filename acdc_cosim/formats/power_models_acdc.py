@@ -8,8 +8,8 @@ import numpy as np
 from ..errors import InputWarning, listing
 from ..network.elements import Converters, DcBuses, DcLines
 from ..network.table import Bools, Table
+from .matlab_script import Variable
 from .matlab_table import MatlabTable
-from .matlab_text import Assignment
 
 _BUS = "busdc_i grid Pdc Vdc basekVdc Vdcmax Vdcmin"
 _CONVERTER = (
@@ -21,7 +21,7 @@ _LINE = "fbusdc tbusdc r l c rateA rateB rateC status"
 
 
 def dc_tables(
-    found: Mapping[str, Assignment], base_mva: float
+    found: Mapping[str, Variable], base_mva: float
 ) -> Iterator[tuple[Table, MatlabTable]]:
     """Each table that the file has, with its source."""
     bus_ids = np.zeros(0)
@@ -32,7 +32,7 @@ def dc_tables(
     if source := found.get("convdc") or found.get("dcconv"):
         converter = MatlabTable(source, _CONVERTER, named=True)
         yield _converters(converter, source, base_mva), converter
-    if source := found.get("branchdc") or found.get("dcbranch"):
+    if (source := found.get("branchdc") or found.get("dcbranch")) and source.numbers().size:
         line = MatlabTable(source, _LINE, named=True)
         if "dcpol" not in found:
             raise source.error("DC lines need mpc.dcpol, the number of poles")
@@ -71,7 +71,7 @@ def _lines(line: MatlabTable, poles: float) -> DcLines:
     )
 
 
-def _converters(table: MatlabTable, source: Assignment, base_mva: float) -> Converters:
+def _converters(table: MatlabTable, source: Variable, base_mva: float) -> Converters:
     def warn(rows: Bools, change: str) -> None:
         if rows.any():
             where = (

@@ -15,6 +15,7 @@ from .text import read_text
 _SECONDS = "time_s"
 _STAMPS = ("timestamp", "datetime", "date_time", "time", "date")
 _CALENDAR = ("year", "month", "day", "period")
+_USUAL_PERIODS = [timedelta(minutes=minutes) for minutes in (1, 5, 10, 15, 30, 60)]
 _MISSING = {"", "na", "n/a", "nan", "null", "none", "#n/a", "-"}
 _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
 # Day-first dates with dots and year-first dates mean one thing everywhere. 01/02/2020 does not.
@@ -129,7 +130,8 @@ class ProfileFile:
             periods = self.column("period")
             # A day has as many periods as the highest one; each starts at its place in the day.
             length = timedelta(days=1) / max(np.nanmax(periods, initial=1), 1)
-            if length.total_seconds() % 60 or len(periods) <= timedelta(days=1) / length - 1:
+            one_day = (np.diff(periods) > 0).all()  # then it may stop short of midnight
+            if length.total_seconds() % 60 or (one_day and length not in _USUAL_PERIODS):
                 raise InputError(
                     f"{self.path}: the periods do not fill a day, so their length is unknown"
                 )
@@ -145,7 +147,8 @@ class ProfileFile:
         dates = self._parse(
             names,
             lambda *parts: _parse_date(" ".join(parts)),
-            "a time like 2020-01-31 13:00 (for seconds, name the column time_s)",
+            "a time like 2020-01-31 13:00, which leaves no doubt about day and month "
+            "(for seconds, name the column time_s)",
         )
         for row, date in enumerate(dates):
             if (date.tzinfo is None) != (dates[0].tzinfo is None):

@@ -21,10 +21,13 @@ class Series:
     def __init__(self, profile: Profile) -> None:
         self._profile = profile
         self._times_s, self._values = np.array(profile.times_s), np.array(profile.values)
+        if profile.repeat_s and np.ptp(self._times_s) < profile.repeat_s:  # lead back to the first
+            self._times_s = np.append(self._times_s, self._times_s[0] + profile.repeat_s)
+            self._values = np.append(self._values, self._values[0])
 
     def at(self, time_s: float) -> float:
         if self._profile.repeat_s:
-            time_s %= self._profile.repeat_s
+            time_s = self._times_s[0] + (time_s - self._times_s[0]) % self._profile.repeat_s
         if self._profile.interpolation == "linear":
             return float(np.interp(time_s, self._times_s, self._values))
         return float(self._values[max(int(np.searchsorted(self._times_s, time_s, "right")) - 1, 0)])

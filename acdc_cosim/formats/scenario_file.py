@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from ..errors import InputError, listing, unknown
 from ..network.model import Network, id_range, with_columns
-from ..network.topology import require_dc_regulation
+from ..network.topology import require_dc_regulation, require_source
 from .cases import load_case, with_island_references
 from .locate import locate
 from .own_case import edited
@@ -82,6 +82,7 @@ def _network(file: TomlFile, settings: Settings, within: Path | None) -> Network
         network = load_case(locate("case", settings.case, file.path.parent, within), within)
     network = with_island_references(edited(network, file, settings.add, ("add",)))
     with file.blame("case"):
+        require_source(network)
         require_dc_regulation(network)
     farms = network.wind_farms
     capped = {
@@ -127,7 +128,8 @@ class _Profiles:
                 if any(other.farm == profile.farm for other in self._settings.wind[:index]):
                     raise InputError(f"wind farm {profile.farm} has a profile already")
                 rating_mw = float(farms.rating_mw[profile.farm - 1])
-                profiles.append(points := self._points(profile, rating_mw, profile.forecast_lead_s))
+                lookahead_s = profile.forecast_lead_s * (profile.forecast == "simulated")
+                profiles.append(points := self._points(profile, rating_mw, lookahead_s))
                 if not profile.is_speed and max(points.values or ()) > 1.1 * rating_mw:
                     raise InputError(
                         f"this reaches {max(points.values or ()):g} MW, on a farm of {rating_mw:g} "

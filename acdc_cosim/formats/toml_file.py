@@ -36,7 +36,9 @@ class TomlFile:
         if key not in self.data:
             raise InputError(f"{self.path}: a {kind} must start with '{key} = {newest}'")
         version = self.data[key]
-        if type(version) is not int or not 1 <= version <= newest:
+        if type(version) is not int:
+            raise self.error((key,), f"expected a whole number, not {version!r}")
+        if not 1 <= version <= newest:
             raise self.error((key,), f"this release reads up to version {newest}, not {version!r}")
 
     def error(self, place: Place, cause: str) -> InputError:

@@ -6,6 +6,7 @@ import numpy as np
 
 from .elements import ActiveControl, ReactiveControl
 from .model import Cell, Network, with_cells
+from .table import Columns
 from .topology import unregulated_converters
 
 Holds = Mapping[Cell, float]
@@ -65,3 +66,31 @@ def why_not_followed(network: Network, cell: Cell, holds: Holds) -> str | None:
     if cell.quantity == "v_dc_set_pu" and not network.converters.regulates_dc[cell.row]:
         return "only DC-voltage and droop control use it"
     return None
+
+
+# The result that shows whether a held set-point is met, and the column that says where to read it.
+_SHOWN_BY: dict[str, tuple[str, str | None]] = {
+    "generator.p_set_mw": ("generator.p_mw", None),
+    "generator.q_set_mvar": ("generator.q_mvar", None),
+    "generator.vm_set_pu": ("bus.vm_pu", "bus"),
+    "converter.p_set_mw": ("converter.p_mw", None),
+    "converter.q_set_mvar": ("converter.q_mvar", None),
+    "converter.vm_set_pu": ("bus.vm_pu", "bus"),
+    "converter.v_dc_set_pu": ("dc_bus.v_pu", "dc_bus"),
+    "hpfc.p_set_mw": ("hpfc.p_mw", None),
+    "hpfc.v1_set_pu": ("bus.vm_pu", "from_bus"),
+    "hpfc.v2_set_pu": ("bus.vm_pu", "to_bus"),
+}
+
+
+def instead_of_held(network: Network, cell: Cell, held: float, results: Columns) -> float | None:
+    """What a solution has in place of a held value, if limits or other controls kept it from it."""
+    is_reference = cell.quantity == "v_dc_set_pu" and network.converters.droops[cell.row]
+    if cell.column not in _SHOWN_BY or is_reference:
+        return None
+    key, place = _SHOWN_BY[cell.column]
+    row = cell.row
+    if place:
+        row = int(network.table(key.split(".")[0]).rows_of(network.table(cell.kind)[place][row]))
+    found = float(results[key][row])
+    return found if abs(found - held) > (1e-5 if key.endswith("_pu") else 1e-2) else None

@@ -26,6 +26,16 @@ def components(count: int, ends_a: Ints, ends_b: Ints) -> Ints:
     return label
 
 
+def spanning(ends_a: Ints, ends_b: Ints, closed: Bools) -> Bools:
+    """The closed ties, less each that would close a loop with those before it."""
+    kept = closed.copy()
+    for tie in np.flatnonzero(closed)[1:]:
+        before = np.flatnonzero(kept[:tie])
+        label = components(max(ends_a.max(), ends_b.max()) + 1, ends_a[before], ends_b[before])
+        kept[tie] = label[ends_a[tie]] != label[ends_b[tie]]
+    return kept
+
+
 def among(labels: Ints, chosen: Ints) -> Bools:
     """`np.isin` for group labels and DEAD, at a tenth of its cost on small grids."""
     marked = np.zeros(max(labels.max(initial=0), chosen.max(initial=0)) + 2, bool)
@@ -117,6 +127,24 @@ def energise(network: Network, can_feed: Bools) -> tuple[Islands, Bools, Bools]:
         if (still_running == running).all():
             return islands, dc_live, running
         running = still_running
+
+
+def beside_generators(network: Network) -> Bools:
+    """Converters that can draw on their island: all but those that form one with no generator."""
+    groups, rows_of, units = (
+        components_through_hpfcs(network),
+        network.buses.rows_of,
+        network.generators,
+    )
+    generating = groups[rows_of(units.bus[units.in_service])]
+    return ~network.converters.forms_grid | among(
+        groups[rows_of(network.converters.bus)], generating
+    )
+
+
+def require_source(network: Network) -> None:
+    if not network.generators.in_service.any():
+        raise InputError(f"{network.name}: no generator is in service")
 
 
 def unregulated_converters(network: Network) -> Bools:

@@ -10,7 +10,7 @@ from ..network.limits import violations
 from ..network.model import Network
 from ..network.state import State
 from ..network.table import Table
-from .console import show, facts, number, table
+from .console import facts, number, show, table
 
 _TITLES = {
     "buses": "Buses",

@@ -9,7 +9,7 @@ import numpy as np
 from ..network.elements import HpfcMode
 from ..runtime.run_file import RunFile
 from ..runtime.status import Status
-from .console import clock, show, facts, status_facts, table
+from .console import clock, facts, show, status_facts, table
 
 _MOST_EVENTS = 12
 _SUMS = (
@@ -37,9 +37,9 @@ def run_document(status: Status) -> dict[str, Any]:
 
 
 def print_summary(status: Status, wall_s: float) -> None:
-    with RunFile(status.run_file) as file:
-        events = [event for event in file.events() if event.kind != "dispatch"]
-        figures = _figures(file, status.step_s / 3600)
+    file = RunFile(status.run_file)
+    events = [event for event in file.events() if event.kind != "dispatch"]
+    figures = _figures(file, status.step_s / 3600)
     if events:
         # When there are too many, failures matter most and broken limits least.
         ranked = sorted(

@@ -11,7 +11,8 @@ from ..network.edits import checked_change
 from ..network.holds import why_not_followed, with_holds
 from ..network.model import Cell, Network
 from ..network.objective import OBJECTIVES, require_costs
-from .signals import Signals
+from .quantities import Role
+from .signals import Signals, quantity_of
 
 _LARGEST_POWER_MW = 1e6
 # A set-point may ask for more than a device can give, so that its limits can be tested.
@@ -46,9 +47,11 @@ class Orders:
     def after(self, command: Command) -> "Orders":
         holds = {name: value for name, value in self.holds.items() if name not in command.release}
         objective = command.objective or self.objective
-        # The dispatcher takes a released set-point back at once.
-        due = command.dispatch or objective != self.objective or len(holds) < len(self.holds)
-        return Orders(self.step, holds | dict(command.set), objective, self.dispatch or due)
+        holds |= command.set
+        # The dispatcher answers at once when a set-point is taken from it or given back.
+        changed_hands = (quantity_of(name).role for name in holds.keys() ^ self.holds.keys())
+        due = command.dispatch or objective != self.objective or Role.SET_POINT in changed_hands
+        return Orders(self.step, holds, objective, self.dispatch or due)
 
     def following(self) -> "Orders":
         return Orders(self.step + 1, self.holds, self.objective)

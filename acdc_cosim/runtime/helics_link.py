@@ -71,9 +71,7 @@ class Link:
             f"--federates=1 --broker_address={_HOST} --brokerport={broker_port} "
             f"--localport={own_port} {_COMMON}",
         )
-        helics.helicsFederateInfoSetTimeProperty(
-            info, helics.HELICS_PROPERTY_TIME_PERIOD, 1 / TICKS_PER_S
-        )
+        # No period: HELICS would round to it, and after 48 days a double's last bit costs a tick.
         helics.helicsFederateInfoSetFlagOption(info, helics.HELICS_FLAG_UNINTERRUPTIBLE, True)
         # HELICS logs to standard output, which belongs to --json.
         quiet = helics.HELICS_PROPERTY_INT_LOG_LEVEL, helics.HELICS_LOG_LEVEL_NO_PRINT

@@ -76,7 +76,11 @@ _BY_OWNER: dict[str, list[tuple[str, Role, str]]] = {
         ("branch.in_service", _INPUT, _SWITCH),
         ("wind.p_mw", _SOLVED, "active power into the bus"),
         ("wind.q_mvar", _SOLVED, "reactive power into the bus"),
-        ("wind.p_set_mw", _SET_POINT, "cap on the active power"),
+        (
+            "wind.p_set_mw",
+            _SET_POINT,
+            "cap on the active power; a held farm is not curtailed further",
+        ),
         ("wind.q_set_mvar", _INPUT, "reactive power"),
         ("wind.in_service", _INPUT, _SWITCH),
         ("system.load_mw", _SOLVED, "AC load served"),

@@ -3,6 +3,7 @@
 import json
 import sqlite3
 import threading
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
@@ -98,14 +99,18 @@ class Recorder:
         try:
             with self._transaction():
                 self._note(status=status, error=error)
-            # Fold the log in, so that the run is one file. An open reader prevents the second part.
-            with suppress(sqlite3.OperationalError):
-                self._database.executescript(
-                    "PRAGMA busy_timeout = 200; PRAGMA wal_checkpoint(TRUNCATE); "
-                    "PRAGMA journal_mode = DELETE"
-                )
+            self._fold_log_in()
         finally:
             self._database.close()
+
+    def _fold_log_in(self) -> None:
+        """Make the run one file. That needs a moment in which nobody reads it."""
+        self._database.execute("PRAGMA busy_timeout = 0")
+        for _ in range(50):
+            with suppress(sqlite3.OperationalError):
+                self._database.execute("PRAGMA journal_mode = DELETE")
+                return
+            time.sleep(0.01)
 
     def _note(self, **values: object) -> None:
         rows = [(key, json.dumps(value)) for key, value in values.items()]

@@ -3,9 +3,10 @@
 import json
 import sqlite3
 from collections.abc import Iterator
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -51,33 +52,15 @@ class Step:
 
 
 class RunFile:
-    """Opens the file of a finished, broken or still running run, and never changes it."""
+    """Reads the file of a finished, broken or still running run, and never changes it."""
 
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path)
         if not self.path.is_file():
             raise InputError(f"{path}: there is no such file")
-        try:
-            address = f"{self.path.resolve().as_uri()}?mode=ro"
-            self._database = sqlite3.connect(address, uri=True, check_same_thread=False)
-        except sqlite3.Error as error:
-            raise InputError(f"{path}: {error}") from None
-        try:
-            self._check_format()
-            rows = self._query("SELECT name, position FROM signals ORDER BY position")
-        except InputError:
-            self.close()
-            raise
-        self._positions = dict(rows)
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
-    def close(self) -> None:
-        self._database.close()
+        self._address = f"{self.path.resolve().as_uri()}?mode=ro"
+        self._check_format()
+        self._positions = dict(self._query("SELECT name, position FROM signals ORDER BY position"))
 
     @property
     def status(self) -> str:
@@ -130,7 +113,9 @@ class RunFile:
 
     def _query(self, statement: str, *parameters: object) -> list[Any]:
         try:
-            return self._database.execute(statement, parameters).fetchall()
+            # A connection that stayed open would keep a finished run from folding its log in.
+            with closing(sqlite3.connect(self._address, uri=True)) as database:
+                return database.execute(statement, parameters).fetchall()
         except sqlite3.Error as error:
             raise InputError(f"{self.path}: this is not a readable run file ({error})") from None
 

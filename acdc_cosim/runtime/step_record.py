@@ -4,9 +4,11 @@ from collections.abc import Mapping
 
 from ..errors import listing
 from ..formats.scenario import Scenario
+from ..network.holds import instead_of_held
 from ..network.limits import violations
-from ..network.model import with_columns
+from ..network.model import Cell, with_columns
 from ..network.table import Columns
+from .commands import Orders
 from .federate import Report
 from .quantities import QUANTITIES
 from .run_file import Step
@@ -15,19 +17,22 @@ from .status import Event
 
 
 class StepRecords:
-    """A broken limit or a lost supply is an event when it begins, not for as long as it lasts."""
+    """A broken limit, an unmet hold or a lost supply is an event only when it begins."""
 
     def __init__(self, scenario: Scenario, signals: Signals) -> None:
         self._scenario, self._signals = scenario, signals
         self._broken: set[str] = set()
         self._dead: set[str] = set()
+        self._unmet: set[str] = set()
 
-    def make(self, step: int, reports: Mapping[str, Report]) -> tuple[Step, list[Event]]:
+    def make(self, orders: Orders, reports: Mapping[str, Report]) -> tuple[Step, list[Event]]:
+        step = orders.step
         columns = {key: v for report in reports.values() for key, v in report.columns.items()}
         happened = [event for report in reports.values() for event in report.events]
         failure = next((r.failure for r in reports.values() if r.failure is not None), None)
         if failure is None:
             happened += self._supply_changes(columns) + self._new_violations(columns)
+            happened += self._newly_unmet(orders, columns)
         else:
             happened.append(("step_failed", failure))
         record = Step(
@@ -46,6 +51,15 @@ class StepRecords:
         new = [violation for violation in broken if violation.signal not in self._broken]
         self._broken = {violation.signal for violation in broken}
         return [("violation", listing(new, most=3, separator="; "))] if new else []
+
+    def _newly_unmet(self, orders: Orders, columns: Columns) -> list[tuple[str, str]]:
+        network, unmet = self._scenario.network, {}
+        for name, held in orders.holds.items():
+            found = instead_of_held(network, Cell.find(network, name), held, columns)
+            if found is not None:
+                unmet[name] = f"{name} is held at {held:g}, but the result is {found:.6g}"
+        known, self._unmet = self._unmet, set(unmet)
+        return [("hold_not_met", text) for name, text in unmet.items() if name not in known]
 
     def _supply_changes(self, columns: Columns) -> list[tuple[str, str]]:
         dead = [

@@ -150,7 +150,7 @@ class Run:
                 next_step := self._begin_step(engine)
             ):
                 orders, commands = next_step
-                self._store(orders.step, commands, engine.step(orders))
+                self._store(orders, commands, engine.step(orders))
         except Error as failure:
             error = str(failure)
         except Exception as failure:  # clients must never be left waiting
@@ -200,8 +200,11 @@ class Run:
             self._update(state=RunState.RUNNING)
             return orders, commands
 
-    def _store(self, step: int, commands: list[Command], reports: Mapping[str, Report]) -> None:
-        record, events = self._records.make(step, reports)
+    def _store(
+        self, orders: Orders, commands: list[Command], reports: Mapping[str, Report]
+    ) -> None:
+        step = orders.step
+        record, events = self._records.make(orders, reports)
         events[:0] = [Event(step, "command", str(command)) for command in commands]
         self._recorder.step(record, events, {name: r.saved for name, r in reports.items()})
         kinds, status = [event.kind for event in events], self._status

@@ -20,7 +20,7 @@ from ..network.model import Cell, Network
 from ..network.objective import OBJECTIVES, require_costs
 from ..network.state import State
 from ..network.table import Bools, Floats, Ints
-from ..network.topology import ac_components, energise
+from ..network.topology import ac_components, beside_generators, energise, require_source
 from ..solvers.ipopt import Optimum, minimise
 from ..solvers.system import OBJECTIVE, System
 
@@ -34,6 +34,7 @@ class OptimalPowerFlow:
     def __init__(self, network: Network, objective: str = "cost") -> None:
         if objective not in OBJECTIVES:
             raise InputError(unknown("objective", objective, OBJECTIVES))
+        require_source(network)
         self._network, self._objective = network, objective
         self._problem = DispatchProblem(network)
 
@@ -70,7 +71,7 @@ class DispatchProblem:
         dc_feeders: Bools | None = None,
     ) -> State:
         """`pinned` set-points keep their values. Only `dc_feeders` can energise a DC grid."""
-        self._load(network, ~network.converters.forms_grid if dc_feeders is None else dc_feeders)
+        self._load(network, beside_generators(network) if dc_feeders is None else dc_feeders)
         self._pin(network, pinned)
         if objective == "cost":
             require_costs(network)
@@ -108,6 +109,8 @@ class DispatchProblem:
     def _pin(self, network: Network, pinned: Collection[Cell]) -> None:
         generators, converters, terminals = self._generators, self._converters, self._terminals
         base, active = network.base_mva, self._hpfcs.mode == HpfcMode.PVV
+        holds_voltage = active | (self._hpfcs.mode == HpfcMode.V)
+        vm_1, vm_2 = terminals.vm[terminals.first], terminals.vm[terminals.second]
         # Per set-point: its variables, where it is followed, and its unit's size.
         targets: dict[str, tuple[Ints, Bools, float]] = {
             "generator.p_set_mw": (generators.p, generators.running, base),
@@ -119,8 +122,8 @@ class DispatchProblem:
             "converter.p_dc_set_mw": (converters.p_dc, converters.running, base),
             "converter.v_dc_set_pu": (converters.v_dc, converters.running, 1),
             "hpfc.p_set_mw": (terminals.p[terminals.second], active, base),
-            "hpfc.v1_set_pu": (terminals.vm[terminals.first], active, 1),
-            "hpfc.v2_set_pu": (terminals.vm[terminals.second], active, 1),
+            "hpfc.v1_set_pu": (vm_1, holds_voltage, 1),
+            "hpfc.v2_set_pu": (np.where(active, vm_2, vm_1), holds_voltage, 1),
         }
         for cell in pinned:
             if cell.column == "wind.p_set_mw":  # a cap, which `load` has applied already

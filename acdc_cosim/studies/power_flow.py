@@ -10,7 +10,7 @@ from ..network.edits import variant
 from ..network.model import Network
 from ..network.state import State
 from ..network.terminals import Conditions, Measurements
-from ..network.topology import require_dc_regulation
+from ..network.topology import require_dc_regulation, require_source
 from .ac_flow import AcFlow
 
 _MAX_MODE_CHANGES = 100
@@ -24,6 +24,7 @@ class PowerFlow:
     """
 
     def __init__(self, network: Network, *, limits: bool = False, shared_slack: bool = False):
+        require_source(network)
         require_dc_regulation(network)
         self._network = network
         self._flow = WholeFlow(network, limits=limits, shared_slack=shared_slack)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..network.elements import HpfcMode
 from ..network.model import Network, with_columns
 from ..network.state import State
 from ..network.table import Columns, Floats
@@ -45,7 +46,8 @@ def with_reserves(network: Network, voltage_pu: float, loading: float, hpfc: flo
         return {f"{kind}.{low}": table[low] + by, f"{kind}.{high}": table[high] - by}
 
     hpfcs = network.hpfcs
-    shunt_mvar = hpfc * (hpfcs.b_max_mvar - hpfcs.b_min_mvar) / 2
+    adjustable = hpfcs.first_mode != HpfcMode.Z
+    shunt_mvar = adjustable * hpfc * (hpfcs.b_max_mvar - hpfcs.b_min_mvar) / 2
     return with_columns(
         network,
         {

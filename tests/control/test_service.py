@@ -53,12 +53,10 @@ def test_a_client_steers_a_live_run(spawn, tmp_path):
         assert [sample.step for sample in stream] == list(range(after.step + 1, 288))
     assert run.wait() == 0
     assert run.result()["status"] == "finished"
-    with Recording(tmp_path / "run.sqlite") as file:
-        recorded = [
-            (step, dict(c.set), list(c.release))
-            for step, by, c in file.commands()
-            if by == "client"
-        ]
+    file = Recording(tmp_path / "run.sqlite")
+    recorded = [
+        (step, dict(c.set), list(c.release)) for step, by, c in file.commands() if by == "client"
+    ]
     assert recorded == [
         (receipt.step, {"branch.10.in_service": 0, "converter.1.p_set_mw": -50}, []),
         (released.step, {}, ["converter.1.p_set_mw"]),

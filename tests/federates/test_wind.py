@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
+from acdc_cosim.federates.wind import WindFederate
 from pytest import approx
 from support.stepping import write_scenario
 
 from acdc_cosim.devices.wind_resource import SyntheticSpeed
-from acdc_cosim.federates.wind import WindFederate
 from acdc_cosim.formats.scenario_file import read_scenario
 from acdc_cosim.runtime.commands import Orders
 

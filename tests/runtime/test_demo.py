@@ -19,8 +19,8 @@ from acdc_cosim.runtime.run_file import Recording
 
 
 def read(path, *patterns):
-    with ac.RunFile(path) as file:
-        return file.read(*patterns)
+    file = ac.RunFile(path)
+    return file.read(*patterns)
 
 
 @pytest.fixture(scope="module")
@@ -69,12 +69,12 @@ def test_every_federate_does_real_work(day):
 
 def test_every_step_obeys_the_circuit_laws(day):
     network = ac.read_case("two-area-mtdc")
-    with ac.RunFile(day[1]) as file:
-        keys = np.array([".".join(name.split(".")[::2]) for name in file.signals()])
-        for step in file.steps():
-            columns = {key: step.values[keys == key] for key in QUANTITIES}
-            settings = {key: values for key, values in columns.items() if QUANTITIES[key].writable}
-            assert_balanced(with_columns(network, settings), columns)
+    file = ac.RunFile(day[1])
+    keys = np.array([".".join(name.split(".")[::2]) for name in file.signals()])
+    for step in file.steps():
+        columns = {key: step.values[keys == key] for key in QUANTITIES}
+        settings = {key: values for key, values in columns.items() if QUANTITIES[key].writable}
+        assert_balanced(with_columns(network, settings), columns)
 
 
 def test_every_voltage_equals_the_monolithic_run(day, tmp_path):
@@ -117,11 +117,11 @@ def test_export_is_exact(day):
 
 
 def test_the_run_file_holds_scenario_commands_and_state(day):
-    with Recording(day[1]) as file:
-        assert len(file.scenario().network.converters) == 5
-        assert [(step, source) for step, source, _ in file.commands()] == [
-            (step, "scenario") for step in (120, 144, 216, 252)
-        ]
-        saved = file.saved()
+    file = Recording(day[1])
+    assert len(file.scenario().network.converters) == 5
+    assert [(step, source) for step, source, _ in file.commands()] == [
+        (step, "scenario") for step in (120, 144, 216, 252)
+    ]
+    saved = file.saved()
     assert set(saved) == {"ac", "mtdc", "hpfc", "wind", "dispatcher"}
     assert saved["dispatcher"]["generator.p_set_mw"][0] == read(day[1])["generator.1.p_set_mw"][-1]

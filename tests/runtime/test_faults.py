@@ -36,9 +36,9 @@ def assert_ends_cleanly(run, status, folder, cause):
     assert not alive(status.federates.values())
     result = run.result()
     assert result["status"] == "failed" and result["steps"] >= status.steps
-    with ac.RunFile(folder / "run.sqlite") as file:
-        voltages = file.read("bus.7.vm_pu")["bus.7.vm_pu"]
-        assert file.status == "failed"
+    file = ac.RunFile(folder / "run.sqlite")
+    voltages = file.read("bus.7.vm_pu")["bus.7.vm_pu"]
+    assert file.status == "failed"
     assert len(voltages) == result["steps"] and np.isfinite(voltages).all()
 
 
@@ -117,9 +117,9 @@ def test_a_step_without_a_solution_is_marked_and_the_run_goes_on(tmp_path, how):
     path = tmp_path / "run.sqlite"
     result = cli_json("run", write_scenario(tmp_path, overload), "--out", path, *how, code=1)
     assert (result["status"], result["steps"], result["failed_steps"]) == ("finished", 4, 1)
-    with ac.RunFile(path) as file:
-        assert ["did not converge" in (step.failure or "") for step in file.steps()] == [0, 1, 0, 0]
-        values = file.read()
+    file = ac.RunFile(path)
+    assert ["did not converge" in (step.failure or "") for step in file.steps()] == [0, 1, 0, 0]
+    values = file.read()
     for name in "bus.7.vm_pu", "dc_bus.1.v_pu", "hpfc.1.mode":
         assert np.isnan(values[name][1])
         assert values[name][2] == pytest.approx(values[name][0], abs=1e-7)

@@ -27,8 +27,8 @@ def run(scenario, *how):
         0,
         0,
     )
-    with ac.RunFile(path) as file:
-        return result, file.read()
+    file = ac.RunFile(path)
+    return result, file.read()
 
 
 def assert_same_voltages(ours, whole):
@@ -85,12 +85,12 @@ def test_an_ac_grid_needs_one_federate(tmp_path, pglib):
 
 def test_a_run_file_of_format_1_opens_whole_and_is_reproduced(tmp_path):
     shutil.copytree(DATA, tmp_path, dirs_exist_ok=True)
-    with Recording(tmp_path / "v1/run.sqlite") as file:
-        stored = file.read()
-        assert (file.status, file.scenario().steps) == ("finished", 4)
-        assert [step for step, _, _ in file.commands()] == [1, 3]
-        assert file.events(1)[0].text == "set converter.1.p_set_mw = -100, set hpfc.1.mode_set = 3"
-        assert len(file.saved()) == 5
+    file = Recording(tmp_path / "v1/run.sqlite")
+    stored = file.read()
+    assert (file.status, file.scenario().steps) == ("finished", 4)
+    assert [step for step, _, _ in file.commands()] == [1, 3]
+    assert file.events(1)[0].text == "set converter.1.p_set_mw = -100, set hpfc.1.mode_set = 3"
+    assert len(file.saved()) == 5
     values = run(tmp_path / "v1/scenario.toml")[1]
     for name, series in stored.items():
         tolerance = 1e-5 if name.endswith("_pu") else 0.01

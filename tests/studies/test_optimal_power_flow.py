@@ -64,7 +64,9 @@ def test_a_price_is_the_cost_of_one_more_megawatt(demand, now_mw, table, row):
 def test_wind_is_used_in_full_until_its_way_out_is_full():
     assert ac.OptimalPowerFlow(demo()).solve().wind_farms.p_mw == approx([280, 210], abs=1e-4)
     optimum = ac.OptimalPowerFlow(demo({"converter.4.i_max_pu": 2})).solve()
-    assert optimum.wind_farms.p_mw[0] == approx(200 * 1.06, abs=1)  # the current limit at top voltage
+    assert optimum.wind_farms.p_mw[0] == approx(
+        200 * 1.06, abs=1
+    )  # the current limit at top voltage
     assert optimum.converters.loading_pct[3] == approx(100)
     assert optimum.buses.price_per_mwh[14] == approx(0, abs=1e-4)
 

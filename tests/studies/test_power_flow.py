@@ -5,7 +5,7 @@ from support import DATA
 from support.physics import assert_balanced
 
 import acdc_cosim as ac
-from acdc_cosim.formats.matlab_text import read_assignments
+from acdc_cosim.formats.matlab_script import read_variables
 from acdc_cosim.network.limits import violations
 from acdc_cosim.network.state import ConverterLimit
 
@@ -29,7 +29,7 @@ def test_agrees_with_pypower(pglib, name):
     from pypower.api import ppoption, runpf
 
     path = pglib / f"opf/pglib_opf_{name}.m"
-    found = read_assignments(path)
+    found = read_variables(path)
     case = {key: found[key].matrix(1) for key in ("bus", "gen", "branch")}
     options = ppoption(VERBOSE=0, OUT_ALL=0, PF_TOL=1e-10)
     theirs, converged = runpf(case | {"version": "2", "baseMVA": 100.0}, options)
