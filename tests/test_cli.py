@@ -1,14 +1,16 @@
 import re
 import shutil
+import signal
 import sqlite3
 import subprocess
 import sys
 from contextlib import closing
 
+import psutil
 import pytest
 from pytest import approx
 from support import DATA
-from support.processes import cli, cli_json
+from support.processes import cli, cli_json, eventually
 
 
 def python(code):
@@ -25,9 +27,9 @@ def test_help_loads_no_heavy_library():
 
 
 def test_helics_before_casadi_gives_the_right_answer_or_says_what_to_do():
-    solve = "import acdc_cosim as ac; print(ac.PowerFlow(ac.read_case('stagg5-mtdc')).solve().losses_mw)"
-    assert python(f"import casadi, helics; {solve}").stdout.startswith("4.13")
-    done = python(f"import helics; {solve}")
+    code = "from acdc_cosim import *; print(PowerFlow(read_case('stagg5-mtdc')).solve().losses_mw)"
+    assert python(f"import casadi, helics; {code}").stdout.startswith("4.13")
+    done = python(f"import helics; {code}")
     assert done.stdout.startswith("4.13") or "put 'import casadi' before" in done.stderr
 
 
@@ -102,3 +104,20 @@ def test_a_run_file_from_a_later_release_is_refused(tmp_path):
     with closing(sqlite3.connect(path)) as database:
         database.execute("PRAGMA user_version = 2")
     assert "has version 2" in cli("export", path, code=2).stderr
+
+
+def test_export_lists_events():
+    lines = cli("export", DATA / "v1/run.sqlite", "--events").stdout.splitlines()
+    assert lines[0] == "time_s,kind,text" and lines[2].startswith("300,command,")
+
+
+def test_tables_fit_a_terminal():
+    assert max(map(len, cli("opf", "two-area-mtdc").stdout.splitlines())) <= 80
+
+
+def test_ctrl_c_ends_an_optimisation(spawn, pglib):
+    study = spawn("opf", pglib / "hvdc/nem_2000bus_hvdc.m", "--json")
+    eventually(lambda: sum(psutil.Process(study.process.pid).cpu_times()[:2]) > 2)
+    study.process.send_signal(signal.SIGINT)
+    assert study.wait(10) == 1
+    assert study.result() == {"status": "failed", "error": "interrupted"}

@@ -1,6 +1,6 @@
 """Commands and their options."""
 
-from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError, Namespace
+from argparse import SUPPRESS, Action, ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
@@ -12,6 +12,14 @@ _PATTERNS = "signal names, or patterns like 'bus.*.vm_pu' (default: all)"
 _CASE = "a MATPOWER .m file, a .toml case, or a bundled name"
 
 
+class _Version(Action):
+    def __call__(self, parser: ArgumentParser, *_: Any) -> None:
+        from importlib.metadata import version
+
+        print(parser.prog, version("acdc-cosim"))
+        parser.exit()
+
+
 def parser() -> ArgumentParser:
     top = ArgumentParser(
         prog="acdc-cosim",
@@ -19,6 +27,7 @@ def parser() -> ArgumentParser:
         epilog="Exit codes: 0 done, 1 no solution or a failed run, 2 bad input.",
         allow_abbrev=False,
     )
+    top.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = top.add_subparsers(required=True, metavar="COMMAND")
 
     run = _command(commands, "run", "run.run", "run a scenario")
@@ -45,7 +54,8 @@ def parser() -> ArgumentParser:
 
     export = _command(commands, "export", "export.export", "write a run as CSV", json=False)
     export.add_argument("run", type=Path, metavar="RUN", help="a run file")
-    export.add_argument("patterns", nargs="*", metavar="SIGNAL", help=_PATTERNS)
+    export.add_argument("--events", action="store_true", help="list the events, not the signals")
+    export.add_argument("patterns", nargs="*", default=[], metavar="SIGNAL", help=_PATTERNS)
 
     pf = _command(commands, "pf", "studies.power_flow", "solve a power flow")
     pf.add_argument(

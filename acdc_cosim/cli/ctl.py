@@ -4,6 +4,9 @@ from argparse import Namespace
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import asdict
+from itertools import islice
+from signal import SIGINT, default_int_handler
+from signal import signal as on_signal
 
 from ..control.client import Client, Sample, Signal
 from ..errors import InputError
@@ -32,7 +35,7 @@ def ctl(arguments: Namespace) -> bool:
                 }
                 answer = client.start(arguments.scenario, **options)
             case "step":
-                answer = client.step(arguments.count)
+                answer = _step(client, arguments)
             case "set":
                 answer = client.set(values, release=arguments.release)
             case "release":
@@ -104,24 +107,44 @@ def _get(client: Client, arguments: Namespace) -> bool:
     return sample.failure is None
 
 
+def _step(client: Client, arguments: Namespace) -> Status:
+    """Also shows what happened in those steps."""
+    first = client.status().steps
+    status = client.step(arguments.count)
+    if not arguments.json:
+        for sample in islice(client.stream("system.*", from_step=first), status.steps - first):
+            _print_events(sample)
+    return status
+
+
 def _watch(client: Client, arguments: Namespace) -> bool:
     """A line per step until the run ends, or until Ctrl-C."""
     patterns = arguments.patterns or ["system.*"]
     signals = client.signals(*patterns)
     samples = client.stream(*patterns, from_step=arguments.from_step)
+    headers = [signal.name.rsplit(".", 1) for signal in signals]  # the element, then the quantity
+    widths = [8, *(max(9, *map(len, header)) for header in headers)]
+
+    def print_row(*cells: str) -> None:
+        print(*map(str.rjust, cells, widths), sep="  ", flush=True)
+
     if not arguments.json:
-        print("    time", *(f"{signal.name:>10}" for signal in signals), sep="  ", flush=True)
+        for time, names in zip(("", "time"), zip(*headers, strict=True), strict=True):
+            print_row(time, *names)
+    on_signal(SIGINT, default_int_handler)
     with suppress(KeyboardInterrupt):
         for sample in samples:
             if arguments.json:
                 print(json_text(asdict(sample)), flush=True)
-                continue
-            cells = (
-                text.rjust(max(len(name), 10)) for name, text in _shown(sample, signals).items()
-            )
-            events = "; ".join(f"{event.kind}: {event.text}" for event in sample.events)
-            print("  ".join([clock(sample.time_s), *cells, events]).rstrip(), flush=True)
+            else:
+                _print_events(sample)
+                print_row(clock(sample.time_s), *_shown(sample, signals).values())
     return True
+
+
+def _print_events(sample: Sample) -> None:
+    for event in sample.events:
+        print(f"{clock(sample.time_s)}  {event.kind}: {event.text}")
 
 
 def _shown(sample: Sample, signals: list[Signal]) -> Mapping[str, str]:

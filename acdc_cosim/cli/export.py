@@ -5,23 +5,24 @@ import sys
 from argparse import Namespace
 
 from ..errors import listing
-from ..runtime.run_file import RunFile
+from ..runtime.run_file import Recording
 
 
 def export(arguments: Namespace) -> bool:
-    file = RunFile(arguments.run)
+    file, writer = Recording(arguments.run), csv.writer(sys.stdout, lineterminator="\n")
+    if arguments.events:
+        time_s = file.scenario().time_s
+        writer.writerow(["time_s", "kind", "text"])
+        writer.writerows((_exact(time_s(e.step)), e.kind, e.text) for e in file.events())
+        return True
     names, failed_s = file.signals(*arguments.patterns), []
-    writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(["time_s", *names])
     for step in file.steps(*names):
         writer.writerow(map(_exact, [step.time_s, *step.values.tolist()]))
         if step.failure is not None:
             failed_s.append(_exact(step.time_s))
     if failed_s:
-        print(
-            f"warning: no solution at {listing(failed_s)} s, so results are nan",
-            file=sys.stderr,
-        )
+        print(f"warning: no solution at {listing(failed_s)} s, so results are nan", file=sys.stderr)
     if file.status != "finished":
         print(f"warning: the run is not complete; its status is {file.status}", file=sys.stderr)
     return True

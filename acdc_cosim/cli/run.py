@@ -74,7 +74,13 @@ def serve(arguments: Namespace) -> bool:
         Server(runs, arguments.listen, insecure=arguments.insecure) as server,
     ):
         _announce(server.start())
+        told: dict[str, bool] = {}
         while not interruptions:
+            for status in runs.statuses():
+                if told.get(status.run_id) != (ended := status.state.has_ended):
+                    told[status.run_id] = ended
+                    news = f"{status.state} {status.error}".strip() if ended else "started"
+                    print(f"run {status.run_id}: {news}", file=sys.stderr, flush=True)
             time.sleep(_POLL_S)
         runs.close(f"the server was {interruptions[0]}")
     return True

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from numbers import Real
+from pathlib import Path
 from typing import Any, Self, TypeVar
 
 import grpc
@@ -88,7 +89,7 @@ class Client:
 
     def start(
         self,
-        scenario: str = "demo",
+        scenario: str | Path = "demo",
         *,
         paused: bool = False,
         steps: int | None = None,
@@ -98,7 +99,7 @@ class Client:
         if steps is not None:
             _require_count("steps", steps, least=1)
         request = pb.StartRunRequest(
-            scenario=scenario, paused=paused, steps=steps or 0, monolithic=monolithic
+            scenario=str(scenario), paused=paused, steps=steps or 0, monolithic=monolithic
         )
         status = self._status(self._stub.StartRun, request)
         self.run_id = status.run_id
@@ -206,6 +207,8 @@ class Client:
         try:
             yield
         except grpc.RpcError as error:
+            if error.code() == grpc.StatusCode.UNAVAILABLE:
+                raise RunError(f"the server at {self._address} has gone") from None
             kind = next((kind for kind, code in STATUS_CODES if code == error.code()), None)
             if kind is None:
                 raise RunError(f"{self._address}: {error.code().name}: {error.details()}") from None

@@ -6,6 +6,7 @@ from pathlib import Path
 from ..errors import CommandError, InputError, unknown
 from ..formats.scenario_file import read_scenario
 from ..runtime.recorder import new_run_file
+from ..runtime.status import Status
 from ..runtime.supervisor import Run
 from .wire import UnknownRunError
 
@@ -46,6 +47,9 @@ class Runs:
         if run_id and run_id not in runs:
             raise UnknownRunError(unknown("run", run_id, runs))
         return runs[run_id or next(reversed(runs))]
+
+    def statuses(self) -> list[Status]:
+        return [run.status() for run in self._runs.values()]
 
     def close(self, cause: str) -> None:
         """End every run now, and take no more."""

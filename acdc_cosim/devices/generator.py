@@ -4,7 +4,7 @@ import numpy as np
 
 from ..network.model import Network
 from ..network.state import GeneratorState
-from ..network.table import Floats
+from ..network.table import Bools, Floats
 from ..solvers.kernel import KernelTerm, Scalar
 from ..solvers.system import OBJECTIVE
 from .ac_grid import AcGrid, Injections
@@ -40,6 +40,11 @@ class Generators(Injections):
     def release(self) -> None:
         self.system.free(self.p[self.running])
         self.system.free(self.q[self.running])
+
+    def allow_idling(self, units: Bools) -> None:
+        for variables in self.p[units], self.q[units]:
+            lower, upper = self.system.lower[variables], self.system.upper[variables]
+            self.system.bound(variables, np.minimum(lower, 0), np.maximum(upper, 0))
 
     def state(self, q: Floats | None = None) -> GeneratorState:
         x, base = self.system.x, self._network.base_mva

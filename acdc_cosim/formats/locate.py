@@ -30,6 +30,9 @@ def locate(kind: str, name: str | Path, folder: Path = Path(), within: Path | No
         return known[str(name)]
     if path.is_dir():
         raise InputError(f"{path}: this is a folder, not a {kind} file")
+    for suffix in ".toml", ".m", ".csv":
+        if (folder / f"{name}{suffix}").is_file():
+            raise InputError(f"{path}: there is no such file; did you mean '{name}{suffix}'?")
     if known and not path.suffix and str(name) == path.name:
         raise InputError(
             f"there is no such file, and {unknown(f'bundled {kind}', str(name), known)}"

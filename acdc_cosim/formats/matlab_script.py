@@ -48,7 +48,7 @@ _INDEX_FUNCTIONS = {
 
 @dataclass(frozen=True, eq=False)
 class Variable:
-    """Its cells become numbers only when asked for, as most tables of a file are of no use to us."""
+    """Its cells become numbers only when asked for, as many tables are of no use to us."""
 
     path: Path
     name: str

@@ -70,10 +70,10 @@ class ProfileFile:
         # The last row lasts as long as the one before it.
         end_s = times_s[-1] + (times_s[-1] - times_s[-2] if len(times_s) > 1 else np.inf)
         if times_s[0] > 0 or end_s <= last_s:
-            span = f"{self.dates[0]} to {self.dates[-1]}" if self.dates else "its times"
+            covered, needed = (self._span(start, *s) for s in ((times_s[0], end_s), (0, last_s)))
             raise InputError(
-                f"{self.path}: {span} cover {times_s[0]:g} s to {end_s:g} s of the run, "
-                f"which needs 0 s to {last_s:g} s; check start and duration_s"
+                f"{self.path}: this covers {covered}, but the run needs {needed}; "
+                "check start and duration_s"
             )
         first = int(np.searchsorted(times_s, 0, side="right")) - 1
         rows = slice(first, int(np.searchsorted(times_s, last_s + lookahead_s)) + 1)
@@ -82,6 +82,15 @@ class ProfileFile:
                 first + int(missing.argmax()), "a value that the run needs is missing"
             )
         return times_s[rows], values[rows]
+
+    def _span(self, start: datetime | None, first_s: float, last_s: float) -> str:
+        if self.dates is None:
+            return f"{first_s:g} s to {last_s:g} s"
+        zero = (start or self.dates[0]).replace(tzinfo=None)
+        ends = (
+            zero + timedelta(seconds=s) if np.isfinite(s) else "any time" for s in (first_s, last_s)
+        )
+        return " to ".join(map(str, ends))
 
     def _seconds_to(self, start: datetime | None) -> float:
         if self.dates is None or start is None:

@@ -15,13 +15,14 @@ from .locate import locate
 from .own_case import edited
 from .profile import ProfileFile
 from .scenario import Scenario, loads_under
-from .scenario_keys import SECTIONS, VERSION, Profile, Settings
+from .scenario_keys import SECTIONS, VERSION, Profile, Settings, WindProfile
 from .toml_file import Place, TomlFile
 
 P = TypeVar("P", bound=Profile)
 
 # A load factor beyond this is a column in MW that was not scaled.
 _LARGEST_LOAD_FACTOR = 10
+_HIGHEST_SPEED_M_S = 100
 
 
 def read_scenario(
@@ -130,11 +131,7 @@ class _Profiles:
                 rating_mw = float(farms.rating_mw[profile.farm - 1])
                 lookahead_s = profile.forecast_lead_s * (profile.forecast == "simulated")
                 profiles.append(points := self._points(profile, rating_mw, lookahead_s))
-                if not profile.is_speed and max(points.values or ()) > 1.1 * rating_mw:
-                    raise InputError(
-                        f"this reaches {max(points.values or ()):g} MW, on a farm of {rating_mw:g} "
-                        "MW; set full_scale to the value that stands for the rating, or to 'peak'"
-                    )
+                _check_wind(profile, max(points.values or [0]), rating_mw)
         return profiles
 
     def _points(self, profile: P, full_value: float, lookahead_s: float) -> P:
@@ -162,3 +159,16 @@ class _Profiles:
         if self._start is None and (dates := self._opened[path].dates):
             self._start = dates[0]
         return self._opened[path]
+
+
+def _check_wind(profile: WindProfile, highest: float, rating_mw: float) -> None:
+    """Catch a column of the wrong quantity or unit."""
+    if profile.is_speed and highest > _HIGHEST_SPEED_M_S:
+        raise InputError(f"this reaches {highest:g}, which is no wind speed in m/s")
+    if "quantity" not in profile.model_fields_set and "speed" in (profile.column or "").lower():
+        raise InputError(f"'{profile.column}' would be read as MW; set quantity = \"speed\"")
+    if not profile.is_speed and highest > 1.1 * rating_mw:
+        raise InputError(
+            f"this reaches {highest:g} MW, on a farm of {rating_mw:g} MW; "
+            "set full_scale to the value that stands for the rating, or to 'peak'"
+        )

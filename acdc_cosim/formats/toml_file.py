@@ -60,18 +60,19 @@ class TomlFile:
     def _line(self, place: Place) -> int | None:
         """tomllib keeps no positions, so follow the place's keys down through the text."""
         text = re.sub(r"(?m)^\s*?#.*$", lambda m: "\n" * m[0].count("\n"), self.text)
-        at, found_any, key = 0, False, ""
+        at, found_any, keys = 0, False, []
         for part in place:
+            keys += [re.escape(part)] if isinstance(part, str) else []
+            dotted = r"\.".join(keys)
             if isinstance(part, str):
-                key = re.escape(part)
-                header = rf"^[ \t]*\[+[\w.]*?\b{key}[\].]"
-                assigned = rf"(?:^|[{{,.])[ \t]*[\"']?{key}[\"']?[ \t]*[=.]"
-                # At the top, a table's header is a surer sign than a key of the same name.
-                first = None if found_any else re.search(f"(?m){header}", text)
-                found = first or re.compile(f"(?m){header}|{assigned}").search(text, at)
+                header = rf"^[ \t]*\[+{dotted}[\].]"
+                assigned = rf"(?:^|[{{,.])[ \t]*[\"']?{keys[-1]}[\"']?[ \t]*[=.]"
+                # A table's header is a surer sign than a key of the same name.
+                found = re.compile(f"(?m){header}").search(text, at)
+                found = found or re.compile(f"(?m){assigned}").search(text, at)
             else:
                 opens_table = text[at:].lstrip().startswith("[[")
-                item = rf"(?m)^[ \t]*\[\[[\w.]*?\b{key}\]\]" if opens_table else r"\{"
+                item = rf"(?m)^[ \t]*\[\[{dotted}\]\]" if opens_table else r"\{"
                 items = list(re.compile(item).finditer(text, at))
                 found = items[part] if part < len(items) else None
             if found is None:

@@ -163,7 +163,8 @@ def require_dc_regulation(network: Network) -> None:
         raise InputError(
             f"{network.name}: no converter holds the voltage of the DC grid with DC buses "
             f"{listing(network.dc_buses.id[grids == grid], most=12)}; "
-            "give one of them DC-voltage or droop control"
+            "give one of them DC-voltage or droop control: type_dc 2 or 3 in a MATPOWER file, "
+            f'or "converter.{loose.argmax() + 1}.active_control" = "v_dc" under [changes]'
         )
 
 

@@ -11,18 +11,21 @@ from rich.table import Table
 
 from ..runtime.status import Status
 
+_ANY_WIDTH = 10_000
+
 
 def console(*, stderr: bool = False) -> Console:
     """Names from users' files are text, never markup. A pipe gets lines of any length."""
     output = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
     if not output.is_terminal:
-        output.width = 10_000
+        output.width = _ANY_WIDTH
     return output
 
 
-def show(*parts: RenderableType) -> None:
-    """Print to standard output, without the blanks that pad a table's lines."""
+def show(*parts: RenderableType, fit: bool = True) -> None:
+    """Print without the blanks that pad a table's lines. Numbers must not be folded to `fit`."""
     output = console()
+    output.width = output.width if fit else _ANY_WIDTH
     with output.capture() as captured:
         output.print(*parts)
     print("\n".join(line.rstrip() for line in captured.get().splitlines()))
@@ -33,7 +36,12 @@ def table(
 ) -> Table:
     """The last `left` columns hold words, and the others numbers."""
     result = Table(
-        title=title, box=box.SIMPLE_HEAD, title_justify="left", title_style="bold", pad_edge=False
+        title=title,
+        box=box.SIMPLE_HEAD,
+        title_justify="left",
+        title_style="bold",
+        padding=(0, 1, 0, 0),
+        show_edge=False,
     )
     for position, name in enumerate(header):
         is_text = position >= len(header) - left

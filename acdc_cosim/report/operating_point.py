@@ -22,7 +22,7 @@ _TITLES = {
     "converters": "Converters",
     "hpfcs": "HPFCs",
 }
-_ONLY_IN_JSON = ("pc_mw", "qc_mvar")
+_ONLY_IN_JSON = ("pc_mw", "qc_mvar", "v1_pu", "v2_pu")
 _MOST_ROWS = 60
 
 
@@ -48,7 +48,7 @@ def print_state(network: Network, state: State, objective: str | None, *, everyt
                 and not (isinstance(value, float) and np.isnan(results[name][key]).all())
             ]
             cells = ([_cell(key, row[key]) for key in header] for row in rows)
-            show(table(title, header, cells))
+            show(table(title, header, cells), "", fit=False)
     broken = violations(network, state.columns())
     live_pu = state.buses.vm_pu[state.buses.vm_pu > 0]
     summary = [("Solved", network.name)]

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..network.elements import HpfcMode
 from ..runtime.run_file import RunFile
-from ..runtime.status import Status
+from ..runtime.status import Event, Status
 from .console import clock, facts, show, status_facts, table
 
 _MOST_EVENTS = 12
@@ -38,20 +38,24 @@ def run_document(status: Status) -> dict[str, Any]:
 
 def print_summary(status: Status, wall_s: float) -> None:
     file = RunFile(status.run_file)
-    events = [event for event in file.events() if event.kind != "dispatch"]
+    _print_events([event for event in file.events() if event.kind != "dispatch"], status.step_s)
     figures = _figures(file, status.step_s / 3600)
-    if events:
-        # When there are too many, failures matter most and broken limits least.
-        ranked = sorted(
-            events, key=lambda e: (not e.kind.endswith("failed"), e.kind == "violation")
-        )
-        shown = sorted(ranked[:_MOST_EVENTS], key=events.index)
-        rows = [(clock(e.step * status.step_s), e.kind.replace("_", " "), e.text) for e in shown]
-        if len(events) > len(shown):
-            rows.append(("", "", f"and {len(events) - len(shown)} more in the run file"))
-        show(table(None, ["time", "event", ""], rows, left=2))
     ending = [("Wall time", f"{wall_s:.1f} s"), ("Run file", status.run_file)]
     show(facts([*status_facts(status), *figures, *ending]))
+
+
+def _print_events(events: list[Event], step_s: float) -> None:
+    """When there are too many, the first of each kind go before the later ones of any."""
+    seen, turns = Counter[str](), []
+    for position, event in enumerate(events):
+        seen[event.kind] += 1
+        turns.append((seen[event.kind], position))
+    shown = [events[at] for at in sorted(at for _, at in sorted(turns)[:_MOST_EVENTS])]
+    rows = [(clock(event.step * step_s), event.kind, event.text) for event in shown]
+    if len(events) > len(shown):
+        rows.append(("", "", f"and {len(events) - len(shown)} more; export --events lists them"))
+    if rows:
+        show(table(None, ["time", "event", "details"], rows, left=2), "")
 
 
 def _figures(file: RunFile, step_h: float) -> list[tuple[str, str]]:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from math import isfinite
 
-from ..errors import CommandError, Error, InputError, unknown
+from ..errors import CommandError, Error, InputError, listing, unknown
 from ..formats.scenario import Scenario
 from ..network.edits import checked_change
 from ..network.holds import why_not_followed, with_holds
@@ -29,7 +29,7 @@ class Command:
     dispatch: bool = False
 
     def __str__(self) -> str:
-        parts = [f"set {name} = {value:g}" for name, value in self.set.items()]
+        parts = [f"set {name} = {_shown(name, value)}" for name, value in self.set.items()]
         parts += [f"release {name}" for name in self.release]
         parts += [f"minimise {self.objective}"] if self.objective else []
         return ", ".join([*parts, "dispatch"] if self.dispatch else parts)
@@ -82,27 +82,22 @@ class Rules:
         if not (command.set or command.release or command.objective or command.dispatch):
             raise InputError("the command asks for nothing")
         for name in (*command.set, *command.release):
-            self._require_writable(name)
+            self._signals.require_writable(name)
             if name in command.set and name in command.release:
                 raise InputError(f"{name} is both set and released")
         self._check_dispatch(command)
         numbers = {name: _number(network, name, value) for name, value in command.set.items()}
         command = Command(numbers, tuple(command.release), command.objective, command.dispatch)
         if orders:
+            if loose := [name for name in command.release if name not in orders.holds]:
+                held_now = listing(orders.holds) or "nothing"
+                raise CommandError(f"{loose[0]} is not held; held now: {held_now}")
             holds = {Cell.find(network, n): v for n, v in orders.after(command).holds.items()}
             held = with_holds(network, holds)
             for name in numbers:
                 if reason := why_not_followed(held, Cell.find(network, name), holds):
                     raise CommandError(f"{name} cannot be held: {reason}")
         return command
-
-    def _require_writable(self, name: str) -> None:
-        if not self._signals.quantity(name).writable:
-            element = name.rsplit(".", 1)[0] + "."
-            same = (n for n in self._signals.names if n.startswith(element))
-            writable = [n for n in same if self._signals.quantity(n).writable]
-            hint = unknown("", name, writable).partition(";")[2]
-            raise InputError(f"{name} is a result, and cannot be set{';' + hint if hint else ''}")
 
     def _check_dispatch(self, command: Command) -> None:
         if command.objective and command.objective not in OBJECTIVES:
@@ -120,6 +115,11 @@ class Rules:
         except Error as error:
             source = self._scenario.source
             raise (source.error(place, str(error)) if source else error) from None
+
+
+def _shown(name: str, value: float) -> str:
+    choices = quantity_of(name).choices
+    return choices(int(value)).name.lower() if choices else f"{value:g}"
 
 
 def _number(network: Network, name: str, value: object) -> float:

@@ -57,7 +57,8 @@ class RunFile:
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path)
         if not self.path.is_file():
-            raise InputError(f"{path}: there is no such file")
+            cause = "this is a folder" if self.path.is_dir() else "there is no such file"
+            raise InputError(f"{path}: {cause}")
         self._address = f"{self.path.resolve().as_uri()}?mode=ro"
         self._check_format()
         self._positions = dict(self._query("SELECT name, position FROM signals ORDER BY position"))

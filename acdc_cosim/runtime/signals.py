@@ -10,6 +10,10 @@ from ..formats.scenario import Scenario
 from ..network.table import Columns, Floats
 from .quantities import QUANTITIES, Quantity, Role
 
+# What other tools call them; spelling alone would lead to the wrong hint.
+_OTHER_WORDS = {"line": "branch", "trafo": "branch", "transformer": "branch", "vsc": "converter"}
+_OTHER_WORDS |= {"gen": "generator", "status": "in_service"}
+
 
 def federates_of(scenario: Scenario) -> list[str]:
     """A federate with nothing to own is not started."""
@@ -37,10 +41,17 @@ class Signals:
                 self._places[quantity.key] = slice(first, len(self.names))
         self._known = frozenset(self.names)
 
-    def quantity(self, name: str) -> Quantity:
+    def require_writable(self, name: str) -> None:
+        if name in self._known and quantity_of(name).writable:
+            return
+        if set(name) & set("*?["):
+            raise InputError(f"'{name}': signals are set and released by name, not by pattern")
+        writable = [other for other in self.names if quantity_of(other).writable]
         if name not in self._known:
-            raise InputError(unknown_signal(name, self.names))
-        return quantity_of(name)
+            raise InputError(unknown_signal(name, writable))
+        element = name.rsplit(".", 1)[0]
+        hint = unknown("", name, matching(writable, f"{element}.*")).partition(";")
+        raise InputError(f"{name} is a result, and cannot be set{''.join(hint[1:])}")
 
     def pack(self, columns: Columns, *, solved: bool) -> Floats:
         """One step's values. Nothing of a failed power flow gets in."""
@@ -78,4 +89,7 @@ def unknown_signal(name: str, names: Sequence[str]) -> str:
         return f"unknown signal '{name}': {kind} ids run from {min(ids)} to {max(ids)}"
     # Compare with one name per quantity: a large grid has too many to try them all.
     keys = {(other.split(".", 1)[0], other.rsplit(".", 1)[1]) for other in names}
-    return unknown("signal", name, sorted(f"{k}.{number}.{q}" for k, q in keys))
+    meant = ".".join(_OTHER_WORDS.get(part.lower(), part) for part in parts)
+    return unknown("signal", meant, sorted(f"{k}.{number}.{q}" for k, q in keys)).replace(
+        meant, name, 1
+    )

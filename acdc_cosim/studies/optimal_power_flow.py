@@ -20,7 +20,7 @@ from ..network.model import Cell, Network
 from ..network.objective import OBJECTIVES, require_costs
 from ..network.state import State
 from ..network.table import Bools, Floats, Ints
-from ..network.topology import ac_components, beside_generators, energise, require_source
+from ..network.topology import ac_components, among, beside_generators, energise, require_source
 from ..solvers.ipopt import Optimum, minimise
 from ..solvers.system import OBJECTIVE, System
 
@@ -101,6 +101,11 @@ class DispatchProblem:
         self._dc.load(network, dc_live)
         self._converters.load(network, running)
         self._converters.release()
+        # A unit that is cut off from all demand shuts down, or its minimum would stop the dispatch.
+        served = grid.rows_of(network.loads.bus[network.loads.in_service])
+        takers = np.concatenate([served, terminals.at[: len(running)][running]])
+        label = self._islands.label
+        self._generators.allow_idling(~among(label[self._generators.at], label[takers]))
         ends = terminals.at[terminals.first], terminals.at[terminals.second]
         bypassed = network.hpfcs.first_mode != HpfcMode.PVV
         groups = ac_components(network, ends[0][bypassed], ends[1][bypassed])

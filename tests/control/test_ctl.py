@@ -16,7 +16,7 @@ def test_a_session(spawn):
         "set", "converter.1.p_set_mw=-120", "dc_line.1.in_service=false", "hpfc.1.mode_set", "v"
     )
     assert "from step 2, at 600 s" in answer.stdout
-    assert "converter.1.p_set_mw = -120" in ctl("step").stdout
+    assert "00:10:00  command: set converter.1.p_set_mw = -120" in ctl("step").stdout
     sample = json.loads(ctl("get", "converter.1.p_mw", "dc_line.1.p_to_mw", "--json").stdout)
     assert sample["values"] == approx({"converter.1.p_mw": -120, "dc_line.1.p_to_mw": 0})
     assert ctl("get", "hpfc.1.mode_set").stdout.split()[-2:] == ["hpfc.1.mode_set", "v"]
@@ -29,13 +29,14 @@ def test_a_session(spawn):
     watch = spawn("ctl", "watch", "converter.1.p_mw", "--from-step", "2", "--address", run.address)
     for words in ["release", "converter.1.p_set_mw"], ["objective", "losses"], ["dispatch"]:
         assert "from step 3" in ctl(*words).stdout
-    eventually(lambda: len(watch.stdout) == 2)
+    eventually(lambda: len(watch.stdout) > 2)
     assert "running" in ctl("resume").stdout
     assert json.loads(ctl("pause", "--json").stdout)["state"] == "paused"
     steps = json.loads(ctl("stop", "--json").stdout)["steps"]
     assert (run.wait(), watch.wait()) == (0, 0)
-    assert watch.stdout[1].split()[:2] == ["00:10:00", "-120.00"]
-    assert len(watch.stdout) == 1 + steps - 2
+    rows = [line.split() for line in watch.stdout[2:] if ": " not in line]
+    assert rows[0] == ["00:10:00", "-120.00"]
+    assert len(rows) == steps - 2
     assert "demo, stopped" in "".join(run.stdout)
 
 

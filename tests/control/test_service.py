@@ -2,6 +2,7 @@
 
 import math
 import shutil
+import time
 from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 
@@ -26,11 +27,11 @@ SERVICE = "acdc_cosim.control.v1.SimulationService"
 
 
 def test_a_client_steers_a_live_run(spawn, tmp_path):
-    run = spawn("run", "--listen", "0", "--out", "run.sqlite", "--json")
+    run = spawn("run", "--steps", "100", "--listen", "0", "--out", "run.sqlite", "--json")
     with run.client() as client:
         eventually(lambda: client.status().steps >= 2)
         paused = client.pause()
-        assert paused.state == "paused" and paused.steps < 100
+        assert paused.state == "paused" and paused.steps < 80
         stream = client.stream("converter.1.p_mw", "branch.10.*")
         before = client.get("converter.1.p_mw", "branch.10.p_from_mw")
         assert before["branch.10.p_from_mw"] > 100 and before["converter.1.p_mw"] < -100
@@ -50,7 +51,7 @@ def test_a_client_steers_a_live_run(spawn, tmp_path):
         assert client.resume().holds == {"branch.10.in_service": 0}
         after = next(stream)
         assert after.time_s == released.time_s and after["converter.1.p_mw"] < -100
-        assert [sample.step for sample in stream] == list(range(after.step + 1, 288))
+        assert [sample.step for sample in stream] == list(range(after.step + 1, 100))
     assert run.wait() == 0
     assert run.result()["status"] == "finished"
     file = Recording(tmp_path / "run.sqlite")
@@ -124,6 +125,36 @@ def test_a_batch_with_one_wrong_entry_changes_nothing(client, wrong, error, mess
         client.set({"branch.9.in_service": False} | wrong)
     assert client.step().holds == {}
     assert client.get()["branch.9.in_service"] == 1
+
+
+def test_a_hold_that_is_not_met_is_an_event(client):
+    client.set({"hpfc.1.mode_set": "v", "hpfc.1.p_set_mw": 20})
+    client.step()
+    texts = [event.text for event in client.get().events if event.kind == "hold_not_met"]
+    assert len(texts) == 1 and texts[0].startswith("hpfc.1.p_set_mw is held at 20, but the result")
+
+
+@pytest.mark.parametrize("p_mw", [-320, 0, 320])
+def test_the_demo_survives_a_large_override(client, p_mw):
+    client.set({"converter.1.p_set_mw": p_mw})
+    status = client.step(4)
+    assert (status.failed_steps, status.failed_dispatches) == (0, 0)
+
+
+def test_a_slow_reader_gets_every_step_after_the_run_has_ended(spawn, tmp_path):
+    scenario = write_scenario(tmp_path, steps=1500, step_s=1)
+    run = spawn("run", scenario, "--monolithic", "--listen", "0", "--out", "run.sqlite")
+    # A window of fixed, small size, so that the steps cannot all wait in buffers.
+    options = [("grpc.http2.bdp_probe", 0)]
+    with run.client(), grpc.insecure_channel(run.address, options) as channel:
+        request = pb.StreamSignalsRequest(from_step=0)
+        stream = SimulationServiceStub(channel).StreamSignals(request, timeout=150)
+        assert next(stream).names
+        eventually(lambda: run.stdout)
+        time.sleep(3)
+        assert [message.sample.step for message in stream] == list(range(1500))
+    assert run.wait() == 0
+    assert not list(tmp_path.glob("run.sqlite-*"))
 
 
 def test_objective_and_dispatch_now(client):

@@ -21,13 +21,15 @@ def test_when_the_dispatcher_solves(stepper):
         return stepper.events == ["dispatch"]
 
     assert [dispatches() for _ in range(4)] == [True, False, False, True]
-    assert not dispatches({"converter.1.p_set_mw": -200})
+    assert dispatches({"converter.1.p_set_mw": -200})
+    assert not dispatches({"converter.1.p_set_mw": -210, "load.1.p_set_mw": 950})
+    assert dispatches()
     assert dispatches({"dc_line.1.in_service": 0})
-    assert dispatches()
     assert dispatches(release=["converter.1.p_set_mw"])
-    assert dispatches(objective="losses")
     assert dispatches()
+    assert dispatches(objective="losses")
     assert not dispatches(objective="losses")
+    assert dispatches()
     assert dispatches(dispatch=True)
 
 
@@ -61,8 +63,8 @@ def test_the_dispatcher_works_around_a_hold_until_it_is_released(
 
 
 def test_between_dispatches_generators_share_what_a_held_one_does_not(stepper):
-    before = stepper.step()["generator.p_mw"]
-    after = stepper.step({"load.2.p_set_mw": 1700, "generator.2.p_set_mw": before[1]})
+    before = stepper.step({"generator.2.p_set_mw": 800})["generator.p_mw"]
+    after = stepper.step({"load.2.p_set_mw": 1700})
     moved_mw = after["generator.p_mw"] - before
     assert moved_mw[0] < -20
     assert moved_mw == approx(moved_mw[0] * np.array([1, 0, 1, 700 / 2000]), abs=1e-3)
@@ -85,6 +87,21 @@ def test_the_last_converter_that_holds_the_dc_voltage_is_not_given_away(stepper)
     after_trip = stepper.step({"converter.3.in_service": 0})
     assert stepper.failure is None
     assert (after_trip["dc_bus.v_pu"] > 0.9).all()
+
+
+@pytest.mark.parametrize(
+    "holds", [{"hpfc.1.mode_set": "z"}, {"hpfc.1.mode_set": "v", "hpfc.1.v2_set_pu": 1.0}]
+)
+def test_a_bypassed_hpfc_runs_as_it_was_dispatched(stepper, holds):
+    step = stepper.step(holds)
+    assert stepper.events == ["dispatch"]
+    assert step["generator.p_mw"] == approx(step["generator.p_set_mw"], abs=1e-3)
+
+
+def test_a_stranded_unit_does_not_stop_the_dispatch(tmp_path):
+    stepper = Stepper(write_scenario(tmp_path, "changes.generator.1.p_min_mw = 100\n" + DISPATCH))
+    assert stepper.step({"branch.1.in_service": 0})["generator.p_mw"][0] == approx(0, abs=1e-4)
+    assert stepper.events == ["dispatch"]
 
 
 def test_rival_holds_are_refused(stepper):

@@ -53,7 +53,8 @@ def test_the_default_forecast_beats_plain_persistence(tmp_path):
 
 @pytest.mark.parametrize("error", [0, 0.02])
 def test_a_simulated_forecast_has_the_stated_error(tmp_path, error):
-    keys = f"times_s = [0, 300000]\nvalues = [100, 300]\nforecast = 'simulated'\nforecast_error = {error}"
+    keys = "times_s = [0, 300000]\nvalues = [100, 300]\n"
+    keys += f"forecast = 'simulated'\nforecast_error = {error}"
     found = run(tmp_path, keys, 1000)
     miss_mw = found["wind.forecast_mw"][:-3, 0] - found["wind.available_mw"][3:, 0]
     assert np.sqrt((miss_mw**2).mean()) == approx(400 * error, rel=0.1, abs=1e-9)

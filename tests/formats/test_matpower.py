@@ -104,16 +104,53 @@ def test_encodings(tmp_path, encoding):
         (edited("0\t10\t0\t1\t", "0\t10\t1\t1\t"), r"line 44: .*line-commutated"),
         (edited("mpc.dcpol = 2;", ""), r"line 49: DC lines need mpc.dcpol"),
         (edited("mpc.gen =", "mpc.gens ="), r"assigns no mpc.gen"),
-        (TEXT[: TEXT.index("\t20\t1\t150")], r"line 7: the table bus is never closed"),
+        (TEXT[: TEXT.index("\t20\t1\t150")], r"line 7: the table mpc.bus is never closed"),
         (TEXT + "mpc.dcline = [10 20 1 5 5];", r"line 52: .*dcline"),
-        (TEXT + "mpc.bus(:, 3) = mpc.bus(:, 3) / 1e3;", r"line 52: cannot apply the statement"),
-        (edited("0.9;\n];", "0.9;\n] * 2;"), r"line 12: cannot apply the statement"),
+        (TEXT + "mpc.bus(:, 3) = scale(mpc.bus);", r"line 52: cannot apply .*'scale' is not"),
+        (TEXT + "k = find(x);\nmpc.gen(k, 2) = 0;", r"line 52: cannot apply 'k = find"),
+        (TEXT + "mpc.bus(9, 3) = 1;", r"line 52: .*not a whole number from 1 to 4"),
+        (TEXT + "mpc.bus(:, 3) = mpc.gen(:, 2);", r"line 52: .*sizes do not match"),
+        (TEXT + "mpc.branch(2, :) = [];", r"line 52: .*sizes do not match"),
+        (TEXT + "mpc = scale_load(2, mpc);", r"line 52: .*replaces the whole case"),
+        (TEXT + "for k = 1:2\nend", r"line 52: .*only if is supported"),
+        (TEXT + "eval('mpc.bus = []');", r"line 52: .*not an assignment"),
+        (edited("0.9;\n];", "0.9;\n]';"), r"line 7: cannot apply 'mpc.bus = "),
     ],
     ids=lambda value: "" if "\n" in value else value,
 )
 def test_errors_name_file_line_and_cause(tmp_path, text, message):
     with pytest.raises(ac.InputError, match=rf"small\.m.*{message}"):
         read(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    ("code", "p_mw"),
+    [
+        ("mpc.bus(:, [3, 4]) = mpc.bus(:, [3 4]) / 1e1;", [4, 15]),
+        ("[~, ~, ~, ~, I, T, P] = idx_bus; mpc.bus(2, P) = -2^2 + mpc.baseMVA / 5 / 2;", [6, 150]),
+        (
+            "define_constants; mpc.bus(2:end-1, PD) = mpc.bus(2:3, PD) .* mpc.bus(2:3, BUS_AREA);",
+            [40, 300],
+        ),
+        ("pf = 0.6;\nmpc.bus(3, 3) = 10 * sin(acos(pf)); pf = 0;", [40, 8]),
+        ("x = [1 -2 3]; mpc.bus(3, 3) = 2^-1 * x(1, end);", [40, 1.5]),
+        (
+            "on = 0;\nif on\n for k = 1:9\n mystery(k)\n end\nelse\n mpc.bus(2, 3) = 1;\nend",
+            [1, 150],
+        ),
+        (
+            "if 1, mpc.bus(2, 3) = 1; elseif 1, mpc.bus(2, 3) = 2; else, mpc.bus(2, 3) = 3; end",
+            [1, 150],
+        ),
+        ("old.bus = [1]; unused = mystery(3); disp('done')\nreturn\nmpc.bus = [];", [40, 150]),
+    ],
+)
+def test_statements_after_the_tables_are_applied(tmp_path, code, p_mw):
+    assert read(tmp_path, TEXT + code).loads.p_set_mw == approx(p_mw)
+
+
+def test_a_cell_may_be_an_expression(tmp_path):
+    assert read(tmp_path, edited("150\t30.5", "450/sqrt(9)\t30.5")).loads.p_set_mw[1] == 150
 
 
 def test_a_cost_that_cannot_be_held_is_never_taken_for_another(tmp_path):

@@ -86,9 +86,10 @@ def test_a_gap_outside_the_run_does_no_harm(tmp_path):
         (TEXT.replace("2020-03-01", "01/03/2020"), "line 2: .* is not a time like"),
         (
             "\n".join(TEXT.splitlines()[:3]),
-            "cover 0 s to 1200 s of the run, which needs 0 s to 1800 s",
+            "covers .* 00:00:00 to .* 00:20:00, but the run needs .* to .* 00:30:00",
         ),
         ("north_mw\n1\n2", "no header names the time"),
+        ("Year,Month,Day,Period,north_mw\n2020,1,1,1,5\n2020,1,1,2,6", "their length is unknown"),
         ("", "no header names the time"),
     ],
     ids=lambda value: "" if "\n" in value else value,

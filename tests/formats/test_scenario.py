@@ -40,6 +40,13 @@ def test_steps_replace_the_duration():
     assert read_scenario("demo", steps=1000).steps == 1000
 
 
+def test_a_repeated_profile_leads_back_to_its_first_value(tmp_path):
+    body = "[[load]]\ntimes_s = [0, 600]\nvalues = [0.5, 1]\nrepeat_s = 1200"
+    scenario = read_scenario(write_scenario(tmp_path, body))
+    shares = [scenario.loads_at(time_s)["load.p_set_mw"][0] / 967 for time_s in range(0, 1800, 300)]
+    assert shares == approx([0.5, 0.75, 1, 0.75, 0.5, 0.75])
+
+
 def test_dotted_and_quoted_names_mean_the_same(tmp_path):
     body = (
         "[changes]\nbus.7.vm_max_pu = 1.2\n[[event]]\ntime_s = 1\nset.branch.9.in_service = false"
@@ -79,10 +86,28 @@ POINTS = "times_s = [0]\nvalues = [1]\n"
         ("[[add.wind]]\nbus = 99\nrating_mw = 1", r"line 5, add.wind\[1\]: .*no such bus"),
         ("[[add.wnd]]", "line 5.*did you mean 'wind'"),
         ("[[event]]\ntime_s = 1200\ndispatch = true", "line 6.*the last step is at 900 s"),
+        (
+            "[[add.wind]]\nbus = 7\nrating_mw = 1\n[[wind]]\nfarm = 4\nseed = 1",
+            "line 8.*no wind farm 4",
+        ),
+        (
+            "[[wind]]\nfarm = 1\nquantity = 'speed'\ntimes_s = [0]\nvalues = [9e4]",
+            "line 5.*no wind speed",
+        ),
+        (
+            f"[[wind]]\nfarm = 1\nfile = '{DATA}/wind.csv'\ncolumn = 'speed_m_s'",
+            "line 5.*read as MW",
+        ),
+        (EVENT + "set = {'branch.1.status' = 0}", "line 7.*did you mean 'branch.1.in_service'"),
+        (EVENT + "set = {'load.*.p_set_mw' = 0}", "line 7.*not by pattern"),
+        (EVENT + "release = ['branch.1.in_service']", "line 5.*is not held"),
         (EVENT, "line 5.*asks for nothing"),
         (EVENT + "dispatch = true", "line 5.*there is no dispatcher"),
         (EVENT + "set = {'converter.1.p_set' = 1}", "line 7.*did you mean 'converter.1.p_set_mw'"),
-        (EVENT + "set = {'line.1.in_service' = false}", "line 7.*did you mean '.*.1.in_service'"),
+        (
+            EVENT + "set = {'line.1.in_service' = false}",
+            "line 7.*did you mean 'branch.1.in_service'",
+        ),
         (EVENT + "set = {'branch.99.in_service' = false}", "line 7.*branch ids run from 1 to 14"),
         (EVENT + "set = {'converter.1.p_mw' = 1}", "line 7.*a result.*'converter.1.p_set_mw'"),
         (EVENT + "set = {'branch.1.in_service' = 0.5}", "line 7.*expected true or false"),

@@ -83,13 +83,21 @@ def test_an_ac_grid_needs_one_federate(tmp_path, pglib):
     assert values["bus.14.vm_pu"] == approx(expected.buses.vm_pu[13], abs=1e-8)
 
 
+@pytest.mark.parametrize("step_s", [86400, 10_000_000])
+def test_sub_ticks_keep_their_order_over_years(tmp_path, step_s):
+    assert (
+        run(write_scenario(tmp_path, case="stagg5-mtdc", steps=100, step_s=step_s))[0]["steps"]
+        == 100
+    )
+
+
 def test_a_run_file_of_format_1_opens_whole_and_is_reproduced(tmp_path):
     shutil.copytree(DATA, tmp_path, dirs_exist_ok=True)
     file = Recording(tmp_path / "v1/run.sqlite")
     stored = file.read()
     assert (file.status, file.scenario().steps) == ("finished", 4)
     assert [step for step, _, _ in file.commands()] == [1, 3]
-    assert file.events(1)[0].text == "set converter.1.p_set_mw = -100, set hpfc.1.mode_set = 3"
+    assert file.events(1)[0].text == "set converter.1.p_set_mw = -100, set hpfc.1.mode_set = v"
     assert len(file.saved()) == 5
     values = run(tmp_path / "v1/scenario.toml")[1]
     for name, series in stored.items():

@@ -9,6 +9,7 @@ from support.physics import assert_balanced
 import acdc_cosim as ac
 from acdc_cosim.network.elements import HpfcMode
 from acdc_cosim.network.limits import violations
+from acdc_cosim.network.model import with_tables
 
 PU, MW, DEG = 2e-5, 2e-3, 0.002
 
@@ -97,6 +98,16 @@ def test_the_only_path_to_a_bus_is_bypassed():
     assert state.hpfcs.mode[0] != HpfcMode.PVV
     assert state.buses.vm_pu[7] == approx(state.buses.vm_pu[12])
     assert state.hpfcs.p_mw[0] == approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize("mode", ["v", "z"])
+def test_two_bypassed_devices_in_parallel_act_as_one_twice_the_size(mode):
+    whole = two_area(100, mode_set=mode, b_max_mvar=40, q2_set_mvar=15)
+    half = whole.hpfcs.changed(b_max_mvar=20)
+    pair = with_tables(whole, half.join([half, half]))
+    assert solve(pair).buses.vm_pu == approx(solve(whole).buses.vm_pu, abs=1e-7)
+    costs = [ac.OptimalPowerFlow(network).solve().objective for network in (pair, whole)]
+    assert costs[0] == approx(costs[1])
 
 
 def test_the_optimum_without_the_device():

@@ -103,6 +103,15 @@ def test_an_impossible_case_says_so_and_the_study_stays_usable():
     assert study.solve().objective == approx(before)
 
 
+def test_a_dc_grid_lives_on_generators_behind_grid_forming_converters():
+    network = ac.read_case(DATA / "small.m")
+    formed = ac.with_changes(
+        network, {"bus.10.slack": False, "converter.1.active_control": "grid_forming"}
+    )
+    costs = [ac.OptimalPowerFlow(each).solve().objective for each in (network, formed)]
+    assert costs[0] == approx(costs[1])
+
+
 def test_missing_costs_are_named():
     with pytest.raises(ac.InputError, match="no cost is given for generator 1, 2"):
         ac.OptimalPowerFlow(ac.read_case("stagg5-mtdc")).solve()
