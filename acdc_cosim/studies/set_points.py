@@ -53,6 +53,7 @@ def with_reserves(network: Network, voltage_pu: float, loading: float, hpfc: flo
         {
             **narrowed("bus", "vm_min_pu", "vm_max_pu", voltage_pu),
             **narrowed("dc_bus", "v_min_pu", "v_max_pu", voltage_pu),
+            **narrowed("converter", "ec_min_pu", "ec_max_pu", voltage_pu),
             **narrowed("hpfc", "b_min_mvar", "b_max_mvar", shunt_mvar),
             "branch.rating_mva": network.branches.rating_mva * (1 - loading),
             "dc_line.rating_mw": network.dc_lines.rating_mw * (1 - loading),

@@ -98,6 +98,15 @@ def test_a_bypassed_hpfc_runs_as_it_was_dispatched(stepper, holds):
     assert step["generator.p_mw"] == approx(step["generator.p_set_mw"], abs=1e-3)
 
 
+def test_margins_are_kept(tmp_path):
+    body = "changes.converter.1.ec_max_pu = 1.1\n" + DISPATCH + "voltage_margin_pu = 0.01"
+    step = Stepper(write_scenario(tmp_path, body)).step()
+    assert step["converter.ec_pu"][0] == approx(1.09)
+    assert (step["bus.vm_pu"].max(), step["dc_bus.v_pu"].max()) == approx((1.05, 1.04))
+    assert step["branch.loading_pct"].max() == approx(90)
+    assert step["hpfc.vx_pu"][0] == approx(0.03)
+
+
 def test_a_stranded_unit_does_not_stop_the_dispatch(tmp_path):
     stepper = Stepper(write_scenario(tmp_path, "changes.generator.1.p_min_mw = 100\n" + DISPATCH))
     assert stepper.step({"branch.1.in_service": 0})["generator.p_mw"][0] == approx(0, abs=1e-4)
