@@ -109,11 +109,14 @@ def _get(client: Client, arguments: Namespace) -> bool:
 
 def _step(client: Client, arguments: Namespace) -> Status:
     """Also shows what happened in those steps."""
+    if arguments.json:
+        return client.step(arguments.count)
     first = client.status().steps
+    # Opened first: after its last step, a run's own server stays only for streams that are open.
+    samples = client.stream("system.*", from_step=first)
     status = client.step(arguments.count)
-    if not arguments.json:
-        for sample in islice(client.stream("system.*", from_step=first), status.steps - first):
-            _print_events(sample)
+    for sample in islice(samples, status.steps - first):
+        _print_events(sample)
     return status
 
 

@@ -40,6 +40,13 @@ def test_a_session(spawn):
     assert "demo, stopped" in "".join(run.stdout)
 
 
+def test_stepping_to_the_end_of_a_run_that_serves_itself(spawn):
+    run = spawn("run", "--paused", "--monolithic", "--steps", "2", "--listen", "0")
+    printed = cli("ctl", "--address", run.address, "step", "2").stdout
+    assert "00:00:00  dispatch:" in printed and "demo, finished" in printed
+    assert run.wait() == 0
+
+
 def test_no_server():
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))
