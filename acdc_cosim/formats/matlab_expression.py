@@ -73,7 +73,8 @@ class _Parser:
         last = self._sum()
         if first.size != 1 or last.size != 1 or not abs(last - first) < _LONGEST_RANGE:
             raise NotUnderstoodError("a range needs two plain numbers")
-        return np.arange(first.item(), last.item() + 0.5)[np.newaxis]
+        count = np.floor(round((last - first).item(), 9)) + 1
+        return first + np.arange(count)
 
     def block(self, matrix: Floats) -> Block:
         self._expect("(")

@@ -132,6 +132,7 @@ def test_errors_name_file_line_and_cause(tmp_path, text, message):
             "define_constants; mpc.bus(2:end-1, PD) = mpc.bus(2:3, PD) .* mpc.bus(2:3, BUS_AREA);",
             [40, 300],
         ),
+        ("mpc.bus(1:2.7, 3) = mpc.bus(1:2.7, 3) / 10;", [4, 150]),
         ("pf = 0.6;\nmpc.bus(3, 3) = 10 * sin(acos(pf)); pf = 0;", [40, 8]),
         ("x = [1 -2 3]; mpc.bus(3, 3) = 2^-1 * x(1, end);", [40, 1.5]),
         (
