@@ -30,15 +30,19 @@ class InputWarning(UserWarning):
 
 def unknown(what: str, name: str, known: Iterable[str]) -> str:
     """Say that `name` is wrong, and which right name is nearest."""
+    return f"unknown {what} '{name}'{suggestion(name, known)}"
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """The end of a message about a wrong name; empty if there are no right ones."""
     by_lower = {option.lower(): option for option in known}
-    message = f"unknown {what} '{name}'"
     if not by_lower:
-        return message
+        return ""
     longer = [option for option in by_lower if option.startswith(name.lower())]
     near = get_close_matches(name.lower(), longer or by_lower, n=1, cutoff=0 if longer else 0.5)
     if near:
-        return f"{message}; did you mean '{by_lower[near[0]]}'?"
-    return f"{message}; expected one of {listing(by_lower.values(), most=24)}"
+        return f"; did you mean '{by_lower[near[0]]}'?"
+    return f"; expected one of {listing(by_lower.values(), most=24)}"
 
 
 def listing(items: Iterable[object], most: int = 6, separator: str = ", ") -> str:

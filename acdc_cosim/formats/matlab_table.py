@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..errors import unknown
+from ..errors import suggestion
 from ..network.table import Bools, Floats, Ints
 from .matlab_script import Variable
 
@@ -26,8 +26,8 @@ class MatlabTable:
 
     def __getitem__(self, name: str) -> Floats:
         if name.lower() not in self._position:
-            nearest = unknown("column", name, self._position).partition(";")[2]
-            raise self.error(f"{self._name} has no column '{name}';{nearest}")
+            hint = suggestion(name, self._position)
+            raise self.error(f"{self._name} has no column '{name}'{hint}")
         return self._values[:, self._position[name.lower()]]
 
     def get(self, name: str, default: float) -> Floats:

@@ -5,7 +5,7 @@ from fnmatch import filter as matching
 
 import numpy as np
 
-from ..errors import InputError, unknown
+from ..errors import InputError, suggestion, unknown
 from ..formats.scenario import Scenario
 from ..network.table import Columns, Floats
 from .quantities import QUANTITIES, Quantity, Role
@@ -50,8 +50,8 @@ class Signals:
         if name not in self._known:
             raise InputError(unknown_signal(name, writable))
         element = name.rsplit(".", 1)[0]
-        hint = unknown("", name, matching(writable, f"{element}.*")).partition(";")
-        raise InputError(f"{name} is a result, and cannot be set{''.join(hint[1:])}")
+        hint = suggestion(name, matching(writable, f"{element}.*"))
+        raise InputError(f"{name} is a result, and cannot be set{hint}")
 
     def pack(self, columns: Columns, *, solved: bool) -> Floats:
         """One step's values. Nothing of a failed power flow gets in."""
@@ -90,6 +90,5 @@ def unknown_signal(name: str, names: Sequence[str]) -> str:
     # Compare with one name per quantity: a large grid has too many to try them all.
     keys = {(other.split(".", 1)[0], other.rsplit(".", 1)[1]) for other in names}
     meant = ".".join(_OTHER_WORDS.get(part.lower(), part) for part in parts)
-    return unknown("signal", meant, sorted(f"{k}.{number}.{q}" for k, q in keys)).replace(
-        meant, name, 1
-    )
+    hint = suggestion(meant, sorted(f"{k}.{number}.{q}" for k, q in keys))
+    return f"unknown signal '{name}'{hint}"
