@@ -77,7 +77,7 @@ class _Terminals:
     def predict(self, network: Network) -> None:
         """Each is where it was, plus its island's change of wind, or else at new set-points."""
         farms, last, fresh = network.wind_farms, self.latest, _at_set_points(network)
-        wind_mw = self._collects @ (np.minimum(farms.usable_mw, farms.p_set_mw) * farms.in_service)
+        wind_mw = self._collects @ (farms.scheduled_mw * farms.in_service)
         stays = last.live & (fresh.p_mw == self._p_set_mw)
         self.latest = fresh.changed(
             vm_pu=np.where(stays, last.vm_pu, fresh.vm_pu),

@@ -1,7 +1,5 @@
 """Wind farms: what the wind gives, or less if curtailed, at a set reactive power."""
 
-import numpy as np
-
 from ..network.model import Network
 from ..network.state import WindState
 from .ac_grid import AcGrid, Injections
@@ -17,8 +15,7 @@ class WindFarms(Injections):
         farms, base = network.wind_farms, network.base_mva
         self._network = network
         self.running = farms.in_service & self.grid.live[self.at]
-        p_mw = np.minimum(farms.usable_mw, farms.p_set_mw)
-        self.inject(p_mw / base, farms.q_set_mvar / base, self.running)
+        self.inject(farms.scheduled_mw / base, farms.q_set_mvar / base, self.running)
         self.system.bound(self.p, 0, farms.usable_mw / base)
         self.cost.set(c1=farms.cost_per_mwh * base)
 

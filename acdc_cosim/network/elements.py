@@ -107,6 +107,11 @@ class WindFarms(Table):
     def usable_mw(self) -> Floats:
         return np.minimum(self.available_mw, self.rating_mw)
 
+    @property
+    def scheduled_mw(self) -> Floats:
+        """What each gives while it runs: the usable wind, up to its cap."""
+        return np.minimum(self.usable_mw, self.p_set_mw)
+
 
 @dataclass(frozen=True, eq=False)
 class Branches(Table):

@@ -131,15 +131,15 @@ def energise(network: Network, can_feed: Bools) -> tuple[Islands, Bools, Bools]:
 
 def beside_generators(network: Network) -> Bools:
     """Converters that can draw on their island: all but those that form one with no generator."""
-    groups, rows_of, units = (
-        components_through_hpfcs(network),
-        network.buses.rows_of,
-        network.generators,
-    )
-    generating = groups[rows_of(units.bus[units.in_service])]
-    return ~network.converters.forms_grid | among(
-        groups[rows_of(network.converters.bus)], generating
-    )
+    converters, groups = network.converters, components_through_hpfcs(network)
+    group = groups[network.buses.rows_of(converters.bus)]
+    return ~converters.forms_grid | among(group, _with_generators(network, groups))
+
+
+def _with_generators(network: Network, groups: Ints) -> Ints:
+    """The groups of buses that have a generator in service."""
+    generators = network.generators
+    return groups[network.buses.rows_of(generators.bus[generators.in_service])]
 
 
 def require_source(network: Network) -> None:
@@ -170,10 +170,10 @@ def require_dc_regulation(network: Network) -> None:
 
 def with_grid_formers(network: Network) -> Network:
     """Let a converter form the grid of each AC island that has no slack."""
-    buses, converters, generators = network.buses, network.converters, network.generators
+    buses, converters = network.buses, network.converters
     groups = components_through_hpfcs(network)
     group = groups[buses.rows_of(converters.bus)]
-    generating = groups[buses.rows_of(generators.bus[generators.in_service])]
+    generating = _with_generators(network, groups)
     settled = np.union1d(
         np.intersect1d(groups[buses.slack], generating), group[converters.forms_grid]
     )
