@@ -1,6 +1,7 @@
 """From the federates' reports to what is stored of a step."""
 
 from collections.abc import Mapping
+from functools import cache, partial
 
 from ..errors import listing
 from ..formats.scenario import Scenario
@@ -21,6 +22,7 @@ class StepRecords:
 
     def __init__(self, scenario: Scenario, signals: Signals) -> None:
         self._scenario, self._signals = scenario, signals
+        self._find = cache(partial(Cell.find, scenario.network))
         self._broken: set[str] = set()
         self._dead: set[str] = set()
         self._unmet: set[str] = set()
@@ -55,7 +57,7 @@ class StepRecords:
     def _newly_unmet(self, orders: Orders, columns: Columns) -> list[tuple[str, str]]:
         network, unmet = self._scenario.network, {}
         for name, held in orders.holds.items():
-            found = instead_of_held(network, Cell.find(network, name), held, columns)
+            found = instead_of_held(network, self._find(name), held, columns)
             if found is not None:
                 unmet[name] = f"{name} is held at {held:g}, but the result is {found:.6g}"
         known, self._unmet = self._unmet, set(unmet)
