@@ -91,10 +91,8 @@ def _ctl_commands(ctl: ArgumentParser) -> None:
     )
     action("resume", "go on")
     action("stop", "end the run after the step in progress")
-    listed, get = (
-        action("signals", "describe signals"),
-        action("get", "read signals at the last step"),
-    )
+    listed = action("signals", "describe signals")
+    get = action("get", "read signals at the last step")
     watch = action("watch", "print signals at every step")
     watch.add_argument("--from-step", type=int, metavar="N", help="start at a past step")
     for reader in listed, get, watch:

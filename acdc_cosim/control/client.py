@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from numbers import Real
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -187,7 +186,7 @@ class Client:
                 return choices[value.lower()]
             if choices:
                 raise InputError(f"{name}: {unknown('choice', value, choices)}")
-        elif isinstance(value, Real) or hasattr(value, "__float__"):
+        elif hasattr(value, "__float__"):
             return float(value)
         raise InputError(f"{name}: expected a number, not {value!r}")
 

@@ -103,10 +103,8 @@ class ConverterControl:
             dead_band=table.dead_band_pu,
             gain=1 / slope,
         )
-        shunt, ratio = (
-            1j * table.filter_b_pu,
-            np.where(table.in_service, table.transformer_ratio, 1),
-        )
+        shunt = 1j * table.filter_b_pu
+        ratio = np.where(table.in_service, table.transformer_ratio, 1)
         per_current = ratio * (1 + shunt * (table.transformer_r_pu + 1j * table.transformer_x_pu))
         centre = -(shunt / ratio / per_current).conj()
         radius = table.i_max_pu.clip(1 / _UNLIMITED_PU, _UNLIMITED_PU) / abs(per_current)
