@@ -28,9 +28,16 @@ class Network:
     dc_lines: elements.DcLines
     converters: elements.Converters
     hpfcs: elements.Hpfcs
+    tap_changers: elements.TapChangers
+    phase_shifters: elements.PhaseShifters
+    svcs: elements.Svcs
+    statcoms: elements.Statcoms
+    cost_terms: elements.CostTerms
+    cost_points: elements.CostPoints
 
     def __repr__(self) -> str:
-        sizes = (f"{name}={len(getattr(self, name))}" for name in _ATTRIBUTES.values())
+        counts = {name: len(getattr(self, name)) for name in _ATTRIBUTES.values()}
+        sizes = (f"{name}={count}" for name, count in counts.items() if count)
         return f"Network({self.name!r}, {', '.join(sizes)})"
 
     def table(self, kind: str) -> Table:

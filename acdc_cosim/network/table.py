@@ -1,6 +1,6 @@
 """A table: one read-only numpy array per column, one row per element."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from enum import IntEnum
 from functools import cache
@@ -15,6 +15,16 @@ Bools = NDArray[np.bool_]
 
 # Arrays keyed `kind.quantity`: how tables travel between federates and into the run file.
 Columns = dict[str, NDArray[Any]]
+
+NONE = -1  # in a column of ids: no element
+
+
+def one_of(values: Ints, choices: Iterable[int]) -> Bools:
+    """`np.isin` for a few choices, at a fraction of its cost."""
+    found = np.zeros(len(values), bool)
+    for choice in choices:
+        found |= values == int(choice)
+    return found
 
 
 @dataclass(frozen=True)
@@ -85,7 +95,7 @@ class Table:
         schema, count = self.schema(), len(self)
         return replace(self, **{name: schema[name].array(given[name], count) for name in given})
 
-    def take(self, rows: slice) -> Self:
+    def take(self, rows: slice | Ints | Bools) -> Self:
         return type(self)(**{name: self[name][rows] for name in self.schema()})
 
     def columns(self) -> Columns:

@@ -5,30 +5,48 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..errors import InputError
+from .elements import ActiveControl, ConverterReactiveControl
+from .elements.costs import CostRows
+from .elements.dc import HOLDING_V_DC
 from .model import TABLE_TYPES, Network
-from .table import Bools, Table
+from .table import NONE, Bools, Table, one_of
 
-# Columns in which NaN means "not given", and endings of those in which infinity means "no limit".
-_OPTIONAL = {"generator.participation", "generator.cost_per_mwh"}
-_UNBOUNDED = {"branch.rating_mva", "dc_line.rating_mw", "wind.available_mw", "wind.p_set_mw"}
-
+# Columns in which NaN means "not given", and those besides limits in which infinity means "none".
+_OPTIONAL = {"participation", "ratio_set", "generator.cost_per_mwh", "phase_shifter.shift_set_deg"}
+_UNBOUNDED = {
+    *("branch.rating_mva", "dc_line.rating_mw", "converter.rating_mva"),
+    *("wind.available_mw", "wind.p_set_mw"),
+}
 _POSITIVE = {
     "generator": ["vm_set_pu"],
     "machine": ["rating_mva", "inertia_s", "xd_transient_pu"],
     "wind": ["rating_mw"],
     "branch": ["ratio", "rating_mva"],
     "dc_line": ["rating_mw"],
-    "converter": ["vm_set_pu", "v_dc_set_pu", "transformer_ratio", "i_max_pu", "modulation_max"],
+    "converter": [
+        *("vm_set_pu", "v_dc_set_pu", "transformer_ratio", "modulation_set", "modulation_max"),
+        *("i_max_pu", "rating_mva", "sc_max_mva"),
+    ],
     "hpfc": ["v1_set_pu", "v2_set_pu", "i_max_pu", "v_series_max_pu"],
+    "tap_changer": ["vm_set_pu", "ratio_set", "ratio_min"],
+    "svc": ["vm_set_pu"],
+    "statcom": ["vm_set_pu", "i_max_pu", "efficiency"],
 }
 _NOT_NEGATIVE = {
     "bus": ["id"],
     "dc_bus": ["id"],
     "generator": ["participation"],
     "wind": ["available_mw", "p_set_mw"],
-    "converter": ["dead_band_pu", "ec_min_pu"],
+    "converter": ["dead_band_pu", "ac_dead_band_pu", "ec_min_pu", "modulation_min"],
     "hpfc": ["b_min_mvar"],
+    "svc": ["droop_pu_per_mvar"],
+    "statcom": [
+        *("droop_pu_per_mvar", "ec_min_pu", "capacity_mwh", "energy_mwh"),
+        *("discharge_max_mw", "charge_max_mw"),
+    ],
+    "cost_term": ["degree"],
 }
+_HIGHEST_DEGREE = 16
 
 # The rows that break a rule, and the cause with their values in braces.
 Rule = tuple[Bools, str]
@@ -60,7 +78,7 @@ def _column_rules(network: Network, table: Table) -> Iterator[Rule]:
     used = table["in_service"] if "in_service" in table.schema() else True
     for name, spec in table.schema().items():
         key, values, value = f"{table.kind}.{name}", table[name], f"{name} is {{{name}}}"
-        if key not in _OPTIONAL:
+        if not {key, name} & _OPTIONAL:
             yield np.isnan(values), f"{name} is not a number"
         if "_min" in name:
             top = name.replace("_min", "_max")
@@ -74,6 +92,7 @@ def _column_rules(network: Network, table: Table) -> Iterator[Rule]:
             yield values < 0, f"{value}, but must not be negative"
         if spec.refers_to:
             missing = ~np.isin(values, network.table(spec.refers_to).ids)
+            missing &= values != spec.default
             yield missing, f"{value}, but the case has no such {spec.refers_to}"
 
 
@@ -90,9 +109,63 @@ def _element_rules(network: Network, table: Table) -> Iterator[Rule]:
     if table is network.dc_lines:
         yield table["in_service"] & (table["r_pu"] <= 0), "r_pu is {r_pu}, but must be positive"
         yield ~np.isin(table["poles"], (1, 2)), "poles is {poles}, but must be 1 or 2"
+    if "branch" in table.schema():
+        yield _repeats(table["branch"]), f"branch {{branch}} has a {table.kind} already"
+        rows = table["branch"].clip(1, len(network.branches)) - 1
+        if len(network.branches):
+            yield _stands_in(network.branches)[rows], "branch {branch} is no AC branch"
+    if table is network.buses or table is network.branches:
+        cause = "a row that stands in for a DC element needs in_service = false"
+        yield _stands_in(table) & table["in_service"], cause
+    if table is network.wind_farms:
+        yield (table["bus"] == NONE) == (table["dc_bus"] == NONE), "give either bus or dc_bus"
+        yield (table["bus"] == NONE) & (table["q_set_mvar"] != 0), "a DC bus takes no q_set_mvar"
     if table is network.converters:
-        flat = network.converters.droops & (table["droop_pu_per_mw"] <= 0)
-        yield flat, "droop control needs a positive droop_pu_per_mw, not {droop_pu_per_mw}"
+        yield from _converter_rules(network)
+    if table is network.statcoms:
+        idle = table["capacity_mwh"] == 0
+        yield idle & (table["p_set_mw"] != 0), "p_set_mw needs storage; give capacity_mwh"
+        cause = "energy_mwh is {energy_mwh}, above capacity_mwh ({capacity_mwh})"
+        yield table["energy_mwh"] > table["capacity_mwh"], cause
+        yield table["efficiency"] > 1, "efficiency is {efficiency}, but must be at most 1"
+    if isinstance(table, CostRows):
+        yield from _cost_rules(table)
+
+
+def _stands_in(table: Table) -> Bools:
+    names = ("dc_bus",) if table.kind == "bus" else ("converter", "dc_line")
+    return np.any([table[name] != NONE for name in names], axis=0)
+
+
+def _converter_rules(network: Network) -> Iterator[Rule]:
+    table = network.converters
+    yield table.droops & (table.droop_pu_per_mw == 0), "droop control needs a droop_pu_per_mw"
+    drooping = table.reactive_control == ConverterReactiveControl.V_DROOP
+    cause = "v_droop control needs a positive droop_pu_per_mvar, not {droop_pu_per_mvar}"
+    yield drooping & (table.droop_pu_per_mvar <= 0), cause
+    as_source = (table.active_control == ActiveControl.ANGLE) | (
+        table.reactive_control == ConverterReactiveControl.MODULATION
+    )
+    cause = "angle and modulation control need a reactor or a transformer"
+    yield as_source & ~table.has_impedance, cause
+    yield table.backup == table.ids, "it cannot be its own backup"
+    holder = one_of(table.active_control, HOLDING_V_DC) | table.is_backup
+    cause = "only a converter that holds the DC voltage, or is a backup itself, can have a backup"
+    yield (table.backup != NONE) & ~holder, cause
+    yield table.is_backup & table.forms_grid, "a grid-forming converter cannot be a backup"
+
+
+def _cost_rules(table: CostRows) -> Iterator[Rule]:
+    unowned = (table.generator == NONE) == (table.converter == NONE)
+    yield unowned, "give either generator or converter"
+    if "degree" in table.schema():
+        yield table["degree"] > _HIGHEST_DEGREE, f"degree is {{degree}}, above {_HIGHEST_DEGREE}"
+        return
+    curve = table.curve
+    yield np.bincount(curve)[curve] < 2, "a piecewise-linear cost needs two points or more"
+    order, falls = np.argsort(curve, kind="stable"), np.zeros(len(table), bool)
+    falls[order[1:]] = (np.diff(curve[order]) == 0) & (np.diff(table["output"][order]) <= 0)
+    yield falls, "output is {output}, but must be above that of the point before"
 
 
 def _repeats(values: np.ndarray) -> Bools:

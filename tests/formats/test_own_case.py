@@ -11,7 +11,7 @@ from acdc_cosim.network.model import TABLE_TYPES
 def test_format_1_opens_whole():
     written = tomllib.loads((DATA / "v1/case.toml").read_text())
     network, extended = ac.read_case(DATA / "v1/case.toml"), ac.read_case("two-area-mtdc")
-    for kind in TABLE_TYPES:
+    for kind in written.keys() & TABLE_TYPES.keys():
         row = network.table(kind).rows()[len(extended.table(kind))]
         assert {key: row[key] for key in written[kind][0]} == written[kind][0]
     assert network.generators.p_set_mw[3] == 650
