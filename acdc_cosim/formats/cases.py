@@ -10,13 +10,14 @@ from ..network.model import Network
 from ..network.topology import with_grid_formers
 from . import own_case
 from .locate import locate
-from .matpower import read_matpower
+from .matpower.fubm import FubmLoss
+from .matpower.reader import read_matpower
 from .toml_file import TomlFile
 
 
-def read_case(case: str | Path) -> Network:
+def read_case(case: str | Path, *, fubm_loss: FubmLoss = "squared") -> Network:
     """Read a MATPOWER `.m` file, a `.toml` file in our format, or a bundled case by name."""
-    return with_island_references(load_case(locate("case", case)))
+    return with_island_references(load_case(locate("case", case), fubm_loss=fubm_loss))
 
 
 def write_case(network: Network, path: str | Path) -> None:
@@ -28,9 +29,14 @@ def write_case(network: Network, path: str | Path) -> None:
         raise InputError(f"{path}: {error.strerror}") from None
 
 
-def load_case(path: Path, within: Path | None = None, extenders: tuple[Path, ...] = ()) -> Network:
+def load_case(
+    path: Path,
+    within: Path | None = None,
+    extenders: tuple[Path, ...] = (),
+    fubm_loss: FubmLoss = "squared",
+) -> Network:
     if path.suffix.lower() == ".m":
-        return read_matpower(path)
+        return read_matpower(path, fubm_loss)
     if path.suffix.lower() != ".toml":
         raise InputError(f"{path}: a case must be a MATPOWER .m file or a .toml file")
     file = TomlFile.read(path)

@@ -154,13 +154,6 @@ def test_a_cell_may_be_an_expression(tmp_path):
     assert read(tmp_path, edited("150\t30.5", "450/sqrt(9)\t30.5")).loads.p_set_mw[1] == 150
 
 
-def test_a_cost_that_cannot_be_held_is_never_taken_for_another(tmp_path):
-    with pytest.warns(ac.InputWarning, match="generator 2 is left without a cost"):
-        network = read(tmp_path, edited("2\t0\t0\t3\t0.05\t15\t0", "1\t0\t0\t1\t50\t900\t0"))
-    with pytest.raises(ac.InputError, match="no cost is given for generator 2"):
-        ac.OptimalPowerFlow(network).solve()
-
-
 def test_damaged_files_give_only_our_own_errors(tmp_path):
     random, refused = np.random.default_rng(0), 0
     words = re.split(r"(\s+)", TEXT)

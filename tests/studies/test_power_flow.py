@@ -5,7 +5,7 @@ from support import DATA
 from support.physics import assert_balanced
 
 import acdc_cosim as ac
-from acdc_cosim.formats.matlab_script import read_variables
+from acdc_cosim.formats.matlab.script import read_variables
 from acdc_cosim.network.limits import violations
 from acdc_cosim.network.state import ConverterLimit
 

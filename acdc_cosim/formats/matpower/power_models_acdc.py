@@ -1,15 +1,14 @@
 """The DC tables that PowerModelsACDC and PGLib-HVDC add to a MATPOWER file, in their meaning."""
 
-import warnings
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from ..errors import InputWarning, listing
-from ..network.elements import Converters, DcBuses, DcLines
-from ..network.table import Bools, Table
-from .matlab_script import Variable
-from .matlab_table import MatlabTable
+from ...network.elements import Converters, DcBuses, DcLines
+from ...network.table import Bools
+from ..matlab.table import MatlabTable
+from ..matlab.variable import Variable
+from .parts import Part
 
 _BUS = "busdc_i grid Pdc Vdc basekVdc Vdcmax Vdcmin"
 _CONVERTER = (
@@ -20,18 +19,16 @@ _CONVERTER = (
 _LINE = "fbusdc tbusdc r l c rateA rateB rateC status"
 
 
-def dc_tables(
-    found: Mapping[str, Variable], base_mva: float
-) -> Iterator[tuple[Table, MatlabTable]]:
+def dc_tables(found: Mapping[str, Variable], base_mva: float) -> Iterator[Part]:
     """Each table that the file has, with its source."""
     bus_ids = np.zeros(0)
     if source := found.get("busdc") or found.get("dcbus"):
         bus = MatlabTable(source, _BUS, named=True)
         bus_ids = bus["busdc_i"]
-        yield _buses(bus), bus
+        yield Part(_buses(bus), bus)
     if source := found.get("convdc") or found.get("dcconv"):
         converter = MatlabTable(source, _CONVERTER, named=True)
-        yield _converters(converter, source, base_mva), converter
+        yield Part(_converters(converter, base_mva), converter)
     if (source := found.get("branchdc") or found.get("dcbranch")) and source.numbers().size:
         line = MatlabTable(source, _LINE, named=True)
         if "dcpol" not in found:
@@ -39,11 +36,9 @@ def dc_tables(
         if (poles := found["dcpol"].number()) not in (1, 2):
             raise found["dcpol"].error(f"dcpol must be 1 or 2, not {poles:g}")
         ends_exist = np.isin(line["fbusdc"], bus_ids) & np.isin(line["tbusdc"], bus_ids)
-        if (stray := ~ends_exist & (line["status"] <= 0)).any():
-            cause = "this DC line is out of service and ends at no DC bus, so it is left out"
-            warnings.warn(str(line.error(cause, int(stray.argmax()))), InputWarning, stacklevel=2)
-            line = MatlabTable(source.without(stray), _LINE, named=True)
-        yield _lines(line, poles), line
+        stray = ~ends_exist & (line["status"] <= 0)
+        line.warn(stray, "DC line", "it is out of service and ends at no DC bus, so it is left out")
+        yield Part(_lines(line.take(~stray), poles), line.take(~stray))
 
 
 def _buses(bus: MatlabTable) -> DcBuses:
@@ -71,13 +66,9 @@ def _lines(line: MatlabTable, poles: float) -> DcLines:
     )
 
 
-def _converters(table: MatlabTable, source: Variable, base_mva: float) -> Converters:
+def _converters(table: MatlabTable, base_mva: float) -> Converters:
     def warn(rows: Bools, change: str) -> None:
-        if rows.any():
-            where = (
-                f"{source.path}, line {source.line}: converter {listing(np.flatnonzero(rows) + 1)}"
-            )
-            warnings.warn(f"{where}: {change}, as in PowerModelsACDC", InputWarning, stacklevel=2)
+        table.warn(rows, "converter", f"{change}, as in PowerModelsACDC")
 
     in_service = table["status"] > 0
     table.refuse(

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..network.table import Floats, Ints
+from ...network.table import Floats, Ints
 
 _TOKEN = re.compile(
     r"(?:\d+(?:\.(?![*/^])\d*)?|\.\d+)(?:[eEdD][+-]?\d+)?|[A-Za-z]\w*(?:\.\w+)*|\.[*/^]|\S"

@@ -8,16 +8,17 @@ change anything, and is an error at once.
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
-from ..network.table import Bools, Floats
-from .matlab_expression import Lookup, NotUnderstoodError, evaluate, evaluate_block
-from .matlab_text import Statement, statements
+from ...errors import InputError
+from ...network.table import Floats
+from .expression import Lookup, NotUnderstoodError, evaluate, evaluate_block
+from .statements import Statement, statements
+from .variable import Variable
 
 _ASSIGNMENT = re.compile(r"([A-Za-z][\w.]*)\s*([({].*?)?\s*(?<![=<>~])=(?!=)(.*)")
 _FUNCTION = re.compile(r"function\b\s*(?:\[?\s*(\w+)\s*\]?\s*=)?.*")
@@ -44,41 +45,6 @@ _INDEX_FUNCTIONS = {
     ),
     "idx_cost": ("PW_LINEAR POLYNOMIAL MODEL STARTUP SHUTDOWN NCOST COST", [1, 2, *range(1, 6)]),
 }
-
-
-@dataclass(frozen=True, eq=False)
-class Variable:
-    """Its cells become numbers only when asked for, as many tables are of no use to us."""
-
-    path: Path
-    name: str
-    line: int
-    numbers: Callable[[], Floats]
-    lines: list[int] = field(default_factory=list)  # of each row, where it was written as a table
-    column_names: list[str] | None = None
-
-    def error(self, cause: str, row: int | None = None) -> InputError:
-        line = self.lines[row] if row is not None and self.lines else self.line
-        return InputError(f"{self.path}, line {line}: {cause}")
-
-    def matrix(self, least_columns: int) -> Floats:
-        values = self.numbers()
-        if not values.size:
-            return np.zeros((0, least_columns))
-        if values.shape[1] < least_columns:
-            raise self.error(
-                f"{self.name} has {values.shape[1]} columns, but needs {least_columns}"
-            )
-        return values
-
-    def number(self) -> float:
-        if self.numbers().size != 1:
-            raise self.error(f"{self.name} must be one number")
-        return float(self.numbers().item())
-
-    def without(self, rows: Bools) -> "Variable":
-        lines = [line for line, dropped in zip(self.lines, rows, strict=False) if not dropped]
-        return replace(self, numbers=lambda: self.numbers()[~rows], lines=lines)
 
 
 def read_variables(path: Path) -> dict[str, Variable]:

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ..errors import InputError
-from .text import read_text
+from ...errors import InputError
+from ..text import read_text
 
 _STRING = r"""'(?:[^'\n]|'')*'|"[^"\n]*\""""
 # A quote right after a name or a bracket transposes; anywhere else it opens a string.

@@ -1,0 +1,1 @@
+"""MATLAB files as named matrices, whatever those mean."""

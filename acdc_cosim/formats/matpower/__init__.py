@@ -1,0 +1,1 @@
+"""MATPOWER cases and their dialects. Each module maps one set of matrices."""

@@ -1,0 +1,80 @@
+"""MATPOWER's `bus`, `gen` and `branch`."""
+
+import numpy as np
+
+from ...network.elements import Branches, Buses, Generators, Loads, ReactiveControl
+from ..matlab.table import MatlabTable
+from .parts import Part
+
+PQ, PV, SLACK, ISOLATED = 1, 2, 3, 4
+
+BUS = "bus_i type Pd Qd Gs Bs area Vm Va baseKV zone Vmax Vmin"
+# Version 2 added the `_MORE` columns.
+GEN = "bus Pg Qg Qmax Qmin Vg mBase status Pmax Pmin"
+GEN_MORE = "Pc1 Pc2 Qc1min Qc1max Qc2min Qc2max ramp_agc ramp_10 ramp_30 ramp_q apf"
+BRANCH = "fbus tbus r x b rateA rateB rateC ratio angle status"
+BRANCH_MORE = "angmin angmax"
+
+
+def read_buses(bus: MatlabTable) -> Buses:
+    kind = bus.choices("type", (PQ, PV, SLACK, ISOLATED))
+    return Buses.build(
+        len(bus),
+        id=bus.integers("bus_i"),
+        slack=kind == SLACK,
+        base_kv=bus["baseKV"],
+        area=bus.integers("area"),
+        zone=bus.integers("zone"),
+        g_mw=bus["Gs"],
+        b_mvar=bus["Bs"],
+        vm_pu=bus["Vm"],
+        va_deg=bus["Va"],
+        vm_min_pu=bus["Vmin"],
+        vm_max_pu=bus["Vmax"],
+        in_service=kind != ISOLATED,
+    )
+
+
+def read_loads(bus: MatlabTable) -> Part:
+    bus = bus.take((bus["Pd"] != 0) | (bus["Qd"] != 0))
+    at = bus.integers("bus_i")
+    return Part(Loads.build(len(bus), bus=at, p_set_mw=bus["Pd"], q_set_mvar=bus["Qd"]), bus)
+
+
+def read_generators(gen: MatlabTable, bus: MatlabTable) -> Generators:
+    at = gen.integers("bus")
+    at_pq_bus = np.isin(at, bus.integers("bus_i")[bus["type"] == PQ])
+    factors = gen.get("apf", 0)
+    return Generators.build(
+        len(gen),
+        bus=at,
+        p_set_mw=gen["Pg"],
+        q_set_mvar=gen["Qg"],
+        vm_set_pu=np.where(at_pq_bus & (gen["Vg"] <= 0), 1, gen["Vg"]),
+        reactive_control=np.where(at_pq_bus, ReactiveControl.Q, ReactiveControl.V),
+        p_min_mw=gen["Pmin"],
+        p_max_mw=gen["Pmax"],
+        q_min_mvar=gen["Qmin"],
+        q_max_mvar=gen["Qmax"],
+        participation=factors if factors.any() else np.nan,
+        in_service=gen["status"] > 0,
+    )
+
+
+def read_branches(branch: MatlabTable) -> Branches:
+    low, high = branch.get("angmin", 0), branch.get("angmax", 0)
+    unlimited = (low == 0) & (high == 0)
+    return Branches.build(
+        len(branch),
+        from_bus=branch.integers("fbus"),
+        to_bus=branch.integers("tbus"),
+        r_pu=branch["r"],
+        x_pu=branch["x"],
+        b_pu=branch["b"],
+        ratio=branch.nonzero("ratio", 1),
+        shift_deg=branch["angle"],
+        rating_mva=branch.nonzero("rateA", np.inf),
+        angle_min_deg=np.where(unlimited | (low <= -360), -np.inf, low),
+        angle_max_deg=np.where(unlimited | (high >= 360), np.inf, high),
+        in_service=branch["status"] > 0,
+    )
