@@ -6,7 +6,6 @@ import numpy as np
 
 from acdc_cosim.errors import NoSolutionError
 from acdc_cosim.formats.scenario import Scenario
-from acdc_cosim.network.state import columns_of
 from acdc_cosim.network.table import Columns, Floats
 from acdc_cosim.network.terminals import Conditions, Measurements
 from acdc_cosim.runtime.federate import Action, Devices, Grid, Reply, Request
@@ -27,9 +26,6 @@ class AcFederate(Grid):
         self._restored: Columns = {}
         base_mva = scenario.network.base_mva
         self._units = np.array([base_mva, base_mva, base_mva, 1, np.degrees(1)])[:, np.newaxis]
-
-    def profiles(self) -> Columns:
-        return self.scenario.loads_at(self.time_s)
 
     def solve(self, devices: Devices) -> None:
         replies = devices.start()
@@ -77,13 +73,13 @@ class AcFederate(Grid):
 
     def results(self) -> Columns:
         assert self._flow
-        tables = self._flow.tables()
-        return columns_of(*tables.values()) | self._flow.totals(tables["loads"], tables["branches"])
+        return self._flow.results()
 
     def save(self) -> Columns:
-        return self._flow.save() if self._flow else self._restored
+        return (self._flow.save() if self._flow else self._restored) | super().save()
 
     def restore(self, saved: Columns) -> None:
+        super().restore(saved)
         self._restored = saved
 
     def _build(self, conditions: Conditions) -> AcFlow:

@@ -10,7 +10,7 @@ from acdc_cosim.network.table import Columns
 from acdc_cosim.runtime.federate import Dispatcher
 from acdc_cosim.runtime.quantities import QUANTITIES
 from acdc_cosim.solvers.ipopt import Optimum
-from acdc_cosim.studies.optimal_power_flow import DispatchProblem
+from acdc_cosim.studies.dispatch_problem import DispatchProblem
 from acdc_cosim.studies.set_points import set_points, with_reserves
 
 _SWITCHES = [q for q in QUANTITIES.values() if q.name in ("in_service", "mode_set")]

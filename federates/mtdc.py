@@ -1,4 +1,4 @@
-"""Converter stations and DC grids, with their controls and current limits."""
+"""Converter stations and DC grids, with their controls and limits."""
 
 from contextlib import suppress
 
@@ -7,12 +7,11 @@ import numpy as np
 from acdc_cosim.errors import NoSolutionError
 from acdc_cosim.formats.scenario import Scenario
 from acdc_cosim.network.model import Network
-from acdc_cosim.network.state import columns_of
-from acdc_cosim.network.table import Columns
+from acdc_cosim.network.table import NONE, Columns
 from acdc_cosim.network.terminals import Measurements
 from acdc_cosim.network.topology import components_through_hpfcs
 from acdc_cosim.runtime.federate import Action, Device, Reply, Request
-from acdc_cosim.studies.dc_flow import DcFlow, dc_totals
+from acdc_cosim.studies.dc_flow import DcFlow, dc_results
 
 
 class MtdcFederate(Device):
@@ -44,9 +43,7 @@ class MtdcFederate(Device):
         return Reply(control.conditions(), control.unsettled)
 
     def results(self) -> Columns:
-        lines, converters = self._flow.grid.line_state(), self._control.state()
-        tables = columns_of(self._flow.grid.bus_state(), lines, converters)
-        return tables | dc_totals(lines, converters)
+        return dc_results(self.network, self._flow.grid, self._control.state())
 
     def save(self) -> Columns:
         return {"x": self._flow.system.x.copy(), **self._terminals.save()}
@@ -66,9 +63,9 @@ class _Terminals:
     def __init__(self, network: Network) -> None:
         table, rows_of = network.converters, network.buses.rows_of
         island = components_through_hpfcs(network)
-        same_island = (
-            island[rows_of(table.bus), np.newaxis] == island[rows_of(network.wind_farms.bus)]
-        )
+        farms = network.wind_farms
+        of_farms = np.where(farms.bus != NONE, island[rows_of(farms.bus)], NONE)
+        same_island = island[rows_of(table.bus), np.newaxis] == of_farms
         self._collects = same_island & table.forms_grid[:, np.newaxis]  # converters by wind farms
         self._p_set_mw = table.p_set_mw
         self._wind_mw = -table.p_set_mw * self._collects.any(axis=1)
@@ -81,6 +78,7 @@ class _Terminals:
         stays = last.live & (fresh.p_mw == self._p_set_mw)
         self.latest = fresh.changed(
             vm_pu=np.where(stays, last.vm_pu, fresh.vm_pu),
+            va_deg=np.where(last.live, last.va_deg, fresh.va_deg),
             p_mw=np.where(stays, last.p_mw - (wind_mw - self._wind_mw), fresh.p_mw),
             q_mvar=np.where(stays, last.q_mvar, fresh.q_mvar),
         )
@@ -95,7 +93,11 @@ class _Terminals:
 
 
 def _at_set_points(network: Network) -> Measurements:
-    table = network.converters
+    table, buses = network.converters, network.buses
     return Measurements.build(
-        len(table), vm_pu=table.vm_set_pu, p_mw=table.p_set_mw, q_mvar=table.q_set_mvar
+        len(table),
+        vm_pu=table.vm_set_pu,
+        va_deg=buses.va_deg[buses.rows_of(table.bus)],
+        p_mw=table.p_set_mw,
+        q_mvar=table.q_set_mvar,
     )

@@ -9,6 +9,9 @@ from ..network.topology import Islands
 from ..solvers.kernel import KernelTerm, Scalar
 from ..solvers.system import System
 
+# When limits conflict, 0.01 p.u. of voltage counts as much as 0.1 p.u. of power.
+VOLTAGE_WEIGHT = 10
+
 
 class AcGrid:
     """A balance row is the power that leaves its bus, and must equal minus the load."""
@@ -19,9 +22,11 @@ class AcGrid:
         start_pu = np.where(buses.vm_pu > 0, buses.vm_pu, 1)
         self.va = system.new_variables(len(buses), np.radians(buses.va_deg), max_step=1.5)
         self.vm = system.new_variables(len(buses), start_pu, max_step=0.3)
+        system.name(self.vm, "the voltage limit of bus {}", buses.id, weight=VOLTAGE_WEIGHT)
         self.p_balance = system.new_rows("the active balance of bus {}", buses.id)
         self.q_balance = system.new_rows("the reactive balance of bus {}", buses.id)
         self.rows_of = buses.rows_of
+        self.live = np.zeros(len(buses), bool)
         self._load_at = buses.rows_of(network.loads.bus)
 
     def load(self, network: Network, islands: Islands) -> None:

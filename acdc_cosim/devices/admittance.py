@@ -1,7 +1,7 @@
 """Bus powers and their derivatives from the admittance matrix.
 
 This is the inner loop of every power flow, and the one place where derivatives are written by
-hand. A test compares them with those that CasADi derives for `branch.branch_flows`.
+hand. A test compares them with those that CasADi derives for `branch_flows`.
 """
 
 import numpy as np

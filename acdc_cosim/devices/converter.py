@@ -1,20 +1,23 @@
-"""The VSC station: transformer, filter, reactor and a converter with losses.
+"""The VSC: transformer, filter, reactor and a converter with losses.
 
-The ladder is explicit in the AC bus's voltage and power, so it needs no inner voltages and any of
-its elements may be absent.
+The ladder is explicit in the AC bus's voltage and power, so any of its elements may be absent.
+With the reactor alone it is the compound-transformer VSC, and the FUBM's.
 """
 
 import casadi
 import numpy as np
+from numpy.typing import NDArray
 
+from ..network import elements
 from ..network.model import Network
 from ..network.state import ConverterState
 from ..network.table import Bools, Ints
+from ..network.topology import dc_grids
 from ..solvers.kernel import KernelTerm, Scalar
 from .dc_grid import DcGrid
 from .phasor import Phasor
 
-# The loss has a kink at zero current and a jump where the power turns. Both are rounded over these
+# The loss has kinks at zero current and a jump where the power turns. They are rounded over these
 # widths, so that an idle converter is an ordinary point to Newton and Ipopt.
 _IDLE_CURRENT_PU = 1e-4
 _TURNING_POWER_PU = 1e-3
@@ -22,11 +25,17 @@ _TURNING_POWER_PU = 1e-3
 
 def station(
     vm: Scalar,
+    va: Scalar,
     p: Scalar,
     q: Scalar,
-    p_dc: Scalar,
     v_dc: Scalar,
+    p_dc: Scalar,
     i: Scalar,
+    i_dc: Scalar,
+    pc: Scalar,
+    qc: Scalar,
+    ec: Scalar,
+    ec_angle: Scalar,
     *,
     transformer_r_pu: Scalar,
     transformer_x_pu: Scalar,
@@ -38,101 +47,170 @@ def station(
     loss_b_pu: Scalar,
     loss_c_rectifying_pu: Scalar,
     loss_c_inverting_pu: Scalar,
+    loss_g_pu: Scalar,
+    loss_dc_pu: Scalar,
+    b_at_dc: Scalar,
 ) -> dict[str, Scalar]:
     v_inner = vm / transformer_ratio
     i_transformer = Phasor(p / v_inner, -q / v_inner)
     v_filter = Phasor(v_inner) + Phasor(transformer_r_pu, transformer_x_pu) * i_transformer
     current = i_transformer + Phasor(0, filter_b_pu) * v_filter
-    ec = v_filter + Phasor(reactor_r_pu, reactor_x_pu) * current
-    power, i_squared = ec * current.conjugate(), current.squared_magnitude()
+    voltage = v_filter + Phasor(reactor_r_pu, reactor_x_pu) * current
+    power, i_squared = voltage * current.conjugate(), current.squared_magnitude()
+    i_dc_squared = (p_dc / v_dc) ** 2
     inverting = (1 + casadi.tanh(power.re / _TURNING_POWER_PU)) / 2
     loss_c = loss_c_rectifying_pu + inverting * (loss_c_inverting_pu - loss_c_rectifying_pu)
-    loss = loss_a_pu + loss_b_pu * i + loss_c * i_squared
+    loss = loss_a_pu + loss_b_pu * i + loss_c * i_squared + loss_g_pu * v_dc**2 + loss_dc_pu * i_dc
     return {
         "drawn": p_dc,
         "balance": power.re + loss - p_dc,
+        "pc": pc - power.re,
+        "qc": qc - power.im,
+        "ec": ec - casadi.sqrt(voltage.squared_magnitude()),
+        "ec_angle": ec_angle - va - casadi.atan2(voltage.im, voltage.re),
         "i_as_root": i - casadi.sqrt(i_squared + _IDLE_CURRENT_PU**2),
         "i_as_square": i**2 - i_squared - _IDLE_CURRENT_PU**2,
-        "pc": power.re,
-        "qc": power.im,
+        "i_dc_as_root": i_dc - casadi.sqrt(i_dc_squared + _IDLE_CURRENT_PU**2),
+        "i_dc_as_square": i_dc**2 - i_dc_squared - _IDLE_CURRENT_PU**2,
         "i_squared": i_squared,
-        "ec_squared": ec.squared_magnitude(),
-        "modulation_squared": ec.squared_magnitude() / v_dc**2,
+        "s_squared": p**2 + q**2,
+        "sc_squared": pc**2 + qc**2,
+        "modulation": ec / v_dc,
+        "b": qc / casadi.if_else(b_at_dc, v_dc, ec) ** 2,
     }
+
+
+def shift(dc_angle: Scalar, ec_angle: Scalar) -> dict[str, Scalar]:
+    return {"shift": dc_angle - ec_angle}
 
 
 _ROWS = {
     "balance": "power balance",
-    "i_as_root": "current",
-    "i_as_square": "current",
-    "pc": "active-power limit",
-    "qc": "reactive-power limit",
+    **dict.fromkeys(["pc", "qc", "ec", "ec_angle"], "circuit"),
+    **dict.fromkeys(["i_as_root", "i_as_square", "i_dc_as_root", "i_dc_as_square"], "current"),
     "i_squared": "current limit",
-    "ec_squared": "voltage limit",
-    "modulation_squared": "modulation limit",
+    **dict.fromkeys(["s_squared", "sc_squared"], "MVA limit"),
+    "modulation": "modulation",
+    "b": "susceptance",
 }
 _FROM_TABLE = (
-    *("transformer_r_pu", "transformer_x_pu", "transformer_ratio", "filter_b_pu"),
-    *("reactor_r_pu", "reactor_x_pu", "loss_b_pu", "loss_c_rectifying_pu", "loss_c_inverting_pu"),
+    *("transformer_r_pu", "transformer_x_pu", "filter_b_pu", "reactor_r_pu", "reactor_x_pu"),
+    *("loss_b_pu", "loss_c_rectifying_pu", "loss_c_inverting_pu", "loss_g_pu", "loss_dc_pu"),
+    "b_at_dc",
 )
 
 
 class Converters:
-    """`vm`, `p` and `q` are the variables of the AC terminals, which belong to the caller."""
+    """`vm`, `va`, `p` and `q` are the variables of the AC terminals, which belong to the caller."""
 
-    def __init__(self, dc: DcGrid, network: Network, vm: Ints, p: Ints, q: Ints) -> None:
+    def __init__(self, dc: DcGrid, network: Network, vm: Ints, va: Ints, p: Ints, q: Ints) -> None:
         table, system = network.converters, dc.system
         self.dc, self.system = dc, system
         self.at = network.dc_buses.rows_of(table.dc_bus)
-        self.vm, self.p, self.q, self.v_dc = vm, p, q, dc.v[self.at]
-        self.p_dc = system.new_variables(len(table))
-        self._i = system.new_variables(len(table), start=1)
-        self._rows = {
+        self.vm, self.va, self.p, self.q, self.v_dc = vm, va, p, q, dc.v[self.at]
+
+        def limited(what: str, start: float = 0) -> Ints:
+            variables = system.new_variables(len(table), start)
+            return system.name(variables, f"the {what} limit of converter {{}}", table.ids)
+
+        self.p_dc, self.ec = limited("MVA"), limited("voltage", start=1)
+        self.pc, self.qc = limited("active-power"), limited("reactive-power")
+        self._i, self._i_dc = (system.new_variables(len(table), start=1) for _ in range(2))
+        self._ec_angle = system.new_variables(len(table))
+        self._inner = [self.p_dc, self._i, self._i_dc, self.pc, self.qc, self.ec, self._ec_angle]
+        self.rows = {
             name: system.new_rows(f"the {label} of converter {{}}", table.ids)
             for name, label in _ROWS.items()
         }
-        variables = [vm, p, q, self.p_dc, self.v_dc, self._i]
+        variables = [vm, va, p, q, self.v_dc, *self._inner]
         self._term = system.add(
-            KernelTerm(station, variables, drawn=dc.balance[self.at], **self._rows)
+            KernelTerm(station, variables, drawn=dc.balance[self.at], **self.rows)
         )
+        self.rows["shift"] = system.new_rows("the shift of converter {}", table.ids)
+        # Each DC grid uses the angle of its first bus.
+        self._dc_angles = system.new_variables(len(dc.v))
+        self._shift: KernelTerm | None = None
+        self.grid = np.full(len(table), -1)
 
     def load(self, network: Network, running: Bools) -> None:
-        table, base, system, rows = network.converters, network.base_mva, self.system, self._rows
+        table, base, system, rows = network.converters, network.base_mva, self.system, self.rows
         self._network, self.running = network, running
         self._term.set(**{name: table[name] for name in _FROM_TABLE})
         self._term.set(loss_a_pu=table.loss_a_mw / base)
         self._term.set(transformer_ratio=np.where(running, table.transformer_ratio, 1))
-        for variables in self.p_dc, self._i:
+        self._needs_i_dc = running & (table.loss_dc_pu != 0)
+        for variables in self._inner:
             system.free(variables)
-            system.fix(variables[~running], 0)
-        for name in "balance", "i_as_root":
+            unused = variables[~(self._needs_i_dc if variables is self._i_dc else running)]
+            system.fix(unused, system.start[unused])
+        system.fix(self.p_dc[~running], 0)
+        for name in "balance", "pc", "qc", "ec", "ec_angle", "i_as_root":
             system.require(rows[name], 0, where=running)
+        system.require(rows["i_dc_as_root"], 0, where=self._needs_i_dc)
+        grid = dc_grids(network)[self.at]
+        if (grid != self.grid).any():
+            term = KernelTerm(shift, [self._dc_angles[grid], self._ec_angle], shift=rows["shift"])
+            self._shift, self.grid = system.add(term, replacing=self._shift), grid
 
-    def release(self) -> None:
+    def tie(self, tied: Bools) -> None:
+        """Hold these at their set shifts. They give their DC grid its angle."""
+        system, table = self.system, self._network.converters
+        system.require(self.rows["shift"], np.radians(table.shift_set_deg), where=tied)
+        defined = np.zeros(len(self._dc_angles), bool)
+        defined[self.grid[tied]] = True
+        system.free(self._dc_angles)
+        system.fix(self._dc_angles[~defined], 0)
+
+    def release(self, tied: Bools) -> None:
         """Leave both powers to an optimiser, within every limit."""
         table, base, system = self._network.converters, self._network.base_mva, self.system
-        system.free(self.p[self.running])
-        system.free(self.q[self.running])
+        running, rows = self.running, self.rows
+        system.free(self.p[running])
+        system.free(self.q[running])
         # Ipopt circles round the root's kink when a converter idles. With the square, the barrier
         # on the current's bound leads it there smoothly.
-        system.require(self._rows["i_as_root"], 0, where=False)
-        system.bound(self._i, 0, np.inf)
-        ec_min_squared = np.where(table.ec_min_pu > 0, table.ec_min_pu**2, -np.inf)
-        for name, lower, upper in (
-            ("i_as_square", 0, 0),
-            ("pc", table.pc_min_mw / base, table.pc_max_mw / base),
-            ("qc", table.qc_min_mvar / base, table.qc_max_mvar / base),
-            ("i_squared", -np.inf, table.i_max_pu**2),
-            ("ec_squared", ec_min_squared, table.ec_max_pu**2),
-            ("modulation_squared", -np.inf, table.modulation_max**2),
+        for name, variables, used in (
+            ("i", self._i, running),
+            ("i_dc", self._i_dc, self._needs_i_dc),
         ):
-            system.limit(self._rows[name], lower, upper, where=self.running)
+            system.require(rows[f"{name}_as_root"], 0, where=False)
+            system.require(rows[f"{name}_as_square"], 0, where=used)
+            system.bound(variables, 0, np.inf)
+        system.bound(self.p_dc, -table.rating_mva / base, table.rating_mva / base)
+        system.bound(self.pc, table.pc_min_mw / base, table.pc_max_mw / base)
+        system.bound(self.qc, table.qc_min_mvar / base, table.qc_max_mvar / base)
+        system.bound(self.ec, _if_positive(table.ec_min_pu), table.ec_max_pu)
+        for name, lower, upper in (
+            ("i_squared", -np.inf, table.i_max_pu**2),
+            ("s_squared", -np.inf, (table.rating_mva / base) ** 2),
+            ("sc_squared", -np.inf, (table.sc_max_mva / base) ** 2),
+            ("modulation", _if_positive(table.modulation_min), table.modulation_max),
+            ("b", table.b_min_mvar / base, table.b_max_mvar / base),
+        ):
+            system.limit(rows[name], lower, upper, where=running)
+        self.tie(tied)
+        ranged = running & ~tied & ~system.fixed[self._dc_angles[self.grid]]
+        low, high = np.radians(table.shift_min_deg), np.radians(table.shift_max_deg)
+        system.limit(rows["shift"][ranged], low[ranged], high[ranged], where=True)
 
-    def state(self) -> ConverterState:
-        table, base, x = self._network.converters, self._network.base_mva, self.system.x
-        inner = {name: values * self.running for name, values in self._term.evaluate(x).items()}
-        p_mw, q_mvar, p_dc_mw = (x[v] * base * self.running for v in (self.p, self.q, self.p_dc))
-        i_max_pu = np.where(self.running, table.i_max_pu, np.inf)
+    def measured(self) -> dict[str, NDArray[np.float64]]:
+        """The station's outputs, and its shift, at the present point."""
+        x = self.system.x
+        return self._term.evaluate(x) | {"shift": x[self._dc_angles[self.grid]] - x[self._ec_angle]}
+
+    def state(self, control: Ints) -> ConverterState:
+        table, base, running = self._network.converters, self._network.base_mva, self.running
+        x, inner = self.system.x, {name: v * running for name, v in self.measured().items()}
+        p_mw, q_mvar, p_dc_mw, pc_mw, qc_mvar = (
+            x[variables] * base * running
+            for variables in (self.p, self.q, self.p_dc, self.pc, self.qc)
+        )
+        shares = (
+            (np.sqrt(inner["i_squared"]), table.i_max_pu),
+            (np.maximum(np.hypot(p_mw, q_mvar), abs(p_dc_mw)), table.rating_mva),
+            (np.hypot(pc_mw, qc_mvar), table.sc_max_mva),
+        )
+        loading = np.max([used / np.where(running, most, np.inf) for used, most in shares], axis=0)
         return ConverterState.build(
             len(table),
             bus=table.bus,
@@ -141,8 +219,27 @@ class Converters:
             q_mvar=q_mvar,
             p_dc_mw=p_dc_mw,
             loss_mw=p_dc_mw - p_mw,
-            pc_mw=inner["pc"] * base,
-            qc_mvar=inner["qc"] * base,
-            ec_pu=np.sqrt(inner["ec_squared"]),
-            loading_pct=100 * np.sqrt(inner["i_squared"]) / i_max_pu,
+            pc_mw=pc_mw,
+            qc_mvar=qc_mvar,
+            ec_pu=x[self.ec] * running,
+            ec_deg=np.degrees(x[self._ec_angle]) * running,
+            modulation=inner["modulation"],
+            shift_deg=np.degrees(inner["shift"]),
+            b_mvar=inner["b"] * base,
+            loading_pct=100 * loading,
+            control=control,
         )
+
+
+def ladder_constants(table: elements.Converters) -> tuple[NDArray[np.complex128], ...]:
+    """A, B, C and D of `Ec = A V + B I` and `Ic = C V + D I`, with I flowing into the AC bus."""
+    ratio = np.where(table.in_service, table.transformer_ratio, 1)
+    transformer = table.transformer_r_pu + 1j * table.transformer_x_pu
+    shunt, reactor = 1j * table.filter_b_pu, table.reactor_r_pu + 1j * table.reactor_x_pu
+    c, d = shunt / ratio, ratio * (1 + shunt * transformer)
+    return 1 / ratio + reactor * c, ratio * transformer + reactor * d, c, d
+
+
+def _if_positive(lower: NDArray[np.float64]) -> NDArray[np.float64]:
+    """A lower limit of zero on a magnitude is none."""
+    return np.where(lower > 0, lower, -np.inf)

@@ -1,4 +1,4 @@
-"""DC buses and lines."""
+"""DC buses and lines, with the loads and the wind at them."""
 
 import numpy as np
 
@@ -7,6 +7,8 @@ from ..network.state import DcBusState, DcLineState
 from ..network.table import Bools
 from ..solvers.kernel import KernelTerm, Scalar
 from ..solvers.system import System
+from .ac_grid import VOLTAGE_WEIGHT
+from .wind_farm import WindFarms
 
 
 def dc_line(v_from: Scalar, v_to: Scalar, *, conductance: Scalar) -> dict[str, Scalar]:
@@ -23,7 +25,9 @@ class DcGrid:
         self.system = system
         start_pu = np.where(buses.v_pu > 0, buses.v_pu, 1)
         self.v = system.new_variables(len(buses), start_pu, max_step=0.1)
+        system.name(self.v, "the voltage limit of DC bus {}", buses.id, weight=VOLTAGE_WEIGHT)
         self.balance = system.new_rows("the balance of DC bus {}", buses.id)
+        self.wind = WindFarms(system, network, "dc_bus", p=self.balance)
         self._from, to = buses.rows_of(lines.from_bus), buses.rows_of(lines.to_bus)
         self._ratings = [system.new_rows("the rating of DC line {}", lines.ids) for _ in range(2)]
         self._lines = system.add(
@@ -49,6 +53,7 @@ class DcGrid:
         # The sending end carries the most, so an upper limit on each end covers both directions.
         for rows in self._ratings:
             system.limit(rows, -np.inf, lines.rating_mw / network.base_mva, where=closed)
+        self.wind.load(network, live)
 
     def bus_state(self) -> DcBusState:
         ids = self._network.dc_buses.id

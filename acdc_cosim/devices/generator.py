@@ -5,23 +5,16 @@ import numpy as np
 from ..network.model import Network
 from ..network.state import GeneratorState
 from ..network.table import Bools, Floats
-from ..solvers.kernel import KernelTerm, Scalar
-from ..solvers.system import OBJECTIVE
 from .ac_grid import AcGrid, Injections
-
-
-def quadratic_cost(p: Scalar, *, c0: Scalar, c1: Scalar, c2: Scalar) -> dict[str, Scalar]:
-    return {"cost": c0 + c1 * p + c2 * p**2}
-
-
-def cost_term(source: Injections) -> KernelTerm:
-    return KernelTerm(quadratic_cost, [source.p], cost=np.full(len(source.p), OBJECTIVE))
+from .costs import quadratic_cost_term
 
 
 class Generators(Injections):
     def __init__(self, grid: AcGrid, network: Network) -> None:
         super().__init__(grid, network.generators.bus)
-        self.cost = cost_term(self)
+        self.cost, ids = quadratic_cost_term(self.p), network.generators.ids
+        self.system.name(self.p, "the active-power limit of generator {}", ids)
+        self.system.name(self.q, "the reactive-power limit of generator {}", ids)
 
     def load(self, network: Network) -> None:
         """Put each generator at its set-points."""
@@ -31,15 +24,17 @@ class Generators(Injections):
         self.inject(table.p_set_mw / base, table.q_set_mvar / base, running)
         self.system.bound(self.p, table.p_min_mw / base, table.p_max_mw / base)
         self.system.bound(self.q, table.q_min_mvar / base, table.q_max_mvar / base)
-        self.cost.set(
-            c0=table.cost_per_h * running,
-            c1=np.where(running, table.cost_per_mwh * base, 0),
-            c2=table.cost_per_mw2h * base**2,
-        )
 
-    def release(self) -> None:
-        self.system.free(self.p[self.running])
-        self.system.free(self.q[self.running])
+    def release(self, *, priced: bool) -> None:
+        """Leave both powers to an optimiser. Unless `priced`, each MW costs 1."""
+        table, base, running = self._network.generators, self._network.base_mva, self.running
+        self.system.free(self.p[running])
+        self.system.free(self.q[running])
+        self.cost.set(
+            c0=table.cost_per_h * running * priced,
+            c1=np.nan_to_num(table.cost_per_mwh) * base if priced else base,
+            c2=table.cost_per_mw2h * base**2 * priced,
+        )
 
     def allow_idling(self, units: Bools) -> None:
         for variables in self.p[units], self.q[units]:

@@ -3,9 +3,10 @@
 import numpy as np
 
 from ..network.elements import ReactiveControl
+from ..network.groups import among, first_by_rank, first_in_group
 from ..network.model import Network
 from ..network.table import Bools, Floats, Ints
-from ..network.topology import Islands, among, first_in_group
+from ..network.topology import Islands
 from ..solvers.kernel import KernelTerm, Scalar
 from .generator import Generators
 
@@ -85,7 +86,7 @@ class GeneratorControl:
 
     def adjust(self) -> bool:
         """Move units onto and off their limits after a solve. Says whether any moved."""
-        return self._limits and (self._adjust_active() | self._adjust_reactive())
+        return self._adjust_active() | self._adjust_reactive()
 
     def reactive_power(self) -> Floats:
         """Units at one bus stand at the same point of their reactive ranges, as in MATPOWER."""
@@ -123,8 +124,7 @@ class GeneratorControl:
         free = able & (side == 0)
         stranded = able & needed & ~among(self._island, self._island[free])
         if stranded.any():
-            order = np.argsort(-size, kind="stable")
-            free[order[first_in_group(self._island[order], stranded[order])]] = True
+            free |= first_by_rank(self._island, stranded, -size)
         return free
 
     def _adjust_active(self) -> bool:

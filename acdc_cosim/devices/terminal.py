@@ -2,14 +2,17 @@
 
 from typing import Protocol
 
+import casadi
 import numpy as np
 
+from ..network.groups import spanning
 from ..network.model import Network
-from ..network.table import Bools, Ints
+from ..network.table import NONE, Bools, Ints
 from ..network.terminals import Conditions, Measurements, Reactive
-from ..network.topology import Islands, spanning
+from ..network.topology import Islands
 from ..solvers.kernel import KernelTerm, Scalar
 from .ac_grid import AcGrid, Injections
+from .phasor import Phasor
 
 
 class TerminalControl(Protocol):
@@ -47,6 +50,16 @@ def shunt_power(
     return {"beyond_susceptance": q + merged * q_partner - b * vm**2}
 
 
+def inner_source(
+    vm: Scalar, va: Scalar, p: Scalar, q: Scalar, *, r: Scalar, x: Scalar
+) -> dict[str, Scalar]:
+    source = Phasor(vm) + Phasor(r, x) * Phasor(p / vm, -q / vm)
+    return {
+        "magnitude": casadi.sqrt(source.squared_magnitude()),
+        "angle": va + casadi.atan2(source.im, source.re),
+    }
+
+
 def series_link(
     p_1: Scalar, p_2: Scalar, vm_1: Scalar, vm_2: Scalar, va_1: Scalar, va_2: Scalar
 ) -> dict[str, Scalar]:
@@ -75,6 +88,15 @@ class Terminals(Injections):
         }
         pairs = [each[ends] for each in (self.p, vm, va) for ends in (first, second)]
         system.add(KernelTerm(series_link, pairs, **self._link))
+        self._inner = {
+            name: system.new_rows("the source at bus {}", bus_ids)
+            for name in ("magnitude", "angle")
+        }
+        self._source = KernelTerm(inner_source, [vm, va, self.p, self.q], **self._inner)
+
+    def of_converters(self, network: Network) -> list[Ints]:
+        """The variables of the converters' terminals: magnitude, angle, P and Q."""
+        return [each[: len(network.converters)] for each in (self.vm, self.va, self.p, self.q)]
 
     def link(self, active: Bools, bypassed: Bools) -> None:
         """Per series device: let it pass any power, or make its two buses one with a shunt."""
@@ -109,8 +131,26 @@ class Terminals(Injections):
         system.free(self.p[angles])
         system.free(self.q[voltages | susceptive])
         system.fix(self.vm[voltages], asked.vm_pu[voltages])
+        self._hold_sources(asked, live)
         for variables, last in (self.p, last_p), (self.q, last_q):
             system.x[variables] = np.where(system.fixed[variables], system.x[variables], last)
+
+    def _hold_sources(self, asked: Conditions, live: Bools) -> None:
+        system = self.system
+        magnitudes = live & (asked.reactive == Reactive.INNER_VOLTAGE)
+        angles = live & (asked.angle_group != NONE)
+        if (magnitudes | angles).any() and self._source not in system.terms:
+            system.add(self._source)
+        self._source.set(r=asked.r_pu, x=asked.x_pu)
+        system.require(self._inner["magnitude"], asked.vm_pu, where=magnitudes)
+        system.require(self._inner["angle"], np.radians(asked.va_deg), where=angles)
+        system.free(self.q[magnitudes])
+        system.free(self.p[angles])
+
+    def drop_sources(self) -> None:
+        """For a solve that has the devices' own equations, which the sources stand for."""
+        for rows in self._inner.values():
+            self.system.require(rows, 0, where=False)
 
     def measure(self, base_mva: float, islands: Islands) -> Measurements:
         x = self.system.x

@@ -96,5 +96,5 @@ def _same_structure(one: Network, other: Network) -> bool:
         np.array_equal(one.table(kind)[name], other.table(kind)[name])
         for kind, table_type in TABLE_TYPES.items()
         for name, spec in table_type.schema().items()
-        if spec.refers_to or name == "id"
+        if spec.structural
     )

@@ -4,22 +4,60 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .elements import ActiveControl, ReactiveControl
+from .elements import (
+    ActiveControl,
+    ConverterReactiveControl,
+    End,
+    ReactiveControl,
+    ShiftControl,
+    StatcomControl,
+    SvcControl,
+    TapControl,
+)
+from .elements.dc import HOLDING_V_DC
 from .model import Cell, Network, with_cells
+from .regulated import regulated_rows
 from .table import Columns
 from .topology import unregulated_converters
 
 Holds = Mapping[Cell, float]
 
-# The setting that goes with a held set-point.
-_IMPLIED: dict[str, tuple[str, float]] = {
-    "generator.p_set_mw": ("participation", 0.0),
-    "generator.q_set_mvar": ("reactive_control", ReactiveControl.Q),
-    "generator.vm_set_pu": ("reactive_control", ReactiveControl.V),
-    "converter.q_set_mvar": ("reactive_control", ReactiveControl.Q),
-    "converter.vm_set_pu": ("reactive_control", ReactiveControl.V),
+_REACTIVE = ConverterReactiveControl
+# The settings that go with a held set-point.
+_IMPLIED: dict[str, dict[str, float]] = {
+    "generator.p_set_mw": {"participation": 0.0},
+    "generator.q_set_mvar": {"reactive_control": ReactiveControl.Q},
+    "generator.vm_set_pu": {"reactive_control": ReactiveControl.V},
+    "converter.q_set_mvar": {"reactive_control": _REACTIVE.Q},
+    "converter.vm_set_pu": {"reactive_control": _REACTIVE.V},
+    "converter.modulation_set": {"reactive_control": _REACTIVE.MODULATION, "pin_reactive": True},
+    "converter.b_set_mvar": {"reactive_control": _REACTIVE.B, "pin_reactive": True},
+    "converter.shift_set_deg": {"pin_active": True},
+    "tap_changer.ratio_set": {"control": TapControl.FIXED, "pinned": True},
+    "tap_changer.vm_set_pu": {"control": TapControl.V, "pinned": True},
+    "tap_changer.q_set_mvar": {"control": TapControl.Q, "pinned": True},
+    "phase_shifter.shift_set_deg": {"control": ShiftControl.FIXED, "pinned": True},
+    "phase_shifter.p_set_mw": {"control": ShiftControl.P, "pinned": True},
+    "svc.b_set_mvar": {"control": SvcControl.B, "pinned": True},
+    "svc.vm_set_pu": {"control": SvcControl.V, "pinned": True},
+    "statcom.q_set_mvar": {"control": StatcomControl.Q, "pinned": True},
+    "statcom.vm_set_pu": {"control": StatcomControl.V, "pinned": True},
 }
-_RIVALS = [("q_set_mvar", "vm_set_pu"), ("p_set_mw", "p_dc_set_mw"), ("p_set_mw", "v_dc_set_pu")]
+# Controls that use the set-point already, and so stay.
+_KEPT: dict[str, tuple[str, int]] = {
+    "converter.vm_set_pu": ("reactive_control", _REACTIVE.V_DROOP),
+    "statcom.q_set_mvar": ("control", StatcomControl.QC),
+}
+# Of each group, an element can follow one.
+_RIVALS = [
+    ("q_set_mvar", "vm_set_pu", "modulation_set", "b_set_mvar", "ratio_set"),
+    ("p_set_mw", "p_dc_set_mw", "shift_set_deg"),
+    ("p_set_mw", "v_dc_set_pu"),
+]
+_USING_P_DC = (
+    *(ActiveControl.P_DC, ActiveControl.P_DC_AND_V_DC),
+    *(ActiveControl.DROOP, ActiveControl.DROOP_AND_B),
+)
 
 
 def with_holds(network: Network, holds: Holds) -> Network:
@@ -27,44 +65,56 @@ def with_holds(network: Network, holds: Holds) -> Network:
         return network
     values = dict(holds)
     for cell, value in holds.items():
-        if cell.column in _IMPLIED:
-            setting, implied = _IMPLIED[cell.column]
-            values[Cell(cell.kind, cell.row, setting)] = implied
+        for setting, implied in _IMPLIED.get(cell.column, {}).items():
+            if _KEPT.get(cell.column) != (setting, network.table(cell.kind)[setting][cell.row]):
+                values[Cell(cell.kind, cell.row, setting)] = implied
         if cell.column == "generator.vm_set_pu":  # one bus has one voltage
             at = network.generators.bus
             for row in np.flatnonzero(at == at[cell.row]):
                 values.setdefault(Cell(cell.kind, int(row), cell.quantity), value)
     network = with_cells(network, values)
-    for cell in holds:
-        if cell.column == "converter.p_set_mw":
-            network = _with_power_control(network, cell.row)
+    for cell in (cell for cell in holds if cell.kind == "converter"):
+        control = network.converters.active_control[cell.row]
+        if cell.quantity == "p_set_mw":
+            network = _with_control(network, cell.row, ActiveControl.P)
+        elif cell.quantity == "p_dc_set_mw" and control not in _USING_P_DC:
+            network = _with_control(network, cell.row, ActiveControl.P_DC)
     return network
 
 
-def _with_power_control(network: Network, row: int) -> Network:
-    """A converter that its island or its DC grid cannot do without keeps its control."""
+def _with_control(network: Network, row: int, control: ActiveControl) -> Network:
+    """A converter that its island or its DC grid cannot do without keeps its own."""
     if network.converters.forms_grid[row]:
         return network
-    changed = with_cells(network, {Cell("converter", row, "active_control"): ActiveControl.P})
+    changed = with_cells(network, {Cell("converter", row, "active_control"): control})
     return network if unregulated_converters(changed)[row] else changed
 
 
 def why_not_followed(network: Network, cell: Cell, holds: Holds) -> str | None:
     """Why an element of a network with its holds applied would ignore a held set-point."""
-    for pair in _RIVALS:
-        if cell.quantity in pair and all(Cell(cell.kind, cell.row, name) in holds for name in pair):
-            return f"{pair[0]} and {pair[1]} exclude each other; release the other one"
-    if cell.kind != "converter":
-        return None
-    control = ActiveControl(network.converters.active_control[cell.row])
-    if control == ActiveControl.GRID_FORMING and cell.quantity in ("p_set_mw", "q_set_mvar"):
+    for group in _RIVALS:
+        held = [name for name in group if Cell(cell.kind, cell.row, name) in holds]
+        if cell.quantity in group and len(held) > 1:
+            return f"{held[0]} and {held[1]} exclude each other; release the other one"
+    if cell.column == "statcom.p_set_mw" and not network.statcoms.capacity_mwh[cell.row]:
+        return "it has no storage"
+    return _why_converter_ignores(network, cell) if cell.kind == "converter" else None
+
+
+def _why_converter_ignores(network: Network, cell: Cell) -> str | None:
+    table, row, quantity = network.converters, cell.row, cell.quantity
+    control = table.active_control[row]
+    if table.forms_grid[row] and quantity not in ("vm_set_pu", "in_service", "v_dc_set_pu"):
         return "it forms the grid of its island and takes what that sends; curtail the wind instead"
-    if cell.quantity == "p_set_mw" and control != ActiveControl.P:
+    using = {"p_set_mw": (ActiveControl.P,), "p_dc_set_mw": _USING_P_DC}
+    if quantity in using and control not in using[quantity]:
         return "no other converter would hold the voltage of its DC grid"
-    if cell.quantity == "p_dc_set_mw" and control != ActiveControl.DROOP:
-        return "only droop control uses it; set p_set_mw instead"
-    if cell.quantity == "v_dc_set_pu" and not network.converters.regulates_dc[cell.row]:
+    if quantity == "v_dc_set_pu" and not table.regulates_dc[row]:
         return "only DC-voltage and droop control use it"
+    if quantity == "shift_set_deg" and control != ActiveControl.ANGLE:
+        return "only angle control uses it"
+    if quantity == "modulation_set" and not table.has_impedance[row]:
+        return "it has no reactor or transformer"
     return None
 
 
@@ -76,21 +126,49 @@ _SHOWN_BY: dict[str, tuple[str, str | None]] = {
     "converter.p_set_mw": ("converter.p_mw", None),
     "converter.q_set_mvar": ("converter.q_mvar", None),
     "converter.vm_set_pu": ("bus.vm_pu", "bus"),
+    "converter.p_dc_set_mw": ("converter.p_dc_mw", None),
     "converter.v_dc_set_pu": ("dc_bus.v_pu", "dc_bus"),
+    "converter.modulation_set": ("converter.modulation", None),
+    "converter.shift_set_deg": ("converter.shift_deg", None),
+    "converter.b_set_mvar": ("converter.b_mvar", None),
     "hpfc.p_set_mw": ("hpfc.p_mw", None),
     "hpfc.v1_set_pu": ("bus.vm_pu", "from_bus"),
     "hpfc.v2_set_pu": ("bus.vm_pu", "to_bus"),
+    "tap_changer.vm_set_pu": ("bus.vm_pu", "regulated_bus"),
+    "tap_changer.q_set_mvar": ("branch.q_{end}_mvar", "branch"),
+    "phase_shifter.p_set_mw": ("branch.p_{end}_mw", "branch"),
+    "svc.vm_set_pu": ("bus.vm_pu", "regulated_bus"),
+    "statcom.vm_set_pu": ("bus.vm_pu", "regulated_bus"),
+    "statcom.q_set_mvar": ("statcom.q_mvar", None),
+    "statcom.p_set_mw": ("statcom.pc_mw", None),
 }
 
 
 def instead_of_held(network: Network, cell: Cell, held: float, results: Columns) -> float | None:
     """What a solution has in place of a held value, if limits or other controls kept it from it."""
-    is_reference = cell.quantity == "v_dc_set_pu" and network.converters.droops[cell.row]
-    if cell.column not in _SHOWN_BY or is_reference:
+    if cell.column not in _SHOWN_BY or _is_reference(network, cell):
         return None
-    key, place = _SHOWN_BY[cell.column]
-    row = cell.row
-    if place:
-        row = int(network.table(key.split(".")[0]).rows_of(network.table(cell.kind)[place][row]))
+    (key, place), table, row = _SHOWN_BY[cell.column], network.table(cell.kind), cell.row
+    if "{end}" in key:
+        key = key.format(end=End(table["end"][row]).name.lower())
+    if cell.column == "statcom.q_set_mvar" and table["control"][row] == StatcomControl.QC:
+        key = "statcom.qc_mvar"
+    if place == "regulated_bus":
+        row = regulated_rows(network, cell.kind)[row]
+    elif place:
+        row = int(network.table(key.split(".")[0]).rows_of(table[place][row]))
     found = float(results[key][row])
-    return found if abs(found - held) > (1e-5 if key.endswith("_pu") else 1e-2) else None
+    return found if abs(found - held) > (1e-2 if key.endswith(("_mw", "_mvar")) else 1e-5) else None
+
+
+def _is_reference(network: Network, cell: Cell) -> bool:
+    """Whether the set-point is the origin of a droop, or waits for a takeover."""
+    table, row = network.table(cell.kind), cell.row
+    if cell.column == "converter.v_dc_set_pu":
+        return table["active_control"][row] not in HOLDING_V_DC
+    if cell.column == "converter.p_dc_set_mw":
+        return bool(network.converters.droops[row])
+    if cell.column == "converter.vm_set_pu":
+        return bool(table["reactive_control"][row] == _REACTIVE.V_DROOP)
+    drooping = cell.kind in ("svc", "statcom") and table["droop_pu_per_mvar"][row] > 0
+    return bool(drooping and cell.quantity == "vm_set_pu")

@@ -1,15 +1,21 @@
-"""Which limits of a network a solved operating point breaks."""
+"""Which limits of a network a solved operating point breaks, and which devices give way."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from .elements import ActiveControl
+from .elements.dc import HOLDING_V_DC
 from .model import Network
-from .table import Columns
+from .state import ConverterLimit, LimitCause, Saturation
+from .table import Columns, one_of
 
 # Less than this beyond a limit is what solvers leave, not a violation.
-_TOLERANCE_BY_UNIT = {"pu": 1e-5, "mw": 1e-3, "mvar": 1e-3, "pct": 1e-3}
+_TOLERANCE_BY_UNIT = {
+    **dict.fromkeys(["pu", "modulation", "ratio"], 1e-5),
+    **dict.fromkeys(["mw", "mvar", "pct", "deg"], 1e-3),
+}
 
 # Quantity, then its lower and upper limit: a column of the same element, or a number.
 _LIMITS: list[tuple[str, str | float, str | float]] = [
@@ -17,17 +23,32 @@ _LIMITS: list[tuple[str, str | float, str | float]] = [
     ("generator.p_mw", "p_min_mw", "p_max_mw"),
     ("generator.q_mvar", "q_min_mvar", "q_max_mvar"),
     ("branch.loading_pct", 0, 100),
+    ("branch.angle_deg", "angle_min_deg", "angle_max_deg"),
     ("dc_bus.v_pu", "v_min_pu", "v_max_pu"),
     ("dc_line.loading_pct", 0, 100),
     ("converter.loading_pct", 0, 100),
     ("converter.ec_pu", "ec_min_pu", "ec_max_pu"),
+    ("converter.modulation", "modulation_min", "modulation_max"),
+    ("converter.shift_deg", "shift_min_deg", "shift_max_deg"),
+    ("converter.b_mvar", "b_min_mvar", "b_max_mvar"),
     ("converter.pc_mw", "pc_min_mw", "pc_max_mw"),
     ("converter.qc_mvar", "qc_min_mvar", "qc_max_mvar"),
     ("hpfc.loading_pct", 0, 100),
     ("hpfc.b_mvar", "b_min_mvar", "b_max_mvar"),
     ("hpfc.vx_pu", 0, "v_series_max_pu"),
     ("hpfc.vy_pu", 0, "v_series_max_pu"),
+    ("tap_changer.ratio", "ratio_min", "ratio_max"),
+    ("phase_shifter.shift_deg", "shift_min_deg", "shift_max_deg"),
+    ("svc.b_mvar", "b_min_mvar", "b_max_mvar"),
+    ("statcom.loading_pct", 0, 100),
+    ("statcom.ec_pu", "ec_min_pu", "ec_max_pu"),
 ]
+_CUT_BACK = {ConverterLimit.Q: "Q", ConverterLimit.P: "P", ConverterLimit.P_AND_Q: "P and Q"}
+_STOPPED = {
+    Saturation.MIN: "is at its lower limit",
+    Saturation.MAX: "is at its upper limit",
+    Saturation.BLOCKED: "cannot act on its set-point",
+}
 
 
 @dataclass(frozen=True)
@@ -43,7 +64,28 @@ class Violation:
 
 def violations(network: Network, results: Columns) -> list[Violation]:
     """Broken limits of running elements, and loads that get no supply."""
-    return [*_broken_limits(network, results), *_unserved_loads(network, results)]
+    ends = (network.buses.rows_of(network.branches[end]) for end in ("from_bus", "to_bus"))
+    angles = {"branch.angle_deg": np.subtract(*(results["bus.va_deg"][end] for end in ends))}
+    return [*_broken_limits(network, results | angles), *_unserved_loads(network, results)]
+
+
+def saturations(network: Network, results: Columns) -> list[str]:
+    """In words: the devices that do not follow their own control, and why."""
+    notes = list(_converter_notes(network, results)) if len(network.converters) else []
+    for kind in "tap_changer", "phase_shifter", "svc", "statcom":
+        limits = results[f"{kind}.limit"]
+        notes += [f"{kind} {row + 1} {_STOPPED[limits[row]]}" for row in np.flatnonzero(limits)]
+    return notes
+
+
+def _converter_notes(network: Network, results: Columns) -> Iterator[str]:
+    limits, causes = results["converter.limit"], results["converter.limited_by"]
+    for row in np.flatnonzero(limits):
+        cause = LimitCause(int(causes[row])).name.lower().replace("mva", "MVA")
+        yield f"converter {row + 1} cuts back {_CUT_BACK[limits[row]]} at its {cause} limit"
+    holding = results["converter.control"] == ActiveControl.V_DC
+    for row in np.flatnonzero(holding & ~one_of(network.converters.active_control, HOLDING_V_DC)):
+        yield f"converter {row + 1} has taken over the DC voltage"
 
 
 def _broken_limits(network: Network, results: Columns) -> Iterator[Violation]:
@@ -64,15 +106,18 @@ def _broken_limits(network: Network, results: Columns) -> Iterator[Violation]:
 
 def _running(network: Network, kind: str, results: Columns) -> np.ndarray:
     match kind:
-        case "generator":
-            at = network.buses.rows_of(network.generators.bus)
-            return network.generators.in_service & (results["bus.vm_pu"][at] > 0)
-        case "converter":
-            return results["converter.ec_pu"] > 0
+        case "generator" | "svc" | "branch":
+            table = network.table(kind)
+            at = network.buses.rows_of(table["from_bus" if kind == "branch" else "bus"])
+            return table["in_service"] & (results["bus.vm_pu"][at] > 0)
+        case "converter" | "statcom":
+            return results[f"{kind}.ec_pu"] > 0
+        case "tap_changer" | "phase_shifter":
+            return _running(network, "branch", results)[network.table(kind)["branch"] - 1]
         case "hpfc":
             return results["hpfc.mode"] > 0
         case "bus":
-            return results["bus.vm_pu"] > 0
+            return network.buses.in_service & (results["bus.vm_pu"] > 0)
         case "dc_bus":
             return results["dc_bus.v_pu"] > 0
     return network.table(kind)["in_service"]

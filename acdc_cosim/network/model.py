@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError, unknown
 from . import elements
-from .table import Table
+from .table import NONE, Table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,6 +47,7 @@ class Network:
 _HINTS = {name: hint for name, hint in get_type_hints(Network).items() if issubclass(hint, Table)}
 _ATTRIBUTES = {hint.kind: name for name, hint in _HINTS.items()}
 TABLE_TYPES: dict[str, type[Table]] = {hint.kind: hint for hint in _HINTS.values()}
+STANDS_IN_FOR = {"bus": ("dc_bus",), "branch": ("converter", "dc_line")}
 
 
 def empty_network(name: str, base_mva: float) -> Network:
@@ -80,6 +81,9 @@ class Cell:
     def column(self) -> str:
         return f"{self.kind}.{self.quantity}"
 
+    def name(self, network: Network) -> str:
+        return f"{self.kind}.{network.table(self.kind).ids[self.row]}.{self.quantity}"
+
     @classmethod
     def find(cls, network: Network, name: str) -> Self:
         parts = name.split(".")
@@ -94,7 +98,14 @@ class Cell:
             raise InputError(unknown("name", name, known))
         if not (number.isascii() and number.isdigit() and int(number[:18]) in table.ids):
             raise InputError(f"{name}: the case has no {kind} {number}{id_range(table)}")
-        return cls(kind, int(table.rows_of(int(number))), quantity)
+        row = int(table.rows_of(int(number)))
+        for real in STANDS_IN_FOR.get(kind, ()):
+            if (real_id := table[real][row]) != NONE:
+                if (kind, quantity) == ("branch", "in_service"):
+                    return cls(real, int(real_id) - 1, quantity)
+                if quantity not in ("area", "zone"):
+                    raise InputError(f"{name}: this {kind} is {real} {real_id}; change that")
+        return cls(kind, row, quantity)
 
 
 def with_cells(network: Network, values: Mapping[Cell, float]) -> Network:

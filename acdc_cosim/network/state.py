@@ -4,17 +4,38 @@ from dataclasses import dataclass, fields
 from enum import IntEnum
 from math import nan
 
-from .elements import HpfcMode
-from .table import Columns, Floats, Ints, Table, column
+from .elements import ActiveControl, HpfcMode
+from .table import NONE, Columns, Floats, Ints, Table, column
 
 
 class ConverterLimit(IntEnum):
-    """Which power the current limit cuts back."""
+    """Which power a limit cuts back."""
 
     NONE = 0
     Q = 1
     P = 2
     P_AND_Q = 3
+
+
+class LimitCause(IntEnum):
+    """Which limit does so; that of the active power if both are cut back."""
+
+    NONE = 0
+    CURRENT = 1
+    MVA = 2
+    VOLTAGE = 3
+    MODULATION = 4
+    POWER = 5
+    SUSCEPTANCE = 6
+
+
+class Saturation(IntEnum):
+    """Why a regulator misses its set-point. BLOCKED: it cannot move that, or another holds it."""
+
+    NONE = 0
+    MIN = 1
+    MAX = 2
+    BLOCKED = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +62,10 @@ class GeneratorState(InjectionState):
     kind = "generator"
 
 
+@dataclass(frozen=True, eq=False)
 class WindState(InjectionState):
     kind = "wind"
+    dc_bus: Ints = column(int, NONE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,8 +107,14 @@ class ConverterState(InjectionState):
     pc_mw: Floats = column(float)
     qc_mvar: Floats = column(float)
     ec_pu: Floats = column(float)
+    ec_deg: Floats = column(float)
+    modulation: Floats = column(float)
+    shift_deg: Floats = column(float)
+    b_mvar: Floats = column(float)
     loading_pct: Floats = column(float)
+    control: Ints = column(ActiveControl)
     limit: Ints = column(ConverterLimit, ConverterLimit.NONE)
+    limited_by: Ints = column(LimitCause, LimitCause.NONE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,8 +133,46 @@ class HpfcState(Table):
 
 
 @dataclass(frozen=True, eq=False)
+class TapChangerState(Table):
+    kind = "tap_changer"
+    branch: Ints = column(int)
+    ratio: Floats = column(float)
+    limit: Ints = column(Saturation, Saturation.NONE)
+
+
+@dataclass(frozen=True, eq=False)
+class PhaseShifterState(Table):
+    kind = "phase_shifter"
+    branch: Ints = column(int)
+    shift_deg: Floats = column(float)
+    limit: Ints = column(Saturation, Saturation.NONE)
+
+
+@dataclass(frozen=True, eq=False)
+class SvcState(Table):
+    kind = "svc"
+    bus: Ints = column(int)
+    q_mvar: Floats = column(float)
+    b_mvar: Floats = column(float)
+    limit: Ints = column(Saturation, Saturation.NONE)
+
+
+@dataclass(frozen=True, eq=False)
+class StatcomState(InjectionState):
+    kind = "statcom"
+    pc_mw: Floats = column(float)
+    qc_mvar: Floats = column(float)
+    ec_pu: Floats = column(float)
+    loading_pct: Floats = column(float)
+    limit: Ints = column(Saturation, Saturation.NONE)
+
+
+@dataclass(frozen=True, eq=False)
 class State:
-    """One table per kind of element, with numpy arrays in file order."""
+    """One table per kind of element, with numpy arrays in file order.
+
+    `losses_mw` is what branches, DC lines, converter stations and STATCOMs lose.
+    """
 
     buses: BusState
     loads: LoadState
@@ -116,13 +183,12 @@ class State:
     dc_lines: DcLineState
     converters: ConverterState
     hpfcs: HpfcState
+    tap_changers: TapChangerState
+    phase_shifters: PhaseShifterState
+    svcs: SvcState
+    statcoms: StatcomState
+    losses_mw: float
     objective: float | None = None
-
-    @property
-    def losses_mw(self) -> float:
-        """Lost in branches, DC lines and converter stations."""
-        stations_mw = float(self.converters.loss_mw.sum())
-        return line_losses_mw(self.branches) + line_losses_mw(self.dc_lines) + stations_mw
 
     def tables(self) -> dict[str, Table]:
         values = {item.name: getattr(self, item.name) for item in fields(self)}
@@ -136,5 +202,13 @@ def columns_of(*tables: Table) -> Columns:
     return {key: values for table in tables for key, values in table.columns().items()}
 
 
-def line_losses_mw(lines: BranchState | DcLineState) -> float:
+def ac_losses_mw(branches: BranchState, statcoms: StatcomState) -> float:
+    return float(_line_losses_mw(branches) + (statcoms.pc_mw - statcoms.p_mw).sum())
+
+
+def dc_losses_mw(lines: DcLineState, converters: ConverterState) -> float:
+    return float(_line_losses_mw(lines) + converters.loss_mw.sum())
+
+
+def _line_losses_mw(lines: BranchState | DcLineState) -> float:
     return float((lines.p_from_mw + lines.p_to_mw).sum())

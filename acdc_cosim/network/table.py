@@ -29,11 +29,15 @@ def one_of(values: Ints, choices: Iterable[int]) -> Bools:
 
 @dataclass(frozen=True)
 class Column:
-    """`default` is None for a required column; `refers_to` is the kind whose ids it holds."""
+    """`default` is None for a required column; `refers_to` is the kind whose ids it holds.
+
+    A study is built for the values of the `structural` columns, and takes any in the others.
+    """
 
     value_type: type
     default: Any = None
     refers_to: str | None = None
+    structural: bool = False
 
     def array(self, values: ArrayLike, count: int) -> NDArray[Any]:
         result = np.empty(count, int if issubclass(self.value_type, IntEnum) else self.value_type)
@@ -42,8 +46,11 @@ class Column:
         return result
 
 
-def column(value_type: type, default: Any = None, *, refers_to: str | None = None) -> Any:
-    return field(metadata={"column": Column(value_type, default, refers_to)})
+def column(
+    value_type: type, default: Any = None, *, refers_to: str | None = None, structural: bool = False
+) -> Any:
+    spec = Column(value_type, default, refers_to, structural or refers_to is not None)
+    return field(metadata={"column": spec})
 
 
 @dataclass(frozen=True, eq=False)

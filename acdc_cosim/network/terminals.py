@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from enum import IntEnum
 
-from .table import Bools, Floats, Ints, Table, column
+from .table import NONE, Bools, Floats, Ints, Table, column
 from .topology import DEAD
 
 
@@ -11,6 +11,7 @@ class Reactive(IntEnum):
     Q = 1
     VOLTAGE = 2
     SUSCEPTANCE = 3
+    INNER_VOLTAGE = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +21,10 @@ class Conditions(Table):
     A terminal that asks for an angle or a voltage which something else holds already is given its
     `p_mw` or `q_mvar` instead. A series device has two terminals in a row, the first marked
     `series`. While that one is `bypassed` both buses are one, under its reactive condition.
+
+    A terminal can also be a source behind `r_pu` and `x_pu`. With INNER_VOLTAGE, `vm_pu` is that
+    source's magnitude. With an `angle_group`, `va_deg` is its angle, in place of `p_mw`; the
+    angles of one group move together, so they carry one island's reference to another.
     """
 
     kind = "condition"
@@ -33,11 +38,15 @@ class Conditions(Table):
     b_mvar: Floats = column(float, 0.0)
     series: Bools = column(bool, False)
     bypassed: Bools = column(bool, False)
+    angle_group: Ints = column(int, NONE)
+    r_pu: Floats = column(float, 0.0)
+    x_pu: Floats = column(float, 0.0)
 
     @property
     def form(self) -> bytes:
         """Equal for conditions that differ in their numbers alone."""
-        return self.holds_angle.tobytes() + self.reactive.tobytes() + self.bypassed.tobytes()
+        parts = self.holds_angle, self.reactive, self.bypassed, self.angle_group
+        return b"".join(part.tobytes() for part in parts)
 
 
 @dataclass(frozen=True, eq=False)

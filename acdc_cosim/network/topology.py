@@ -5,50 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError, listing
+from .dc_roles import DcRoles, dc_roles
 from .elements import ActiveControl
+from .groups import among, components, first_by_rank, first_in_group
 from .model import Network, with_tables
-from .table import Bools, Ints
+from .table import NONE, Bools, Ints, one_of
 
 DEAD = -1
 NO_ROWS: Ints = np.zeros(0, int)
-
-
-def components(count: int, ends_a: Ints, ends_b: Ints) -> Ints:
-    """Label each node with the lowest node that it is joined to."""
-    # Hooking and pointer jumping. scipy's csgraph costs a tenth of a second to import, and more
-    # per call than this on the small grids that are solved most often.
-    label = np.arange(count)
-    while (label[ends_a] != label[ends_b]).any():
-        at_a, at_b = label[ends_a], label[ends_b]
-        np.minimum.at(label, np.maximum(at_a, at_b), np.minimum(at_a, at_b))
-        while ((shorter := label[label]) != label).any():
-            label = shorter
-    return label
-
-
-def spanning(ends_a: Ints, ends_b: Ints, closed: Bools) -> Bools:
-    """The closed ties, less each that would close a loop with those before it."""
-    kept = closed.copy()
-    for tie in np.flatnonzero(closed)[1:]:
-        before = np.flatnonzero(kept[:tie])
-        label = components(max(ends_a.max(), ends_b.max()) + 1, ends_a[before], ends_b[before])
-        kept[tie] = label[ends_a[tie]] != label[ends_b[tie]]
-    return kept
-
-
-def among(labels: Ints, chosen: Ints) -> Bools:
-    """`np.isin` for group labels and DEAD, at a tenth of its cost on small grids."""
-    marked = np.zeros(max(labels.max(initial=0), chosen.max(initial=0)) + 2, bool)
-    marked[chosen] = True
-    return marked[labels]
-
-
-def first_in_group(groups: Ints, eligible: Bools) -> Bools:
-    """Mark the first eligible item of each group."""
-    rows = np.flatnonzero(eligible)
-    first = np.zeros(len(groups), bool)
-    first[rows[np.unique(groups[rows], return_index=True)[1]]] = True
-    return first
 
 
 def ac_components(network: Network, ties_a: Ints = NO_ROWS, ties_b: Ints = NO_ROWS) -> Ints:
@@ -76,23 +40,35 @@ class Islands:
         return self.label != DEAD
 
 
-def find_islands(network: Network, groups: Ints, former_rows: Ints, forming: Bools) -> Islands:
-    """Give each group of buses one reference, or none, which leaves it de-energised.
+def find_islands(
+    network: Network, groups: Ints, terminal_rows: Ints, forming: Bools, angle_group: Ints
+) -> Islands:
+    """Give each group of buses its angle, or none, which leaves it de-energised.
 
-    A generator at a slack bus comes first, then a grid-forming source, then the largest generator.
+    A generator at a slack bus comes first, then a grid-forming terminal, then a terminal whose
+    `angle_group` reaches a group that has an angle, then the largest generator.
     """
     buses, generators = network.buses, network.generators
     at = buses.rows_of(generators.bus)
-    by_size = np.argsort(-generators.p_max_mw, kind="stable")
-    rows = np.concatenate([at, former_rows, at[by_size]])
-    running = generators.in_service
-    eligible = np.concatenate([running & buses.slack[at], forming, running[by_size]])
+    rows = np.concatenate([at, terminal_rows])
+    running = generators.in_service & buses.in_service[at]
+    eligible = np.concatenate([running & buses.slack[at], forming])
     chosen = first_in_group(groups[rows], eligible & buses.in_service[rows])
-    slack, formers, largest = np.split(chosen, [len(at), len(at) + len(former_rows)])
-    references = slack.copy()
-    references[by_size[largest]] = True
-    live = among(groups, groups[rows[chosen]])
-    return Islands(np.where(live, groups, DEAD), references, formers)
+    joint = _linked(groups, terminal_rows, angle_group)
+    adrift = running & ~among(joint[at], joint[rows[chosen]])
+    chosen[: len(at)] |= first_by_rank(joint[at], adrift, -generators.p_max_mw)
+    live = among(joint, joint[rows[chosen]])
+    return Islands(np.where(live, groups, DEAD), chosen[: len(at)], chosen[len(at) :])
+
+
+def _linked(groups: Ints, terminal_rows: Ints, angle_group: Ints) -> Ints:
+    """Merge the groups of buses whose terminals share an angle."""
+    linked = angle_group != NONE
+    if not linked.any():
+        return groups
+    count = len(groups)
+    ends = groups[terminal_rows[linked]], count + angle_group[linked]
+    return components(count + angle_group.max() + 1, *ends)[groups]
 
 
 def dc_grids(network: Network) -> Ints:
@@ -101,6 +77,11 @@ def dc_grids(network: Network) -> Ints:
     closed = lines.in_service
     ends = rows_of(lines.from_bus[closed]), rows_of(lines.to_bus[closed])
     return components(len(network.dc_buses), *ends)
+
+
+def converter_roles(network: Network, running: Bools) -> DcRoles:
+    grid = dc_grids(network)[network.dc_buses.rows_of(network.converters.dc_bus)]
+    return dc_roles(network.converters, grid, running)
 
 
 def energise_dc(network: Network, ac_live: Bools, can_feed: Bools) -> tuple[Bools, Bools]:
@@ -122,7 +103,8 @@ def energise(network: Network, can_feed: Bools) -> tuple[Islands, Bools, Bools]:
     at = network.buses.rows_of(network.converters.bus)
     running = network.converters.in_service
     while True:  # each pass can only stop converters
-        islands = find_islands(network, groups, at, running & network.converters.forms_grid)
+        forming, roles = running & network.converters.forms_grid, converter_roles(network, running)
+        islands = find_islands(network, groups, at, forming, roles.angle_group)
         dc_live, still_running = energise_dc(network, islands.live[at], can_feed)
         if (still_running == running).all():
             return islands, dc_live, running
@@ -130,10 +112,10 @@ def energise(network: Network, can_feed: Bools) -> tuple[Islands, Bools, Bools]:
 
 
 def beside_generators(network: Network) -> Bools:
-    """Converters that can draw on their island: all but those that form one with no generator."""
-    converters, groups = network.converters, components_through_hpfcs(network)
-    group = groups[network.buses.rows_of(converters.bus)]
-    return ~converters.forms_grid | among(group, _with_generators(network, groups))
+    """Converters whose AC island has a generator in service."""
+    groups = components_through_hpfcs(network)
+    group = groups[network.buses.rows_of(network.converters.bus)]
+    return among(group, _with_generators(network, groups))
 
 
 def _with_generators(network: Network, groups: Ints) -> Ints:
@@ -174,12 +156,14 @@ def with_grid_formers(network: Network) -> Network:
     groups = components_through_hpfcs(network)
     group = groups[buses.rows_of(converters.bus)]
     generating = _with_generators(network, groups)
+    linked = converter_roles(network, converters.in_service).angle_group != NONE
     settled = np.union1d(
-        np.intersect1d(groups[buses.slack], generating), group[converters.forms_grid]
+        np.intersect1d(groups[buses.slack], generating), group[converters.forms_grid | linked]
     )
-    needed = converters.in_service & ~among(group, settled)
+    needed = converters.in_service & ~converters.is_backup & ~among(group, settled)
     # A converter that regulates its DC grid cannot also take whatever the island sends.
-    chosen = first_in_group(group, needed & (converters.active_control == ActiveControl.P))
+    following = one_of(converters.active_control, (ActiveControl.P, ActiveControl.P_DC))
+    chosen = first_in_group(group, needed & following)
     control = np.where(chosen, ActiveControl.GRID_FORMING, converters.active_control)
     formed = with_tables(network, converters.changed(active_control=control))
     for row in np.flatnonzero(needed & converters.droops):

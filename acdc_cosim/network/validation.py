@@ -8,7 +8,7 @@ from ..errors import InputError
 from .elements import ActiveControl, ConverterReactiveControl
 from .elements.costs import CostRows
 from .elements.dc import HOLDING_V_DC
-from .model import TABLE_TYPES, Network
+from .model import STANDS_IN_FOR, TABLE_TYPES, Network
 from .table import NONE, Bools, Table, one_of
 
 # Columns in which NaN means "not given", and those besides limits in which infinity means "none".
@@ -114,7 +114,7 @@ def _element_rules(network: Network, table: Table) -> Iterator[Rule]:
         rows = table["branch"].clip(1, len(network.branches)) - 1
         if len(network.branches):
             yield _stands_in(network.branches)[rows], "branch {branch} is no AC branch"
-    if table is network.buses or table is network.branches:
+    if table.kind in STANDS_IN_FOR:
         cause = "a row that stands in for a DC element needs in_service = false"
         yield _stands_in(table) & table["in_service"], cause
     if table is network.wind_farms:
@@ -133,8 +133,7 @@ def _element_rules(network: Network, table: Table) -> Iterator[Rule]:
 
 
 def _stands_in(table: Table) -> Bools:
-    names = ("dc_bus",) if table.kind == "bus" else ("converter", "dc_line")
-    return np.any([table[name] != NONE for name in names], axis=0)
+    return np.any([table[name] != NONE for name in STANDS_IN_FOR[table.kind]], axis=0)
 
 
 def _converter_rules(network: Network) -> Iterator[Rule]:

@@ -75,9 +75,10 @@ def status_facts(status: Status) -> list[tuple[str, str]]:
 
 def number(name: str, value: float) -> str:
     """With as many digits as the unit at the end of its name deserves."""
-    if name.endswith(("in_service", "mode", "mode_set", "limit")):
+    if name.endswith(("in_service", "mode", "mode_set", "limit", "limited_by", "control")):
         return f"{value:g}"
-    digits = 4 if name.endswith("_pu") else 1 if name.endswith("_pct") else 2
+    fine = name.endswith(("_pu", "ratio", "ratio_set", "modulation", "modulation_set"))
+    digits = 4 if fine else 1 if name.endswith("_pct") else 2
     return f"{value:z.{digits}f}"
 
 

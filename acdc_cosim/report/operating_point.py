@@ -1,15 +1,15 @@
 """A power flow or an optimum, for people and for programs."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
+from math import isnan
 from typing import Any
 
-import numpy as np
-
 from ..errors import listing
-from ..network.limits import violations
+from ..network.limits import saturations, violations
 from ..network.model import Network
 from ..network.state import State
-from ..network.table import Table
+from ..network.table import NONE, Table
 from .console import facts, number, show, table
 
 _TITLES = {
@@ -21,8 +21,15 @@ _TITLES = {
     "dc_lines": "DC lines",
     "converters": "Converters",
     "hpfcs": "HPFCs",
+    "tap_changers": "Tap changers",
+    "phase_shifters": "Phase shifters",
+    "svcs": "SVCs",
+    "statcoms": "STATCOMs",
 }
-_ONLY_IN_JSON = ("pc_mw", "qc_mvar", "v1_pu", "v2_pu")
+_ONLY_IN_JSON = (
+    *("pc_mw", "qc_mvar", "ec_deg", "modulation", "limited_by", "v1_pu", "v2_pu"),
+    *("converter.shift_deg", "converter.b_mvar"),
+)
 _MOST_ROWS = 60
 
 
@@ -32,6 +39,7 @@ def state_document(network: Network, state: State) -> dict[str, Any]:
         document["objective"] = state.objective
     document["losses_mw"] = state.losses_mw
     document["violations"] = [asdict(each) for each in violations(network, state.columns())]
+    document["saturations"] = saturations(network, state.columns())
     return document | {name: _rows(results) for name, results in state.tables().items()}
 
 
@@ -43,9 +51,9 @@ def print_state(network: Network, state: State, objective: str | None, *, everyt
         elif rows := _rows(results[name]):
             header = [
                 key
-                for key, value in rows[0].items()
-                if key not in _ONLY_IN_JSON
-                and not (isinstance(value, float) and np.isnan(results[name][key]).all())
+                for key in rows[0]
+                if not {key, f"{results[name].kind}.{key}"} & {*_ONLY_IN_JSON}
+                and any(_is_given(row[key]) for row in rows)
             ]
             cells = ([_cell(key, row[key]) for key in header] for row in rows)
             show(table(title, header, cells), "", fit=False)
@@ -64,17 +72,28 @@ def print_state(network: Network, state: State, objective: str | None, *, everyt
     ]
     if len(dead := state.buses.id[state.buses.vm_pu == 0]):
         summary.append(("De-energised", f"bus {listing(dead)}"))
-    shown = broken if everything else broken[:10]
-    more = [f"and {len(broken) - len(shown)} more"] if len(shown) < len(broken) else []
-    summary.append(("Violations", "\n".join([*map(str, shown), *more]) or "none"))
+    if saturated := saturations(network, state.columns()):
+        summary.append(("Saturations", _lines(saturated, everything)))
+    summary.append(("Violations", _lines(broken, everything) or "none"))
     show(facts(summary))
+
+
+def _lines(items: Sequence[object], everything: bool) -> str:
+    shown = items if everything else items[:10]
+    more = [f"and {len(items) - len(shown)} more"] if len(shown) < len(items) else []
+    return "\n".join([*map(str, shown), *more])
 
 
 def _rows(results: Table) -> list[dict[str, Any]]:
     return [
-        {"id": id_} | row for id_, row in zip(results.ids.tolist(), results.rows(), strict=True)
+        {"id": id_} | row | {key: None for key in ("bus", "dc_bus") if row.get(key) == NONE}
+        for id_, row in zip(results.ids.tolist(), results.rows(), strict=True)
     ]
 
 
+def _is_given(value: object) -> bool:
+    return value is not None and not (isinstance(value, float) and isnan(value))
+
+
 def _cell(key: str, value: object) -> str:
-    return number(key, value) if isinstance(value, float) else str(value)
+    return number(key, value) if isinstance(value, float) else "" if value is None else str(value)

@@ -2,21 +2,28 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import isfinite
 
 from ..errors import CommandError, Error, InputError, listing, unknown
 from ..formats.scenario import Scenario
+from ..network.costs import require_costs
 from ..network.edits import checked_change
 from ..network.holds import why_not_followed, with_holds
 from ..network.model import Cell, Network
-from ..network.objective import OBJECTIVES, require_costs
+from ..network.objective import OBJECTIVES
 from .quantities import Role
 from .signals import Signals, quantity_of
 
 _LARGEST_POWER_MW = 1e6
 # A set-point may ask for more than a device can give, so that its limits can be tested.
 _BEYOND_RATING = 2
+# A held setting has no loop that could stop it at its limits.
+_SETTING_RANGES = {
+    "tap_changer.ratio_set": ("ratio_min", "ratio_max"),
+    "phase_shifter.shift_set_deg": ("shift_min_deg", "shift_max_deg"),
+    "svc.b_set_mvar": ("b_min_mvar", "b_max_mvar"),
+}
 
 
 @dataclass(frozen=True)
@@ -83,7 +90,14 @@ class Rules:
             raise InputError("the command asks for nothing")
         for name in (*command.set, *command.release):
             self._signals.require_writable(name)
-            if name in command.set and name in command.release:
+        # A branch that stands in for a DC element has that element's switch.
+        command = replace(
+            command,
+            set={Cell.find(network, n).name(network): v for n, v in command.set.items()},
+            release=[Cell.find(network, name).name(network) for name in command.release],
+        )
+        for name in command.release:
+            if name in command.set:
                 raise InputError(f"{name} is both set and released")
         self._check_dispatch(command)
         numbers = {name: _number(network, name, value) for name, value in command.set.items()}
@@ -132,13 +146,18 @@ def _number(network: Network, name: str, value: object) -> float:
 
 def _range(network: Network, cell: Cell) -> tuple[float, float]:
     table, row = network.table(cell.kind), cell.row
-    if cell.quantity.endswith("_pu"):
+    if cell.quantity.endswith("_pu") or cell.quantity == "modulation_set":
         return 0.5, 1.5
+    if cell.column in _SETTING_RANGES:
+        low, high = (table[limit][row] for limit in _SETTING_RANGES[cell.column])
+        return max(low, -_LARGEST_POWER_MW), min(high, _LARGEST_POWER_MW)
+    if cell.column == "converter.shift_set_deg":
+        return -180, 180
     if cell.column == "generator.p_set_mw":
         return min(table["p_min_mw"][row], 0), min(table["p_max_mw"][row], _LARGEST_POWER_MW)
     if cell.column in ("wind.p_set_mw", "wind.available_mw"):
         return 0, table["rating_mw"][row]
     largest = _LARGEST_POWER_MW
-    if cell.kind in ("converter", "hpfc") and cell.quantity.endswith(("_mw", "_mvar")):
+    if cell.kind in ("converter", "hpfc", "statcom") and cell.quantity.endswith(("_mw", "_mvar")):
         largest = min(_BEYOND_RATING * table["i_max_pu"][row] * network.base_mva, largest)
     return -largest, largest

@@ -8,10 +8,12 @@ from functools import cache, partial
 from importlib.metadata import entry_points
 from typing import ClassVar, Protocol
 
+from ..devices.storage import Stores
 from ..errors import RunError
 from ..formats.scenario import Scenario
 from ..network.holds import with_holds
 from ..network.model import Cell, with_columns
+from ..network.regulated import tap_positions
 from ..network.table import Columns
 from ..network.terminals import Conditions, Measurements
 from .commands import Orders
@@ -37,6 +39,11 @@ class Federate(ABC):
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.network = scenario, scenario.network
         self._quantities = [each for each in QUANTITIES.values() if each.owner in self.owns]
+        self._results = [
+            each.key
+            for each in QUANTITIES.values()
+            if each.role in (Role.SOLVED, Role.GIVEN) and {each.owner, each.helper} & {*self.owns}
+        ]
         self._find = cache(partial(Cell.find, scenario.network))
 
     def begin(self, orders: Orders) -> Columns:
@@ -48,17 +55,18 @@ class Federate(ABC):
         self.exchanges = 0
         self._unheld = with_columns(self.scenario.network, self.profiles())
         self.network = with_holds(self._unheld, self.holds)
-        return self._settings(Role.INPUT)
+        return self._settings(Role.INPUT, Role.ANNOUNCED)
 
     def take(self, columns: Columns) -> None:
         """Take in others' announcements and set-points. A held value outranks them."""
         self.network = with_holds(with_columns(self._unheld, columns), self.holds)
 
     def report(self) -> Report:
-        columns = self._settings(Role.INPUT) | self._settings(Role.SET_POINT)
+        columns = self._settings(Role.INPUT, Role.ANNOUNCED, Role.SET_POINT)
         if self.failure is None:
             results = self.results()
-            columns |= {q.key: results[q.key] for q in self._quantities if not q.writable}
+            columns |= {key: results[key] for key in self._results}
+            self.advance(results)
         return Report(columns, self.save(), self.failure, self.events, self.exchanges)
 
     def profiles(self) -> Columns:
@@ -69,6 +77,9 @@ class Federate(ABC):
     def results(self) -> Columns:
         """At least the quantities that it owns and that cannot be set."""
 
+    def advance(self, results: Columns) -> None:  # noqa: B027 (most have nothing that integrates)
+        """Carry a solved step's results over to the next step."""
+
     def save(self) -> Columns:
         """What a new federate needs in order to go on exactly as this one would."""
         return {}
@@ -76,8 +87,8 @@ class Federate(ABC):
     def restore(self, saved: Columns) -> None:  # noqa: B027 (some have nothing to restore)
         """Called before the first `begin`."""
 
-    def _settings(self, role: Role) -> Columns:
-        chosen = (quantity for quantity in self._quantities if quantity.role is role)
+    def _settings(self, *roles: Role) -> Columns:
+        chosen = (quantity for quantity in self._quantities if quantity.role in roles)
         return {q.key: self.network.table(q.kind)[q.name] for q in chosen}
 
 
@@ -127,7 +138,24 @@ class Devices(Protocol):
 
 
 class Grid(Federate):
-    """Solves the step, and alone decides when it is done."""
+    """Solves the step, and alone decides when it is done. It moves the loads and the stores."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self._stores = Stores(scenario.network, scenario.settings.step_s)
+
+    def profiles(self) -> Columns:
+        moving = self.scenario.loads_at(self.time_s) | self._stores.columns()
+        return moving | tap_positions(self.scenario.network)
+
+    def advance(self, results: Columns) -> None:
+        self._stores.advance(results["statcom.pc_mw"])
+
+    def save(self) -> Columns:
+        return {"energy_mwh": self._stores.energy_mwh}
+
+    def restore(self, saved: Columns) -> None:
+        self._stores.energy_mwh = saved["energy_mwh"]
 
     @abstractmethod
     def solve(self, devices: Devices) -> None:

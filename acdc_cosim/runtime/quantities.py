@@ -1,15 +1,18 @@
 """Every quantity that a run records, who owns it, and whether it can be set."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import Enum, IntEnum, auto
 
-from ..network.elements import HpfcMode
-from ..network.state import ConverterLimit
+from ..network.elements import ActiveControl, HpfcMode
+from ..network.state import ConverterLimit, LimitCause, Saturation
+from ..network.table import Columns
 
 _UNITS = {
     "_per_mwh": "$/MWh",
     "_per_h": "$/h",
     "_m_s": "m/s",
+    "_mwh": "MWh",
     "_mw": "MW",
     "_mvar": "Mvar",
     "_pu": "p.u.",
@@ -23,6 +26,7 @@ class Role(Enum):
     GIVEN = auto()  # known without the power flow
     SET_POINT = auto()  # can be held; otherwise the dispatcher's or the case's
     INPUT = auto()  # can be held, and is announced to the dispatcher
+    ANNOUNCED = auto()  # likewise announced, but follows from earlier steps
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,7 @@ class Quantity:
     role: Role
     description: str
     choices: type[IntEnum] | None = None
+    helper: str | None = None  # a federate whose part is added to the owner's
 
     @property
     def kind(self) -> str:
@@ -50,8 +55,9 @@ class Quantity:
         return self.role in (Role.SET_POINT, Role.INPUT)
 
 
-_SOLVED, _GIVEN, _SET_POINT, _INPUT = Role
+_SOLVED, _GIVEN, _SET_POINT, _INPUT, _ANNOUNCED = Role
 _SWITCH = "1 in service, 0 out"
+_SATURATION = "why it misses its set-point"
 
 _BY_OWNER: dict[str, list[tuple[str, Role, str]]] = {
     "ac": [
@@ -72,7 +78,7 @@ _BY_OWNER: dict[str, list[tuple[str, Role, str]]] = {
         ("branch.q_from_mvar", _SOLVED, "reactive power into the from end"),
         ("branch.p_to_mw", _SOLVED, "active power into the to end"),
         ("branch.q_to_mvar", _SOLVED, "reactive power into the to end"),
-        ("branch.loading_pct", _SOLVED, "of the MVA rating; 0 without one"),
+        ("branch.loading_pct", _SOLVED, "of the rating; 0 without one"),
         ("branch.in_service", _INPUT, _SWITCH),
         ("wind.p_mw", _SOLVED, "active power into the bus"),
         ("wind.q_mvar", _SOLVED, "reactive power into the bus"),
@@ -83,12 +89,42 @@ _BY_OWNER: dict[str, list[tuple[str, Role, str]]] = {
         ),
         ("wind.q_set_mvar", _INPUT, "reactive power"),
         ("wind.in_service", _INPUT, _SWITCH),
+        ("tap_changer.ratio", _SOLVED, "its branch's ratio"),
+        ("tap_changer.limit", _SOLVED, _SATURATION),
+        ("tap_changer.ratio_set", _SET_POINT, "ratio; holding it ends any control"),
+        ("tap_changer.vm_set_pu", _SET_POINT, "voltage; holding it starts voltage control"),
+        ("tap_changer.q_set_mvar", _SET_POINT, "flow into its end; holding it starts that control"),
+        ("phase_shifter.shift_deg", _SOLVED, "its branch's shift"),
+        ("phase_shifter.limit", _SOLVED, _SATURATION),
+        ("phase_shifter.shift_set_deg", _SET_POINT, "shift; holding it ends flow control"),
+        ("phase_shifter.p_set_mw", _SET_POINT, "flow into its end; holding it starts that control"),
+        ("svc.q_mvar", _SOLVED, "reactive power into the bus"),
+        ("svc.b_mvar", _SOLVED, "susceptance, as its power at 1 p.u."),
+        ("svc.limit", _SOLVED, _SATURATION),
+        ("svc.b_set_mvar", _SET_POINT, "susceptance; holding it ends voltage control"),
+        ("svc.vm_set_pu", _SET_POINT, "voltage; holding it starts voltage control"),
+        ("svc.in_service", _INPUT, _SWITCH),
+        ("statcom.p_mw", _SOLVED, "active power into the bus"),
+        ("statcom.q_mvar", _SOLVED, "reactive power into the bus"),
+        ("statcom.pc_mw", _SOLVED, "active power out of the store"),
+        ("statcom.qc_mvar", _SOLVED, "reactive power behind the impedance"),
+        ("statcom.ec_pu", _SOLVED, "voltage behind the impedance; 0 when blocked"),
+        ("statcom.loading_pct", _SOLVED, "of the current limit"),
+        ("statcom.limit", _SOLVED, _SATURATION),
+        ("statcom.energy_mwh", _ANNOUNCED, "in the store at the start of the step"),
+        ("statcom.discharge_max_mw", _ANNOUNCED, "the most that the store can give for this step"),
+        ("statcom.charge_max_mw", _ANNOUNCED, "the most that it can take"),
+        ("statcom.p_set_mw", _INPUT, "active power out of the store"),
+        ("statcom.q_set_mvar", _SET_POINT, "reactive power; holding it ends voltage control"),
+        ("statcom.vm_set_pu", _SET_POINT, "voltage; holding it starts voltage control"),
+        ("statcom.in_service", _INPUT, _SWITCH),
         ("system.load_mw", _SOLVED, "AC load served"),
-        ("system.ac_losses_mw", _SOLVED, "lost in AC branches"),
+        ("system.ac_losses_mw", _SOLVED, "lost in AC branches and STATCOMs"),
         ("system.cost_per_h", _SOLVED, "cost of the power generated; NaN without cost data"),
     ],
     "mtdc": [
         ("dc_bus.v_pu", _SOLVED, "voltage; 0 when de-energised"),
+        ("dc_bus.load_mw", _INPUT, "demand; a source is negative"),
         ("dc_line.p_from_mw", _SOLVED, "power into the from end"),
         ("dc_line.p_to_mw", _SOLVED, "power into the to end"),
         ("dc_line.loading_pct", _SOLVED, "of the rating; 0 without one"),
@@ -100,13 +136,22 @@ _BY_OWNER: dict[str, list[tuple[str, Role, str]]] = {
         ("converter.pc_mw", _SOLVED, "active power behind the reactor"),
         ("converter.qc_mvar", _SOLVED, "reactive power behind the reactor"),
         ("converter.ec_pu", _SOLVED, "voltage behind the reactor; 0 when blocked"),
-        ("converter.loading_pct", _SOLVED, "of the current limit"),
-        ("converter.limit", _SOLVED, "which power the current limit cuts back"),
+        ("converter.ec_deg", _SOLVED, "angle of that voltage"),
+        ("converter.modulation", _SOLVED, "that voltage over the DC voltage"),
+        ("converter.shift_deg", _SOLVED, "the DC grid's common angle less `ec_deg`"),
+        ("converter.b_mvar", _SOLVED, "equivalent susceptance, as its power at 1 p.u."),
+        ("converter.loading_pct", _SOLVED, "of the tightest of its current and MVA limits"),
+        ("converter.control", _SOLVED, "the active control in force"),
+        ("converter.limit", _SOLVED, "which power a limit cuts back"),
+        ("converter.limited_by", _SOLVED, "which limit does so"),
         ("converter.p_set_mw", _SET_POINT, "active power; holding it starts power control"),
         ("converter.q_set_mvar", _SET_POINT, "reactive power; holding it ends voltage control"),
         ("converter.vm_set_pu", _SET_POINT, "AC voltage; holding it starts voltage control"),
-        ("converter.p_dc_set_mw", _SET_POINT, "DC power at the droop's reference voltage"),
-        ("converter.v_dc_set_pu", _SET_POINT, "DC voltage, or the droop's reference"),
+        ("converter.p_dc_set_mw", _SET_POINT, "DC power, or the droop's origin"),
+        ("converter.v_dc_set_pu", _SET_POINT, "DC voltage, or the droop's origin"),
+        ("converter.modulation_set", _SET_POINT, "modulation; holding it starts that control"),
+        ("converter.shift_set_deg", _SET_POINT, "shift, under angle control"),
+        ("converter.b_set_mvar", _SET_POINT, "susceptance; holding it starts that control"),
         ("converter.in_service", _INPUT, _SWITCH),
         ("system.dc_losses_mw", _SOLVED, "lost in DC lines and converter stations"),
     ],
@@ -137,12 +182,27 @@ _BY_OWNER: dict[str, list[tuple[str, Role, str]]] = {
 }
 _CHOICES: dict[str, type[IntEnum]] = {
     "converter.limit": ConverterLimit,
+    "converter.limited_by": LimitCause,
+    "converter.control": ActiveControl,
+    **{f"{kind}.limit": Saturation for kind in ("tap_changer", "phase_shifter", "svc", "statcom")},
     "hpfc.mode": HpfcMode,
     "hpfc.mode_set": HpfcMode,
 }
+# Wind at DC buses and the costs of converters are on the DC side.
+_HELPERS = {"wind.p_mw": "mtdc", "system.cost_per_h": "mtdc"}
 
 QUANTITIES = {
-    key: Quantity(key, owner, role, description, _CHOICES.get(key))
+    key: Quantity(key, owner, role, description, _CHOICES.get(key), _HELPERS.get(key))
     for owner, rows in _BY_OWNER.items()
     for key, role, description in rows
 }
+
+
+def merged(parts: Iterable[Columns]) -> Columns:
+    """The columns of several federates as one."""
+    whole: Columns = {}
+    for part in parts:
+        whole |= part | {
+            key: whole[key] + part[key] for key in _HELPERS if key in whole and key in part
+        }
+    return whole

@@ -5,20 +5,28 @@ from functools import cache, partial
 
 from ..errors import listing
 from ..formats.scenario import Scenario
-from ..network.holds import instead_of_held
-from ..network.limits import violations
-from ..network.model import Cell, with_columns
+from ..network.holds import instead_of_held, with_holds
+from ..network.limits import saturations, violations
+from ..network.model import Cell, Network, with_columns
+from ..network.stand_ins import stand_in_columns
 from ..network.table import Columns
 from .commands import Orders
 from .federate import Report
-from .quantities import QUANTITIES
+from .quantities import QUANTITIES, merged
 from .run_file import Step
 from .signals import Signals
 from .status import Event
 
 
+def step_columns(case: Network, reports: Mapping[str, Report]) -> tuple[Network, Columns]:
+    """The network as it stood in a step, and all of the step's signals."""
+    columns = merged(report.columns for report in reports.values())
+    network = with_columns(case, {key: v for key, v in columns.items() if QUANTITIES[key].writable})
+    return network, columns | stand_in_columns(network, columns)
+
+
 class StepRecords:
-    """A broken limit, an unmet hold or a lost supply is an event only when it begins."""
+    """A broken or reached limit, an unmet hold or a lost supply is an event when it begins."""
 
     def __init__(self, scenario: Scenario, signals: Signals) -> None:
         self._scenario, self._signals = scenario, signals
@@ -26,15 +34,18 @@ class StepRecords:
         self._broken: set[str] = set()
         self._dead: set[str] = set()
         self._unmet: set[str] = set()
+        self._saturated: list[str] = []
 
     def make(self, orders: Orders, reports: Mapping[str, Report]) -> tuple[Step, list[Event]]:
         step = orders.step
-        columns = {key: v for report in reports.values() for key, v in report.columns.items()}
+        network, columns = step_columns(self._scenario.network, reports)
         happened = [event for report in reports.values() for event in report.events]
         failure = next((r.failure for r in reports.values() if r.failure is not None), None)
         if failure is None:
-            happened += self._supply_changes(columns) + self._new_violations(columns)
-            happened += self._newly_unmet(orders, columns)
+            happened += self._supply_changes(columns) + self._new_violations(network, columns)
+            held = with_holds(network, {self._find(n): v for n, v in orders.holds.items()})
+            happened += self._new_saturations(held, columns)
+            happened += self._newly_unmet(held, orders, columns)
         else:
             happened.append(("step_failed", failure))
         record = Step(
@@ -47,15 +58,20 @@ class StepRecords:
         )
         return record, [Event(step, kind, text) for kind, text in happened]
 
-    def _new_violations(self, columns: Columns) -> list[tuple[str, str]]:
-        settings = {key: values for key, values in columns.items() if QUANTITIES[key].writable}
-        broken = violations(with_columns(self._scenario.network, settings), columns)
+    def _new_saturations(self, network: Network, columns: Columns) -> list[tuple[str, str]]:
+        known, self._saturated = self._saturated, saturations(network, columns)
+        return [("saturation", text) for text in self._saturated if text not in known]
+
+    def _new_violations(self, network: Network, columns: Columns) -> list[tuple[str, str]]:
+        broken = violations(network, columns)
         new = [violation for violation in broken if violation.signal not in self._broken]
         self._broken = {violation.signal for violation in broken}
         return [("violation", listing(new, most=3, separator="; "))] if new else []
 
-    def _newly_unmet(self, orders: Orders, columns: Columns) -> list[tuple[str, str]]:
-        network, unmet = self._scenario.network, {}
+    def _newly_unmet(
+        self, network: Network, orders: Orders, columns: Columns
+    ) -> list[tuple[str, str]]:
+        unmet = {}
         for name, held in orders.holds.items():
             found = instead_of_held(network, self._find(name), held, columns)
             if found is not None:

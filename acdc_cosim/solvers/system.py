@@ -6,7 +6,8 @@ or of topology changes masks and parameters, never the structure.
 """
 
 from collections.abc import Sequence
-from typing import Protocol, TypeVar
+from copy import copy
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -31,15 +32,29 @@ class Term(Protocol):
 T = TypeVar("T", bound=Term)
 
 
+class Named(NamedTuple):
+    variables: Ints
+    label: str
+    ids: Ints
+    weight: float  # of a step beyond the bound, against the same step beyond a row's range
+
+
 class System:
     def __init__(self) -> None:
         self.x, self.start, self.lower, self.upper, self.max_step = (np.zeros(0) for _ in range(5))
         self.fixed = np.zeros(0, bool)
+        self.named: list[Named] = []
         self.row_lower, self.row_upper = np.array([-np.inf]), np.array([np.inf])
         self.terms: list[Term] = []
         self.revision = 0  # counts changes of structure
         self._rows: Ints | None = None
         self._labels: list[tuple[int, str, Sequence[object] | Ints]] = [(0, "the objective", [0])]
+
+    def copy(self) -> "System":
+        """One that can be changed and extended on its own. Terms are shared."""
+        twin = System()
+        vars(twin).update({name: copy(value) for name, value in vars(self).items()})
+        return twin
 
     def new_variables(self, count: int, start: ArrayLike = 0, max_step: float = np.inf) -> Ints:
         """`max_step` is the furthest that one Newton iteration may move them."""
@@ -51,6 +66,11 @@ class System:
         self.max_step = np.append(self.max_step, np.full(count, max_step))
         self.fixed = np.append(self.fixed, np.ones(count, bool))
         return np.arange(first, first + count)
+
+    def name(self, variables: Ints, label: str, ids: Ints, weight: float = 1) -> Ints:
+        """Mark bounds as limits that a problem with no solution may be blamed on."""
+        self.named.append(Named(variables, label, ids, weight))
+        return variables
 
     def new_rows(self, label: str, ids: Sequence[object] | Ints) -> Ints:
         """Add one row per id, switched off. `label` takes the id in braces."""

@@ -1,6 +1,6 @@
 """The AC side of a power flow: all islands, under the conditions at their terminals."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,14 +9,17 @@ from ..devices.ac_grid import AcGrid
 from ..devices.branch import BranchMatrix
 from ..devices.generator import Generators
 from ..devices.generator_control import GeneratorControl
+from ..devices.regulation import Regulation
 from ..devices.terminal import Terminals
 from ..devices.wind_farm import WindFarms
 from ..errors import NoSolutionError
+from ..network.costs import cost_per_h
+from ..network.groups import among, components, first_in_group
 from ..network.model import Network
-from ..network.state import BranchState, LoadState, line_losses_mw
+from ..network.state import ac_losses_mw, columns_of
 from ..network.table import Bools, Columns, Floats, Ints
 from ..network.terminals import Conditions, Measurements, Reactive
-from ..network.topology import ac_components, among, components, find_islands, first_in_group
+from ..network.topology import ac_components, find_islands
 from ..solvers.newton import DivergenceError, Newton
 from ..solvers.system import System
 
@@ -35,9 +38,10 @@ class AcFlow:
         self.system = System()
         self._grid = grid = AcGrid(self.system, network)
         self._branches = BranchMatrix(grid, network)
+        self._regulation, self._limits = Regulation(self._branches.tapped, network), limits
         self._generators = Generators(grid, network)
         self._control = GeneratorControl(self._generators, limits=limits, shared_slack=shared_slack)
-        self._wind = WindFarms(grid, network)
+        self._wind = WindFarms(self.system, network, "bus", p=grid.p_balance, q=grid.q_balance)
         self.terminals = Terminals(grid, buses, series)
         self._newton = Newton(self.system)
         self._last_islands = np.zeros(0, int)
@@ -58,6 +62,7 @@ class AcFlow:
         if abs(powers - self._powers_at_restart).max(initial=0) > _NEARBY_PU:
             self._powers_at_restart = powers
             self._control.restart()
+            self._regulation.restart()
         angles = self._islands.reference_formers
         self._grid.hold_angles(self.terminals.at[angles], conditions.va_deg[angles])
         self.terminals.hold(conditions, self._network.base_mva, angles, self._holding_voltage)
@@ -67,10 +72,10 @@ class AcFlow:
         close_others()
         for _ in range(_MAX_LIMIT_ROUNDS):
             self._control.close()
-            self._solve_equations()
-            if not self._control.adjust():
+            self._solve_with_regulators()
+            if not (self._limits and (self._regulation.adjust() or self._control.adjust())):
                 return self.terminals.measure(self._network.base_mva, self._islands)
-        raise NoSolutionError("generators keep moving onto and off their limits")
+        raise NoSolutionError("generators or regulators keep moving onto and off their limits")
 
     def tables(self) -> dict[str, Any]:
         return {
@@ -79,18 +84,23 @@ class AcFlow:
             "generators": self._generators.state(self._control.reactive_power()),
             "wind_farms": self._wind.state(),
             "branches": self._branches.state(),
+            **self._regulation.states(),
         }
 
-    def totals(self, loads: LoadState, branches: BranchState) -> Columns:
+    def _totals(self, tables: Mapping[str, Any]) -> Columns:
         """The cost is NaN if a running generator has none."""
-        costs = (
-            source.cost.values(self.system.x).sum() for source in (self._generators, self._wind)
-        )
+        units, running = tables["generators"], self._generators.running
+        cost = cost_per_h(self._network, "generator", units.p_mw, units.q_mvar, running)
         return {
-            "system.load_mw": np.array([loads.p_mw.sum()]),
-            "system.ac_losses_mw": np.array([line_losses_mw(branches)]),
-            "system.cost_per_h": np.array([sum(costs)]),
+            "system.load_mw": np.array([tables["loads"].p_mw.sum()]),
+            "system.ac_losses_mw": np.array([ac_losses_mw(tables["branches"], tables["statcoms"])]),
+            "system.cost_per_h": np.array([cost + self._wind.cost_per_h()]),
         }
+
+    def results(self) -> Columns:
+        """The AC side's part of a step of a run."""
+        tables = self.tables()
+        return columns_of(*tables.values()) | self._totals(tables)
 
     def save(self) -> Columns:
         return {"x": self.system.x.copy(), "islands": self._last_islands}
@@ -104,19 +114,21 @@ class AcFlow:
         ties = terminals.at[bypassed], terminals.at[bypassed + 1]
         groups = ac_components(network, *ties)
         self._islands = islands = find_islands(
-            network, groups, terminals.at, conditions.holds_angle
+            network, groups, terminals.at, conditions.holds_angle, conditions.angle_group
         )
         if not np.array_equal(islands.label, self._last_islands):
             # Angles from another split of the grid are a worse start than none.
             self.system.reset(np.concatenate([grid.va, grid.vm]))
         self._last_islands = islands.label
         grid.load(network, islands)
-        for device in self._branches, self._generators, self._wind:
-            device.load(network)
+        self._branches.load(network)
+        self._generators.load(network)
+        self._wind.load(network, grid.live)
         at = self._generators.at[islands.reference_generators]
         grid.hold_angles(at, network.buses.va_deg[at])
 
-        # A node has one voltage: a grid-forming terminal's, else a generator's, else a terminal's.
+        # A node has one voltage: a grid-forming terminal's, else a generator's, else another
+        # terminal's, else a regulator's.
         node = components(len(network.buses), *ties)
         asking = (conditions.reactive == Reactive.VOLTAGE) & islands.live[terminals.at]
         regulating = self._control.wanting_voltage(network, islands)
@@ -126,8 +138,18 @@ class AcFlow:
         formers, leads, others = np.split(chosen, [len(asking), len(asking) + len(regulating)])
         self._holding_voltage = formers | others
         regulating &= among(self._generators.at, self._generators.at[leads])
-        supported = islands.label[terminals.at[self._holding_voltage]]
-        self._control.load(network, islands, regulating, supported)
+        sources = self._holding_voltage | (conditions.reactive == Reactive.INNER_VOLTAGE)
+        self._control.load(network, islands, regulating, islands.label[terminals.at[sources]])
+        self._regulation.load(network, node, node[rows[chosen]])
+
+    def _solve_with_regulators(self) -> None:
+        self._regulation.close()
+        try:
+            self._solve_equations()
+        except NoSolutionError:
+            if not (self._limits and self._regulation.can_open):
+                raise
+            self._regulation.close_one_by_one(self._solve_equations)
 
     def _solve_equations(self) -> None:
         system, vm = self.system, self._grid.vm

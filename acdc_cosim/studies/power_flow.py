@@ -9,9 +9,12 @@ from ..errors import NoSolutionError
 from ..network.edits import variant
 from ..network.model import Network
 from ..network.state import State
+from ..network.table import Columns
 from ..network.terminals import Conditions, Measurements
 from ..network.topology import require_dc_regulation, require_source
 from .ac_flow import AcFlow
+from .dc_flow import dc_results
+from .whole_state import whole_state
 
 _MAX_MODE_CHANGES = 100
 
@@ -19,8 +22,8 @@ _MAX_MODE_CHANGES = 100
 class PowerFlow:
     """Solves a network again and again, each time from the last solution.
 
-    With `limits`, generators, converters and HPFCs stay within theirs. With `shared_slack`, each
-    island's generators share its imbalance by participation factor.
+    With `limits`, generators, converters and FACTS devices stay within theirs. With `shared_slack`,
+    each island's generators share its imbalance by participation factor.
     """
 
     def __init__(self, network: Network, *, limits: bool = False, shared_slack: bool = False):
@@ -34,7 +37,8 @@ class PowerFlow:
 
         Raises `NoSolutionError` if the power flow does not converge.
         """
-        return self._flow.solve(variant(self._network, network, load_scale))
+        self._flow.solve(variant(self._network, network, load_scale))
+        return self._flow.state()
 
 
 class WholeFlow:
@@ -47,12 +51,13 @@ class WholeFlow:
         terminals, count = self.ac.terminals, len(network.converters)
         self._of_converters, self._of_hpfcs = slice(count), slice(count, None)
         self._dc = DcGrid(self.ac.system, network)
-        ac_side = (each[:count] for each in (terminals.vm, terminals.p, terminals.q))
-        self._converters = ConverterControl(Converters(self._dc, network, *ac_side), limits=limits)
+        converters = Converters(self._dc, network, *terminals.of_converters(network))
+        self._converters = ConverterControl(converters, limits=limits)
         self._hpfcs = HpfcControl(limits=limits)
         self._controls: list[TerminalControl] = [self._converters, self._hpfcs]
 
-    def solve(self, network: Network) -> State:
+    def solve(self, network: Network) -> None:
+        self._network = network
         self.ac.begin(network)
         for control in self._controls:
             control.begin(network)
@@ -69,7 +74,7 @@ class WholeFlow:
             self._hpfcs.observe(measured.take(self._of_hpfcs))
             unsettled = next((c for c in self._controls if c.unsettled), None)
             if unsettled is None:
-                return self._state()
+                return
             unsettled.adjust()
         raise NoSolutionError("converters keep moving onto and off their limits")
 
@@ -78,14 +83,25 @@ class WholeFlow:
         for _ in range(_MAX_MODE_CHANGES):
             live = self.ac.hold(Conditions.join([c.conditions() for c in self._controls]))
             if not self._converters.energise(live[self._of_converters]):
-                return self.ac.solve(self._converters.close)
+                return self.ac.solve(self._close_converters)
         raise NoSolutionError("islands keep being energised and de-energised")
 
-    def _state(self) -> State:
-        return State(
+    def _close_converters(self) -> None:
+        self.ac.terminals.drop_sources()
+        self._converters.close()
+
+    def state(self) -> State:
+        return whole_state(
+            self._network,
+            self._dc.wind.state(),
             **self.ac.tables(),
             dc_buses=self._dc.bus_state(),
             dc_lines=self._dc.line_state(),
             converters=self._converters.state(),
             hpfcs=self._hpfcs.state(),
         )
+
+    def results(self) -> list[Columns]:
+        """What `ac`, `mtdc` and `hpfc` would each report."""
+        dc_side = dc_results(self._network, self._dc, self._converters.state())
+        return [self.ac.results(), dc_side, self._hpfcs.state().columns()]

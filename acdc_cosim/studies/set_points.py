@@ -2,21 +2,27 @@
 
 import numpy as np
 
-from ..network.elements import HpfcMode
+from ..network.elements import ConverterReactiveControl, End, HpfcMode, StatcomControl
 from ..network.model import Network, with_columns
+from ..network.regulated import regulated_rows
 from ..network.state import State
 from ..network.table import Columns, Floats
 
 # An interior-point optimum stays a hair below an active bound.
 _UNCURTAILED_MW = 1e-3
+_RATINGS = [
+    ("branch", "rating_mva"),
+    ("dc_line", "rating_mw"),
+    *(("converter", name) for name in ("i_max_pu", "rating_mva", "sc_max_mva")),
+    ("hpfc", "i_max_pu"),
+    ("statcom", "i_max_pu"),
+]
 
 
 def set_points(network: Network, optimum: State) -> Columns:
     """Every set-point is given, so that any control mode gets there."""
     buses, farms = network.buses, network.wind_farms
-    converters, hpfcs = optimum.converters, optimum.hpfcs
-    vm_pu = optimum.buses.vm_pu
-    v_dc_pu = optimum.dc_buses.v_pu[network.dc_buses.rows_of(converters.dc_bus)]
+    hpfcs, vm_pu = optimum.hpfcs, optimum.buses.vm_pu
     # A farm that need not be curtailed follows the wind until the next dispatch.
     curtailed = optimum.wind_farms.p_mw < farms.usable_mw - _UNCURTAILED_MW
     return {
@@ -24,16 +30,60 @@ def set_points(network: Network, optimum: State) -> Columns:
         "generator.q_set_mvar": optimum.generators.q_mvar,
         "generator.vm_set_pu": _or_nominal(vm_pu[buses.rows_of(optimum.generators.bus)]),
         "wind.p_set_mw": np.where(curtailed, optimum.wind_farms.p_mw, farms.rating_mw),
-        "converter.p_set_mw": converters.p_mw,
-        "converter.q_set_mvar": converters.q_mvar,
-        "converter.vm_set_pu": _or_nominal(vm_pu[buses.rows_of(converters.bus)]),
-        "converter.p_dc_set_mw": converters.p_dc_mw,
-        "converter.v_dc_set_pu": _or_nominal(v_dc_pu),
+        **_of_converters(network, optimum),
+        **_of_regulators(network, optimum),
         "hpfc.p_set_mw": hpfcs.p_mw,
         "hpfc.v1_set_pu": _or_nominal(hpfcs.v1_pu),
         "hpfc.v2_set_pu": _or_nominal(hpfcs.v2_pu),
         "hpfc.q1_set_mvar": hpfcs.q1_mvar,
         "hpfc.q2_set_mvar": hpfcs.q2_mvar,
+    }
+
+
+def _of_converters(network: Network, optimum: State) -> Columns:
+    table, found = network.converters, optimum.converters
+    vm_pu = _or_nominal(optimum.buses.vm_pu[network.buses.rows_of(table.bus)])
+    v_dc_pu = _or_nominal(optimum.dc_buses.v_pu[network.dc_buses.rows_of(table.dc_bus)])
+    # A pinned droop keeps its origin, which is where its dead band lies.
+    dc_kept = table.pin_active & table.droops
+    ac_kept = table.pin_reactive & (table.reactive_control == ConverterReactiveControl.V_DROOP)
+    return {
+        "converter.p_set_mw": np.where(dc_kept, table.p_set_mw, found.p_mw),
+        "converter.p_dc_set_mw": np.where(dc_kept, table.p_dc_set_mw, found.p_dc_mw),
+        "converter.v_dc_set_pu": np.where(dc_kept, table.v_dc_set_pu, v_dc_pu),
+        "converter.q_set_mvar": np.where(ac_kept, table.q_set_mvar, found.q_mvar),
+        "converter.vm_set_pu": np.where(ac_kept, table.vm_set_pu, vm_pu),
+        "converter.modulation_set": _or_nominal(found.modulation),
+        "converter.shift_set_deg": found.shift_deg,
+        "converter.b_set_mvar": found.b_mvar,
+    }
+
+
+def _of_regulators(network: Network, optimum: State) -> Columns:
+    def voltage(kind: str, sag_pu: Floats | float = 0) -> Floats:
+        return _or_nominal(optimum.buses.vm_pu[regulated_rows(network, kind)] + sag_pu)
+
+    def flow(kind: str, quantity: str) -> Floats:
+        table = network.table(kind)
+        ends = (
+            optimum.branches[quantity.format(end)][table["branch"] - 1] for end in ("from", "to")
+        )
+        return np.where(table["end"] == End.FROM, *ends)
+
+    svcs, statcoms = optimum.svcs, optimum.statcoms
+    inside = network.statcoms.control == StatcomControl.QC
+    return {
+        "tap_changer.ratio_set": optimum.tap_changers.ratio,
+        "tap_changer.vm_set_pu": voltage("tap_changer"),
+        "tap_changer.q_set_mvar": flow("tap_changer", "q_{}_mvar"),
+        "phase_shifter.shift_set_deg": optimum.phase_shifters.shift_deg,
+        "phase_shifter.p_set_mw": flow("phase_shifter", "p_{}_mw"),
+        "svc.b_set_mvar": svcs.b_mvar,
+        "svc.vm_set_pu": voltage("svc", network.svcs.droop_pu_per_mvar * svcs.q_mvar),
+        "statcom.q_set_mvar": np.where(inside, statcoms.qc_mvar, statcoms.q_mvar),
+        "statcom.vm_set_pu": voltage(
+            "statcom", network.statcoms.droop_pu_per_mvar * statcoms.q_mvar
+        ),
     }
 
 
@@ -55,10 +105,8 @@ def with_reserves(network: Network, voltage_pu: float, loading: float, hpfc: flo
             **narrowed("dc_bus", "v_min_pu", "v_max_pu", voltage_pu),
             **narrowed("converter", "ec_min_pu", "ec_max_pu", voltage_pu),
             **narrowed("hpfc", "b_min_mvar", "b_max_mvar", shunt_mvar),
-            "branch.rating_mva": network.branches.rating_mva * (1 - loading),
-            "dc_line.rating_mw": network.dc_lines.rating_mw * (1 - loading),
-            "converter.i_max_pu": network.converters.i_max_pu * (1 - loading),
-            "hpfc.i_max_pu": hpfcs.i_max_pu * (1 - loading),
+            **narrowed("statcom", "ec_min_pu", "ec_max_pu", voltage_pu),
+            **{f"{k}.{name}": network.table(k)[name] * (1 - loading) for k, name in _RATINGS},
             "hpfc.v_series_max_pu": hpfcs.v_series_max_pu * (1 - hpfc),
         },
     )

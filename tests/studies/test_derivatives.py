@@ -7,7 +7,7 @@ from acdc_cosim.devices.ac_grid import AcGrid
 from acdc_cosim.devices.branch import BranchFlows, BranchMatrix
 from acdc_cosim.network.topology import energise
 from acdc_cosim.solvers.system import System
-from acdc_cosim.studies.optimal_power_flow import DispatchProblem
+from acdc_cosim.studies.dispatch_problem import DispatchProblem
 
 
 def dense(shape, entries, values):
@@ -44,7 +44,7 @@ def test_the_assembled_derivatives_equal_finite_differences():
     network = ac.read_case(DATA / "v1/case.toml")  # has every device
     problem = DispatchProblem(network)
     problem.solve(network, "losses")
-    system, random = problem._system, np.random.default_rng(0)
+    system, random = problem.system, np.random.default_rng(0)
     x = system.x + random.uniform(-0.02, 0.02, len(system.x))
     weights = random.uniform(-1, 1, len(system.row_lower))
     assert np.allclose(jacobian(system, x), differences(system.values, x), rtol=1e-6, atol=1e-5)

@@ -4,6 +4,7 @@ from acdc_cosim.formats.scenario_file import read_scenario
 from acdc_cosim.runtime.commands import Command, Rules
 from acdc_cosim.runtime.signals import Signals, federates_of
 from acdc_cosim.runtime.single_process import SingleProcess
+from acdc_cosim.runtime.step_record import step_columns
 
 
 def write_scenario(folder, body="", case="two-area-mtdc", steps=4, step_s=300):
@@ -39,4 +40,4 @@ class Stepper:
         reports = self.reports.values()
         self.failure = next((report.failure for report in reports if report.failure), None)
         self.events = [kind for report in reports for kind, _ in report.events]
-        return {key: values for report in reports for key, values in report.columns.items()}
+        return step_columns(self.scenario.network, self.reports)[1]

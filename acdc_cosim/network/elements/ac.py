@@ -24,7 +24,7 @@ class Buses(Table):
     """A row that names a `dc_bus` only stands in for it; see `stand_ins`."""
 
     kind = "bus"
-    id: Ints = column(int)
+    id: Ints = column(int, structural=True)
     slack: Bools = column(bool, False)
     base_kv: Floats = column(float, 0.0)
     area: Ints = column(int, 1)

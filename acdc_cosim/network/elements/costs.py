@@ -12,7 +12,7 @@ from .ac import Power
 class CostRows(Table):
     generator: Ints = column(int, NONE, refers_to="generator")
     converter: Ints = column(int, NONE, refers_to="converter")
-    power: Ints = column(Power, Power.P)
+    power: Ints = column(Power, Power.P, structural=True)
 
     @property
     def curve(self) -> Ints:
@@ -26,7 +26,7 @@ class CostTerms(CostRows):
     """`coefficient` times the MW or Mvar into the AC bus to the power of `degree`, in $/h."""
 
     kind = "cost_term"
-    degree: Ints = column(int)
+    degree: Ints = column(int, structural=True)
     coefficient: Floats = column(float)
 
 

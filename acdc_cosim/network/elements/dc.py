@@ -35,7 +35,7 @@ class ConverterReactiveControl(IntEnum):
 @dataclass(frozen=True, eq=False)
 class DcBuses(Table):
     kind = "dc_bus"
-    id: Ints = column(int)
+    id: Ints = column(int, structural=True)
     base_kv: Floats = column(float, 0.0)
     load_mw: Floats = column(float, 0.0)
     v_pu: Floats = column(float, 1.0)

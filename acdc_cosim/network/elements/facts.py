@@ -52,7 +52,7 @@ class TapChangers(Table):
     kind = "tap_changer"
     branch: Ints = column(int, refers_to="branch")
     control: Ints = column(TapControl, TapControl.V)
-    end: Ints = column(End, End.TO)
+    end: Ints = column(End, End.TO, structural=True)
     regulated_bus: Ints = column(int, NONE, refers_to="bus")
     pinned: Bools = column(bool, False)
     vm_set_pu: Floats = column(float, 1.0)

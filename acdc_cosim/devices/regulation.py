@@ -1,0 +1,188 @@
+"""All regulators together: who holds which voltage, who is at a limit, and what is optimised."""
+
+from collections.abc import Callable
+from enum import IntEnum
+
+import numpy as np
+
+from ..errors import NoSolutionError
+from ..network.groups import among, first_in_group
+from ..network.model import Network
+from ..network.state import Saturation
+from ..network.table import Bools, Ints, Table
+from ..solvers.kernel import KernelTerm, Scalar
+from .branch_flows import TappedBranches
+from .regulator import UNLIMITED, Regulators
+from .statcom import Statcoms
+from .svc import Svcs
+from .tap import PhaseShifters, TapChangers
+
+_TOLERANCE = 1e-7
+# One that has left a limit this often in one solve stays there, which ends any cycle.
+_MAX_RELEASES = 3
+
+
+class _Mode(IntEnum):
+    BELOW = -1
+    CLOSED = 0
+    ABOVE = 1
+    OPEN = 2  # at its set value
+
+
+def following(setting: Scalar, leader: Scalar, *, way: Scalar, lag: Scalar) -> dict[str, Scalar]:
+    return {"loop": way * leader + lag - setting}
+
+
+class Regulation:
+    """Arrays cover all kinds, in the order in which they may claim a bus's voltage."""
+
+    def __init__(self, branches: TappedBranches, network: Network) -> None:
+        self._grid, self._system = grid, system = branches.grid, branches.grid.system
+        self._kinds: dict[str, Regulators] = {
+            "statcoms": Statcoms(grid, network),
+            "svcs": Svcs(grid, network),
+            "tap_changers": TapChangers(branches, network),
+            "phase_shifters": PhaseShifters(branches, network),
+        }
+        self._present = [kind for kind in self._kinds.values() if len(kind.setting)]
+        self._setting, self._own_loop = self._all("setting"), self._all("loop")
+        self._above, self._below = self._all("above"), self._all("below")
+        self._watched = self._all("watched")
+        names = [f"{k.kind} {row + 1}" for k in self._present for row in range(len(k.setting))]
+        self._follow_loop = system.new_rows("{}, which follows another", names)
+        self._following: KernelTerm | None = None
+        self._leader = np.full(len(names), -1)
+        self._no_states: dict[str, Table] = {}
+        for name, kind in self._kinds.items():
+            if kind not in self._present:  # most grids have none, and pay nothing per solve
+                kind.load(network)
+                self._no_states[name] = kind.state()
+
+    def load(self, network: Network, node: Ints, held_nodes: Ints) -> None:
+        """`node` labels the buses that have one voltage; others hold that of the `held_nodes`."""
+        for kind in self._present:
+            kind.load(network)
+        self._pinned = self._joined([network.table(k.kind)["pinned"] for k in self._present], bool)
+        self._node, self._held_nodes = node[self._watched], held_nodes
+        self._running, self._set_value = self._all("running", bool), self._all("set_value", float)
+        self._wanting = self._running & self._all("automatic", bool)
+        self._assign(self._wanting)
+
+    def restart(self) -> None:
+        """Take every device off its limits."""
+        self._mode = np.where(self._able, _Mode.CLOSED, _Mode.OPEN)
+        self._releases = np.zeros(len(self._mode), int)
+
+    def close(self) -> None:
+        if not self._present:
+            return
+        system, mode = self._system, self._mode
+        system.free(self._setting)
+        system.fix(self._setting[mode == _Mode.OPEN], self._set_value[mode == _Mode.OPEN])
+        for rows in self._own_loop, self._follow_loop:
+            system.require(rows, 0, where=(mode == _Mode.CLOSED) & (rows == self._loop))
+        system.require(self._above, 0, where=mode == _Mode.ABOVE)
+        system.require(self._below, 0, where=mode == _Mode.BELOW)
+
+    def adjust(self) -> bool:
+        """Move devices onto and off their limits after a solve. Says whether any moved."""
+        if not self._present:
+            return False
+        values, old = self._system.values(self._system.x), self._mode
+        above, below = values[self._above], values[self._below]
+        beyond = np.where(above > below, 1, -1) * (np.maximum(above, below) > _TOLERANCE)
+        released = (abs(old) == 1) & (old * values[self._loop] < -_TOLERANCE)
+        released &= self._releases < _MAX_RELEASES
+        self._releases = self._releases + released
+        self._mode = np.where(old == _Mode.CLOSED, beyond, old * ~released)
+        return bool((self._mode != old).any())
+
+    @property
+    def can_open(self) -> bool:
+        return bool((self._mode == _Mode.CLOSED).any())
+
+    def close_one_by_one(self, solve: Callable[[], None]) -> None:
+        """After a failed solve: a set-point that no setting reaches leaves no solution to limit.
+
+        Each loop that cannot be closed goes to the limit that it pushes for, or else stays open.
+        """
+        system, loops = self._system, np.flatnonzero(self._mode == _Mode.CLOSED)
+
+        def solve_with(rows: Ints | int, mode: int) -> None:
+            self._mode[rows] = mode
+            self.close()
+            solve()
+
+        solve_with(loops, _Mode.OPEN)
+        for row in loops.tolist():
+            values = system.values(system.x)
+            side = 1 if values[self._loop[row]] > 0 else -1
+            has_limit = values[(self._above if side > 0 else self._below)[row]] > -UNLIMITED / 10
+            for mode in (_Mode.CLOSED, *[side] * int(has_limit), _Mode.OPEN):
+                try:
+                    solve_with(row, mode)
+                    break
+                except NoSolutionError:
+                    if mode == _Mode.OPEN:
+                        raise
+
+    def release(self) -> None:
+        """Leave all but the pinned to an optimiser, within their limits."""
+        system, vm = self._system, self._grid.vm
+        self._wanting = self._wanting & self._pinned
+        self._assign(self._wanting)
+        self.close()
+        rigid = self._all("rigid", bool)
+        free = self._running & ~self._pinned & ~rigid
+        system.free(self._setting[free])
+        for rows in self._above, self._below:
+            system.limit(rows, -np.inf, 0, where=free | self._able & ~rigid)
+        # A bound that an equation holds a voltage on leaves an interior-point method no room.
+        held = vm[self._watched[self._able & self._all("stiff", bool)]]
+        system.bound(held, -np.inf, np.inf)
+
+    def states(self) -> dict[str, Table]:
+        if not self._present:
+            return self._no_states
+        mode = self._mode
+        limit = np.select(
+            [mode == _Mode.BELOW, mode == _Mode.ABOVE, (mode == _Mode.OPEN) & self._wanting],
+            [Saturation.MIN, Saturation.MAX, Saturation.BLOCKED],
+        )
+        states, first = dict(self._no_states), 0
+        for name, kind in self._kinds.items():
+            if count := len(kind.setting):
+                states[name] = kind.state().changed(limit=limit[first : first + count])
+                first += count
+        return states
+
+    def _assign(self, wanting: Bools) -> None:
+        """One device holds a node's voltage. Tap changers behind another move along with it."""
+        node, follows = self._node, self._all("follows", float)
+        wanting = wanting & self._grid.live[self._watched]
+        stiff = wanting & self._all("stiff", bool)
+        leading = first_in_group(node, stiff & ~among(node, self._held_nodes))
+        own = np.arange(len(node))
+        leader_of = np.full(len(self._grid.vm), -1)
+        leader_of[node[leading]] = own[leading]
+        leader = np.where(stiff & (leader_of[node] >= 0), leader_of[node], own)
+        way = follows * follows[leader] * (leader != own)
+        self._able = wanting & (~stiff | leading | (way != 0))
+        self._loop = np.where(way != 0, self._follow_loop, self._own_loop)
+        if (leader != self._leader).any():
+            variables = [self._setting, self._setting[leader]]
+            term = KernelTerm(following, variables, loop=self._follow_loop)
+            self._following, self._leader = (
+                self._system.add(term, replacing=self._following),
+                leader,
+            )
+        if self._following:
+            self._following.set(way=way, lag=self._set_value - way * self._set_value[leader])
+        self.restart()
+
+    def _all(self, name: str, dtype: type = int) -> np.ndarray:
+        return self._joined([getattr(kind, name) for kind in self._present], dtype)
+
+    @staticmethod
+    def _joined(parts: list[np.ndarray], dtype: type) -> np.ndarray:
+        return np.concatenate([np.zeros(0, dtype), *parts])

@@ -1,0 +1,164 @@
+"""The optimisation: the devices of the power flow, with their set-points freed."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+
+from ..devices.ac_grid import AcGrid
+from ..devices.branch import BranchFlows
+from ..devices.converter import Converters
+from ..devices.costs import FurtherCosts
+from ..devices.dc_grid import DcGrid
+from ..devices.generator import Generators
+from ..devices.hpfc import Hpfcs
+from ..devices.regulation import Regulation
+from ..devices.terminal import Terminals, terminal_layout
+from ..devices.wind_farm import WindFarms
+from ..errors import NoSolutionError, listing
+from ..network.costs import require_costs
+from ..network.elements import HpfcMode
+from ..network.groups import among
+from ..network.limits import violations
+from ..network.model import Cell, Network
+from ..network.state import State
+from ..network.table import Bools, Floats, Ints
+from ..network.topology import ac_components, beside_generators, energise
+from ..solvers.elastic import least_violation
+from ..solvers.ipopt import Optimum, minimise
+from ..solvers.system import OBJECTIVE, System
+from .pins import Pins
+from .whole_state import whole_state
+
+
+class DispatchProblem:
+    """Built once per grid. A solve starts from the last optimum if the same things are free.
+
+    Others may add rows on the `generators`' variables to `system` before the first solve.
+    """
+
+    def __init__(self, network: Network) -> None:
+        self.system = system = System()
+        self._grid = grid = AcGrid(system, network)
+        self._branches = BranchFlows(grid, network)
+        self._regulation = Regulation(self._branches.tapped, network)
+        self.generators = generators = Generators(grid, network)
+        self._terminals = terminals = Terminals(grid, *terminal_layout(network))
+        self._dc = DcGrid(system, network)
+        self._wind = WindFarms(system, network, "bus", p=grid.p_balance, q=grid.q_balance)
+        self._converters = Converters(self._dc, network, *terminals.of_converters(network))
+        self._hpfcs = Hpfcs(terminals, network)
+        self._pins = Pins(generators, self._converters, terminals)
+        for source in generators, self._wind, self._dc.wind:
+            system.add(source.cost)
+        powers = {
+            "generator": [generators.p, generators.q],
+            "converter": [self._converters.p, self._converters.q],
+        }
+        self._costs = FurtherCosts(system, network, powers)
+        self.last_optimum: Optimum | None = None
+
+    def solve(
+        self,
+        network: Network,
+        objective: str,
+        held: Collection[Cell] = (),
+        dc_feeders: Bools | None = None,
+    ) -> State:
+        """`held` set-points keep their values. Only `dc_feeders` can energise a DC grid."""
+        if objective == "cost":
+            require_costs(network)
+        if dc_feeders is None:  # a converter can draw on any island but one that it forms alone
+            dc_feeders = ~network.converters.forms_grid | beside_generators(network)
+        self._load(network, dc_feeders)
+        self._release(network, held, priced=objective == "cost")
+        try:
+            optimum = minimise(self.system, near=self.last_optimum)
+        except NoSolutionError as error:
+            optimum = self._after_failure(network, error)
+        self.last_optimum = optimum
+        state = self._state(network, optimum if objective == "cost" else None)
+        if objective == "cost":
+            return replace(state, objective=float(self.system.values(optimum.x)[OBJECTIVE]))
+        curtailed_mw = self._wind.curtailed_mw() + self._dc.wind.curtailed_mw()
+        return replace(state, objective=state.losses_mw + curtailed_mw)
+
+    def _load(self, network: Network, dc_feeders: Bools) -> None:
+        grid, terminals = self._grid, self._terminals
+        self.system.reset()
+        self._islands, dc_live, running = energise(network, dc_feeders)
+        grid.load(network, self._islands)
+        self._branches.load(network)
+        self.generators.load(network)
+        self._wind.load(network, grid.live)
+        at = self.generators.at[self._islands.reference_generators]
+        grid.hold_angles(at, network.buses.va_deg[at])
+        at = terminals.at[: len(running)][self._islands.reference_formers]
+        grid.hold_angles(at, np.zeros(len(at)))
+        nothing = np.zeros(len(terminals.at))
+        terminals.inject(nothing, nothing, nothing > 0)
+        self._dc.load(network, dc_live)
+        self._converters.load(network, running)
+        ends = terminals.at[terminals.first], terminals.at[terminals.second]
+        bypassed = network.hpfcs.first_mode != HpfcMode.PVV
+        groups = ac_components(network, ends[0][bypassed], ends[1][bypassed])
+        self._hpfcs.load(network, only_path=groups[ends[0]] != groups[ends[1]])
+
+    def _release(self, network: Network, held: Collection[Cell], *, priced: bool) -> None:
+        """Unless `priced`, the objective is what is generated and reaches no load or shunt."""
+        grid, generators, running = self._grid, self.generators, self._converters.running
+        generators.release(priced=priced)
+        # A unit that is cut off from all demand shuts down, or its minimum would stop the dispatch.
+        served = grid.rows_of(network.loads.bus[network.loads.in_service])
+        takers = np.concatenate([served, self._terminals.at[: len(running)][running]])
+        label = self._islands.label
+        generators.allow_idling(~among(label[generators.at], label[takers]))
+        capped = np.zeros(len(network.wind_farms), bool)
+        capped[[cell.row for cell in held if cell.column == "wind.p_set_mw"]] = True
+        for farms in self._wind, self._dc.wind:
+            farms.release(capped, priced=priced)
+        counted = {"generator": generators.running & priced, "converter": running & priced}
+        self._costs.load(network, counted)
+        self._branches.price_shunt_power(0 if priced else -1)
+        self._pins.release_converters(network, self._islands)
+        self._pins.hold(network, held, self._hpfcs.mode)
+        buses = np.arange(len(network.buses))
+        self._regulation.load(network, buses, buses[self.system.fixed[grid.vm]])
+        self._regulation.release()
+
+    def _after_failure(self, network: Network, error: NoSolutionError) -> Optimum:
+        """Name the limits that conflict. If none do, the search for them has found a start."""
+        try:
+            nearest = least_violation(self.system)
+        except NoSolutionError:
+            raise error from None
+        self.system.x[:] = nearest.x
+        if not nearest.broken:
+            return minimise(self.system)
+        broken = [
+            each for each in violations(network, self._state(network).columns()) if each.value
+        ]
+        words = listing(broken, separator="; ") or f"{listing(nearest.broken)} is broken"
+        binding = f". Also binding: {listing(nearest.binding)}" if nearest.binding else ""
+        raise NoSolutionError(f"no point meets every limit; at the nearest, {words}{binding}")
+
+    def _state(self, network: Network, priced: Optimum | None = None) -> State:
+        def prices(rows: Ints) -> Floats | float:
+            return priced.multipliers[rows] / network.base_mva if priced else np.nan
+
+        grid, dc = self._grid, self._dc
+        measured = self._terminals.measure(network.base_mva, self._islands)
+        return whole_state(
+            network,
+            dc.wind.state(),
+            buses=grid.bus_state().changed(price_per_mwh=prices(grid.p_balance)),
+            loads=grid.load_state(),
+            generators=self.generators.state(),
+            wind_farms=self._wind.state(),
+            branches=self._branches.state(),
+            dc_buses=dc.bus_state().changed(price_per_mwh=prices(dc.balance)),
+            dc_lines=dc.line_state(),
+            converters=self._converters.state(self._pins.control),
+            hpfcs=self._hpfcs.state(measured.take(slice(len(network.converters), None))),
+            **self._regulation.states(),
+        )

@@ -1,0 +1,82 @@
+"""The set-points that an optimisation must keep: those pinned in the case, and those held."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from ..devices.converter import Converters
+from ..devices.converter_laws import ConverterLaws
+from ..devices.generator import Generators
+from ..devices.terminal import Terminals
+from ..network.dc_roles import dc_roles
+from ..network.elements import ActiveControl, ConverterReactiveControl, HpfcMode
+from ..network.groups import spanning
+from ..network.model import Cell, Network
+from ..network.table import Bools, Ints
+from ..network.topology import Islands
+
+
+class Pins:
+    def __init__(self, generators: Generators, converters: Converters, terminals: Terminals):
+        self._generators, self._converters, self._terminals = generators, converters, terminals
+        self._system, self._laws = generators.system, ConverterLaws(converters)
+
+    def release_converters(self, network: Network, islands: Islands) -> None:
+        """Free each power of each converter, unless its control is pinned."""
+        table, converters, system = network.converters, self._converters, self._system
+        following = converters.running & ~table.forms_grid
+        roles = dc_roles(table, converters.grid, following)
+        self.control = roles.control
+        converters.release(self._needed_ties(roles.tied, table.pin_active, islands))
+        active, reactive = following & table.pin_active, following & table.pin_reactive
+        self._laws.load(network)
+        self._laws.impose(roles.control, active, reactive)
+        by_p = active & (roles.control == ActiveControl.P)
+        by_q = reactive & (table.reactive_control == ConverterReactiveControl.Q)
+        by_vm = (table.reactive_control == ConverterReactiveControl.V) | table.forms_grid
+        by_vm &= converters.running & table.pin_reactive
+        system.fix(converters.p[by_p], table.p_set_mw[by_p] / network.base_mva)
+        system.fix(converters.q[by_q], table.q_set_mvar[by_q] / network.base_mva)
+        system.fix(converters.vm[by_vm], table.vm_set_pu[by_vm])
+
+    def _needed_ties(self, tied: Bools, pinned: Bools, islands: Islands) -> Bools:
+        """The pinned ties, and as many more as give every island and DC grid an angle.
+
+        Those restrict nothing, as they close no loop.
+        """
+        grid, count = self._generators.grid, len(islands.label)
+        island = islands.label[self._terminals.at[: len(tied)]]
+        referenced = np.isin(island, islands.label[self._system.fixed[grid.va] & islands.live])
+        ends = np.where(referenced | ~tied, count, island), count + 1 + self._converters.grid
+        order = np.argsort(~pinned, kind="stable")
+        needed = tied & pinned
+        needed[order] |= spanning(ends[0][order], ends[1][order], tied[order])
+        return needed
+
+    def hold(self, network: Network, held: Collection[Cell], hpfc_mode: Ints) -> None:
+        """Holding a set-point that is not listed here pins its element, or acts in its table."""
+        generators, converters, terminals = self._generators, self._converters, self._terminals
+        base, in_pvv = network.base_mva, hpfc_mode == HpfcMode.PVV
+        holds_voltage = in_pvv | (hpfc_mode == HpfcMode.V)
+        vm_1, vm_2 = terminals.vm[terminals.first], terminals.vm[terminals.second]
+        active = converters.running & ~network.converters.pin_active
+        reactive = converters.running & ~network.converters.pin_reactive
+        # Per set-point: its variables, where it is followed, and its unit's size.
+        targets: dict[str, tuple[Ints, Bools, float]] = {
+            "generator.p_set_mw": (generators.p, generators.running, base),
+            "generator.q_set_mvar": (generators.q, generators.running, base),
+            "generator.vm_set_pu": (generators.grid.vm[generators.at], generators.running, 1),
+            "converter.p_set_mw": (converters.p, active, base),
+            "converter.q_set_mvar": (converters.q, reactive, base),
+            "converter.vm_set_pu": (converters.vm, reactive, 1),
+            "converter.p_dc_set_mw": (converters.p_dc, active, base),
+            "converter.v_dc_set_pu": (converters.v_dc, active, 1),
+            "hpfc.p_set_mw": (terminals.p[terminals.second], in_pvv, base),
+            "hpfc.v1_set_pu": (vm_1, holds_voltage, 1),
+            "hpfc.v2_set_pu": (np.where(in_pvv, vm_2, vm_1), holds_voltage, 1),
+        }
+        for cell in (cell for cell in held if cell.column in targets):
+            variables, followed, unit = targets[cell.column]
+            if followed[cell.row]:
+                value = network.table(cell.kind)[cell.quantity][cell.row]
+                self._system.fix(variables[cell.row], value / unit)
