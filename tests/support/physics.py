@@ -14,19 +14,27 @@ def assert_balanced(network, results):
     def add(bus, power):
         np.add.at(surplus, buses.rows_of(bus), power)
 
-    for kind, sign in ("generator", 1), ("wind", 1), ("converter", 1), ("load", -1):
+    for kind in "generator", "wind", "converter", "statcom", "load":
         if len(table := network.table(kind)):
-            add(table.bus, sign * (results[f"{kind}.p_mw"] + 1j * results[f"{kind}.q_mvar"]))
+            power = results[f"{kind}.p_mw"] + 1j * results[f"{kind}.q_mvar"]
+            add(table.bus[table.bus >= 0], power[table.bus >= 0] * (-1 if kind == "load" else 1))
+    add(network.svcs.bus, 1j * results["svc.b_mvar"] * abs(v[buses.rows_of(network.svcs.bus)]) ** 2)
+    ratio, shift_deg = network.branches.ratio.copy(), network.branches.shift_deg.copy()
+    ratio[network.tap_changers.branch - 1] = results["tap_changer.ratio"]
+    shift_deg[network.phase_shifters.branch - 1] = results["phase_shifter.shift_deg"]
     if len(hpfcs := network.hpfcs):
         add(hpfcs.from_bus, -results["hpfc.p_mw"] - 1j * results["hpfc.q1_mvar"])
         add(hpfcs.to_bus, results["hpfc.p_mw"] + 1j * results["hpfc.q2_mvar"])
     for row, branch in enumerate(network.branches.rows()):
         v_from, v_to = v[buses.rows_of([branch["from_bus"], branch["to_bus"]])]
         if branch["in_service"] and v_from and v_to:
-            inner = v_from / (branch["ratio"] * np.exp(1j * np.radians(branch["shift_deg"])))
+            inner = v_from / (ratio[row] * np.exp(1j * np.radians(shift_deg[row])))
             series = (inner - v_to) / (branch["r_pu"] + 1j * branch["x_pu"])
             into_from = base * inner * np.conj(series + 0.5j * branch["b_pu"] * inner)
             into_to = base * v_to * np.conj(-series + 0.5j * branch["b_pu"] * v_to)
+            into_from -= base * 1j * branch["b_eq_pu"] * abs(inner) ** 2
+            into_from += base * (branch["g_from_pu"] - 1j * branch["b_from_pu"]) * abs(v_from) ** 2
+            into_to += base * (branch["g_to_pu"] - 1j * branch["b_to_pu"]) * abs(v_to) ** 2
             assert abs(into_from.real - results["branch.p_from_mw"][row]) < TOLERANCE_MW
             assert abs(into_to.imag - results["branch.q_to_mvar"][row]) < TOLERANCE_MW
             add([branch["from_bus"], branch["to_bus"]], [-into_from, -into_to])
@@ -38,6 +46,9 @@ def assert_balanced(network, results):
 def _assert_dc_balanced(network, results, v):
     dc_buses, base, v_dc = network.dc_buses, network.base_mva, results["dc_bus.v_pu"]
     drawn = dc_buses.load_mw * (v_dc > 0)
+    for row, farm in enumerate(network.wind_farms.rows()):
+        if farm["dc_bus"] >= 0:
+            drawn[dc_buses.rows_of(farm["dc_bus"])] -= results["wind.p_mw"][row]
     for line in network.dc_lines.rows():
         ends = dc_buses.rows_of([line["from_bus"], line["to_bus"]])
         current = (
@@ -51,6 +62,9 @@ def _assert_dc_balanced(network, results, v):
             pc = (ec * current.conjugate()).real
             c = station["loss_c_inverting_pu" if pc > 0 else "loss_c_rectifying_pu"]
             loss = station["loss_b_pu"] * abs(current) + c * abs(current) ** 2
+            v_own = v_dc[dc_buses.rows_of(station["dc_bus"])]
+            i_dc = abs(results["converter.p_dc_mw"][row]) / base / v_own
+            loss += station["loss_g_pu"] * v_own**2 + station["loss_dc_pu"] * i_dc
             p_dc_mw = base * (pc + loss) + station["loss_a_mw"]
             # Near zero current or power the product rounds off the kink and the jump of the loss.
             assert (
@@ -58,6 +72,11 @@ def _assert_dc_balanced(network, results, v):
                 < (1e-6 if abs(pc) > 0.02 else 0.1) + TOLERANCE_MW
             )
             assert abs(abs(ec) - results["converter.ec_pu"][row]) < 1e-7
+            assert abs(abs(ec) / v_own - results["converter.modulation"][row]) < 1e-7
+            assert (
+                abs(np.angle(ec * np.exp(-1j * np.radians(results["converter.ec_deg"][row]))))
+                < 1e-6
+            )
             drawn[dc_buses.rows_of(station["dc_bus"])] += results["converter.p_dc_mw"][row]
     assert abs(drawn).max() < TOLERANCE_MW
 
