@@ -8,13 +8,17 @@ STUBS := acdc_cosim/control/v1
 protoc = PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m grpc_tools.protoc -Iproto \
 	--python_out=$(1) --grpc_python_out=$(1) --mypy_out=quiet:$(1) --mypy_grpc_out=quiet:$(1) $(PROTO)
 
-.PHONY: demo test lint stubs check-stubs install lock
+.PHONY: demo test sweep lint stubs check-stubs install lock
 
 demo: install
 	$(BIN)/acdc-cosim run demo
 
 test: $(VENV)/dev.stamp
 	$(BIN)/python -m pytest
+
+# Public cases in full; the tests take a sample. `make sweep SWEEPS=matpower` runs one of them.
+sweep: $(VENV)/dev.stamp
+	PYTHONPATH=tests $(BIN)/python -m sweeps $(SWEEPS)
 
 lint: $(VENV)/dev.stamp
 	$(BIN)/ruff check .

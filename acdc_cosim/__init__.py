@@ -11,7 +11,8 @@ from .errors import CommandError, Error, InputError, InputWarning, NoSolutionErr
 
 if TYPE_CHECKING:
     from .control.client import Client
-    from .formats.cases import read_case, write_case
+    from .formats.cases import read_case
+    from .formats.saving import write_case
     from .network.edits import with_changes
     from .network.model import Network
     from .network.state import State
@@ -46,7 +47,7 @@ _HOMES = {
     "State": "network.state",
     "read_case": "formats.cases",
     "with_changes": "network.edits",
-    "write_case": "formats.cases",
+    "write_case": "formats.saving",
 }
 
 

@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from ..control.address import DEFAULT_ADDRESS
+from ..formats.dialects import DIALECTS
 
 _PATTERNS = "signal names, or patterns like 'bus.*.vm_pu' (default: all)"
-_CASE = "a MATPOWER .m file, a .toml case, or a bundled name"
+_CASE = "a MATPOWER .m or .mat file, a PSS/E .raw file, a .toml case, or a bundled name"
 
 
 class _Version(Action):
@@ -67,9 +68,41 @@ def parser() -> ArgumentParser:
     opf = _command(commands, "opf", "studies.optimal_power_flow", "solve an optimal power flow")
     opf.add_argument("--objective", choices=["cost", "losses"], default="cost")
     for study in pf, opf:
-        study.add_argument("case", metavar="CASE", help=_CASE)
+        _case_options(study, "CASE")
         study.add_argument("--all", action="store_true", help="show long tables too")
+
+    about = "write a case in another format"
+    _convert_options(_command(commands, "convert", "convert.convert", about, json=False))
     return top
+
+
+def _case_options(command: ArgumentParser, name: str) -> None:
+    command.add_argument("case", metavar=name, help=_CASE)
+    command.add_argument("--dc", metavar="FILE", help="MatACDC's DC file for a MATPOWER case")
+    command.add_argument(
+        "--fubm-loss",
+        choices=["squared", "linear"],
+        default="squared",
+        help="what ALPHA2 of a MATPOWER-FUBM case multiplies: the squared current, as in that "
+        "program (default), or the current",
+    )
+
+
+def _convert_options(command: ArgumentParser) -> None:
+    _case_options(command, "IN")
+    about = f"the new file; its suffix gives the format: {', '.join(DIALECTS)}"
+    command.add_argument("out", type=Path, metavar="OUT", help=about)
+    command.add_argument(
+        "--dialect",
+        metavar="NAME",
+        help=f"of .m and .mat: {', '.join(DIALECTS['.m'])} (default: by the case's DC elements; "
+        f"matacdc adds a file OUT_dc). Of .raw: {', '.join(sorted(DIALECTS['.raw']))} "
+        f"(default: {DIALECTS['.raw'][0]})",
+    )
+    command.add_argument(
+        "--lossy", action="store_true", help="warn of what the format cannot hold, and write it"
+    )
+    command.add_argument("--overwrite", action="store_true", help="replace OUT if it exists")
 
 
 def _ctl_commands(ctl: ArgumentParser) -> None:

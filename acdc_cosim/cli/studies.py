@@ -12,7 +12,7 @@ from ..report.operating_point import print_state, state_document
 def power_flow(arguments: Namespace) -> bool:
     from ..studies.power_flow import PowerFlow
 
-    network = read_case(arguments.case)
+    network = read_case(arguments.case, dc=arguments.dc, fubm_loss=arguments.fubm_loss)
     flow = PowerFlow(network, limits=arguments.limits, shared_slack=arguments.shared_slack)
     return _show(arguments, network, flow.solve(), None)
 
@@ -20,7 +20,7 @@ def power_flow(arguments: Namespace) -> bool:
 def optimal_power_flow(arguments: Namespace) -> bool:
     from ..studies.optimal_power_flow import OptimalPowerFlow
 
-    network = read_case(arguments.case)
+    network = read_case(arguments.case, dc=arguments.dc, fubm_loss=arguments.fubm_loss)
     optimum = OptimalPowerFlow(network, arguments.objective).solve()
     return _show(arguments, network, optimum, arguments.objective)
 

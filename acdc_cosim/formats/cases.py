@@ -1,54 +1,80 @@
-"""Reading and writing a case, whatever its format."""
+"""Reading a case, whatever its format."""
 
 import warnings
 from pathlib import Path
+from typing import cast, get_args
 
 import numpy as np
 
-from ..errors import InputError, InputWarning, listing
+from ..errors import InputError, InputWarning, listing, unknown
 from ..network.model import Network
 from ..network.topology import with_grid_formers
 from . import own_case
+from .dialects import DIALECTS
 from .locate import locate
-from .matpower.fubm import FubmLoss
-from .matpower.reader import read_matpower
+from .matpower.columns import FubmLoss
+from .matpower.reading.case import read_matpower
+from .psse import read_raw
 from .toml_file import TomlFile
 
 
-def read_case(case: str | Path, *, fubm_loss: FubmLoss = "squared") -> Network:
-    """Read a MATPOWER `.m` file, a `.toml` file in our format, or a bundled case by name."""
-    return with_island_references(load_case(locate("case", case), fubm_loss=fubm_loss))
+def read_case(
+    case: str | Path, *, dc: str | Path | None = None, fubm_loss: FubmLoss = "squared"
+) -> Network:
+    """Read a MATPOWER `.m` or `.mat` file, a PSS/E `.raw`, our `.toml`, or a bundled case by name.
 
-
-def write_case(network: Network, path: str | Path) -> None:
-    """Write a case in our format. The file must not exist yet."""
-    try:
-        with Path(path).open("x", encoding="utf-8") as file:
-            file.write(own_case.own_case_text(network))
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
+    `dc` is MatACDC's DC file for a MATPOWER case. `fubm_loss` says whether ALPHA2 of a
+    MATPOWER-FUBM case multiplies the `"squared"` current, as in that program, or is `"linear"`.
+    """
+    path, dc_path = locate("case", case), None if dc is None else locate("DC", dc)
+    return with_island_references(load_case(path, dc=dc_path, fubm_loss=_loss_model(fubm_loss)))
 
 
 def load_case(
     path: Path,
     within: Path | None = None,
     extenders: tuple[Path, ...] = (),
+    *,
+    dc: Path | None = None,
     fubm_loss: FubmLoss = "squared",
 ) -> Network:
-    if path.suffix.lower() == ".m":
-        return read_matpower(path, fubm_loss)
-    if path.suffix.lower() != ".toml":
-        raise InputError(f"{path}: a case must be a MATPOWER .m file or a .toml file")
+    suffix = path.suffix.lower()
+    if suffix not in DIALECTS:
+        raise InputError(f"{path}: the name of a case must end in one of {listing(DIALECTS)}")
+    if suffix in (".m", ".mat"):
+        return read_matpower(path, dc, fubm_loss)
+    if dc or fubm_loss != "squared":
+        raise InputError(f"{path}: a DC file or a FUBM loss goes only with a .m or .mat case")
+    if suffix == ".raw":
+        return read_raw(path)
     file = TomlFile.read(path)
     file.require_version("case", own_case.VERSION)
-    extended = None
-    if "extends" in file.data:
-        with file.blame("extends"):
-            if path.resolve() in extenders:
-                raise InputError("the case extends itself")
-            parent = locate("case", str(file.data["extends"]), path.parent, within)
-            extended = load_case(parent, within, (*extenders, path.resolve()))
-    return own_case.read_own_case(file, extended)
+    return own_case.read_own_case(file, _extended(file, within, extenders))
+
+
+def _extended(file: TomlFile, within: Path | None, extenders: tuple[Path, ...]) -> Network | None:
+    data, folder, here = file.data, file.path.parent, file.path.resolve()
+    if "extends" not in data:
+        for key in sorted({"dc", "fubm_loss"} & data.keys()):
+            raise file.error(
+                (key,), "this says how to read the case in 'extends', which is missing"
+            )
+        return None
+    with file.blame("dc"):
+        dc = locate("DC", str(data["dc"]), folder, within) if "dc" in data else None
+    with file.blame("fubm_loss"):
+        fubm_loss = _loss_model(data.get("fubm_loss", "squared"))
+    with file.blame("extends"):
+        if here in extenders:
+            raise InputError("the case extends itself")
+        parent = locate("case", str(data["extends"]), folder, within)
+        return load_case(parent, within, (*extenders, here), dc=dc, fubm_loss=fubm_loss)
+
+
+def _loss_model(name: object) -> FubmLoss:
+    if name not in get_args(FubmLoss):
+        raise InputError(unknown("FUBM loss", str(name), get_args(FubmLoss)))
+    return cast(FubmLoss, name)
 
 
 def with_island_references(network: Network) -> Network:

@@ -15,7 +15,7 @@ from ..network.validation import ElementError, validate
 from .toml_file import Place, TomlFile, flattened
 
 VERSION = 1
-_SETTINGS = ["case_version", "name", "base_mva", "extends", "changes"]
+_SETTINGS = ["case_version", "name", "base_mva", "extends", "dc", "fubm_loss", "changes"]
 
 
 def read_own_case(file: TomlFile, extended: Network | None) -> Network:

@@ -30,7 +30,7 @@ def read_scenario(
 ) -> Scenario:
     """`steps` replaces the duration. With `within`, files are looked for there and only there."""
     path = locate("scenario", name, within or Path(), within)
-    if path.suffix.lower() == ".m":
+    if path.suffix.lower() in (".m", ".mat", ".raw"):
         raise InputError(f"{path}: this is a case; a scenario is a .toml file that names its case")
     file = TomlFile.read(path)
     file.require_version("scenario", VERSION)

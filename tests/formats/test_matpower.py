@@ -105,7 +105,15 @@ def test_encodings(tmp_path, encoding):
         (edited("mpc.dcpol = 2;", ""), r"line 49: DC lines need mpc.dcpol"),
         (edited("mpc.gen =", "mpc.gens ="), r"assigns no mpc.gen"),
         (TEXT[: TEXT.index("\t20\t1\t150")], r"line 7: the table mpc.bus is never closed"),
-        (TEXT + "mpc.dcline = [10 20 1 5 5];", r"line 52: .*dcline"),
+        (TEXT + "mpc.dcline = [10 20 1 5 5];", r"line 52: dcline has 5 columns, but needs 17"),
+        (edited("'2'", "'3'"), r"line 3: versions 1 and 2 can be read, not 3"),
+        (edited("2\t0\t0\t2\t1", "3\t0\t0\t2\t1"), r"line 31: model in gencost must be one of"),
+        (edited("2\t0\t0\t2\t1", "1\t0\t0\t2\t1"), r"line 31: n in gencost does not fit"),
+        (edited("0.05\t15", "0.05\tNaN"), r"line 30: a cost must be a finite number"),
+        (
+            TEXT + "mpc.gencost = [2 0 0 1 0 0 0 0\n2 0 0 1 0 0 0 0\n1 0 0 2 9 1 5 2];",
+            r"line 54: cost_point 2: output is 5.0, but must be above",
+        ),
         (TEXT + "mpc.bus(:, 3) = scale(mpc.bus);", r"line 52: cannot apply .*'scale' is not"),
         (TEXT + "k = find(x);\nmpc.gen(k, 2) = 0;", r"line 52: cannot apply 'k = find"),
         (TEXT + "mpc.bus(9, 3) = 1;", r"line 52: .*not a whole number from 1 to 4"),
@@ -152,6 +160,54 @@ def test_statements_after_the_tables_are_applied(tmp_path, code, p_mw):
 
 def test_a_cell_may_be_an_expression(tmp_path):
     assert read(tmp_path, edited("150\t30.5", "450/sqrt(9)\t30.5")).loads.p_set_mw[1] == 150
+
+
+def test_costs_of_every_kind(tmp_path):
+    costs = """mpc.gencost = [
+        2 0 0 4  0.001 0 20 100 0 0
+        1 0 0 3  10 150 50 800 100 2000
+        1 0 0 3  0 7 0 7 0 7
+        2 0 0 3  0.5 0 0 0 0 0
+        2 0 0 0  0 0 0 0 0 0
+        1 0 0 2  -5 1 5 2 0 0
+    ];"""
+    network = read(tmp_path, TEXT + costs)
+    assert network.generators.cost_per_mwh == approx([20, np.nan, 0], nan_ok=True)
+    assert list(network.generators.cost_per_h) == [100, 0, 7]
+    terms, points = (
+        [(row["generator"], *list(row.values())[2:]) for row in table.rows()]
+        for table in (network.cost_terms, network.cost_points)
+    )
+    assert terms == [(1, "p", 3, 0.001), (1, "q", 2, 0.5)]
+    assert points == [
+        *((2, "p", 10, 150), (2, "p", 50, 800), (2, "p", 100, 2000)),
+        *((3, "q", -5, 1), (3, "q", 5, 2)),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("code", "message"),
+    [
+        ("mpc.A = sparse(1, 2, 3);", "line 52: the user constraints in mpc.A are ignored"),
+        ("mpc.reserves.req = 5;", "line 52: the reserve requirements in mpc.reserves"),
+        ("mpc.if.map = [1 2];", "line 52: the interface limits"),
+        ("mpc.gen(2, 9:10) = [0 -5];", "line 17: generator 2: a dispatchable load does not keep"),
+        (
+            "mpc.gen = [10 0 0 9 -9 1 100 1 9 0 0 9 -9 9 -4 4]; mpc.gencost = [];",
+            "generator 1: the capability curve is ignored",
+        ),
+    ],
+)
+def test_what_would_change_matpowers_optimum_is_not_ignored_silently(tmp_path, code, message):
+    with pytest.warns(ac.InputWarning, match=message):
+        read(tmp_path, TEXT + code)
+
+
+@pytest.mark.parametrize("version", ["mpc.version = '1';", ""])
+def test_flows_of_a_solved_version_1_case_are_no_angle_limits(tmp_path, version):
+    text = edited("mpc.version = '2';", version).replace("360;", "360 0 0;")
+    network = read(tmp_path, text.replace("-30\t30;", "-30 30 0 0;"))
+    assert np.isinf(network.branches.angle_max_deg).all()
 
 
 def test_damaged_files_give_only_our_own_errors(tmp_path):

@@ -24,6 +24,8 @@ _ASSIGNMENT = re.compile(r"([A-Za-z][\w.]*)\s*([({].*?)?\s*(?<![=<>~])=(?!=)(.*)
 _FUNCTION = re.compile(r"function\b\s*(?:\[?\s*(\w+)\s*\]?\s*=)?.*")
 _INDICES = re.compile(r"\[([\w\s,~]*)\]\s*=\s*(idx_\w+)(?:\(\))?")
 _PRINTING = re.compile(r"(?:disp|fprintf|warning|clc|format)\b[^=]*")
+# We always use `dcline`; MATPOWER has to be told.
+_DCLINE_ON = re.compile(r"""(\w+)\s*=\s*toggle_dcline\(\s*\1\s*,\s*['"](?:on|ON)['"]\s*\)""")
 _BLOCK_WORDS = ("if", "for", "parfor", "while", "switch", "try")
 
 # What MATPOWER's index functions return, in order: names, and the columns that they stand for.
@@ -71,7 +73,7 @@ class _Script:
         word = "" if statement.rows is not None else re.split(r"\W", code, maxsplit=1)[0]
         if word in (*_BLOCK_WORDS, "elseif", "else", "end", "endif", "endfunction"):
             self._branch(statement, word, code.removeprefix(word).strip())
-        elif not self._running:
+        elif not self._running or _DCLINE_ON.fullmatch(code):
             return
         elif statement.rows is not None:
             self._assign_table(statement, statement.rows)
@@ -132,6 +134,8 @@ class _Script:
         lookup, old = self._lookup(), self.variables.get(name)
         if name == self.struct and not index and expression.strip() in ("struct", "struct()"):
             return
+        if name in ("version", f"{self.struct}.version"):  # the one string whose value counts
+            expression = expression.strip(" '\"")
 
         def numbers() -> Floats:
             value = evaluate(expression, lookup)

@@ -11,6 +11,7 @@ from ..text import read_text
 _STRING = r"""'(?:[^'\n]|'')*'|"[^"\n]*\""""
 # A quote right after a name or a bracket transposes; anywhere else it opens a string.
 _STRING_OR_COMMENT = re.compile(rf"(?<![\w\]\)}}.'])(?:{_STRING})|[%#].*|\.\.\..*")
+_PLAIN_STRING = re.compile(r"""['"][\w.]*['"]""")  # has nothing that could pass for code
 _TABLE_START = re.compile(r"([A-Za-z][\w.]*)\s*=\s*[\[{]")
 
 
@@ -68,7 +69,7 @@ def _first_statement(code: str) -> tuple[str, str]:
 
 
 def _code_lines(text: str) -> Iterator[tuple[int, str, str]]:
-    """Line number, code and comment, with continued lines joined and strings emptied."""
+    """Line number, code and comment, with continued lines joined and most strings emptied."""
     comment_depth, pending, first = 0, "", 0
     for number, line in enumerate(text.split("\n"), 1):
         stripped = line.strip()
@@ -78,7 +79,8 @@ def _code_lines(text: str) -> Iterator[tuple[int, str, str]]:
         parts, at, tail = [], 0, ""
         for match in _STRING_OR_COMMENT.finditer(stripped):
             is_string = match[0][0] in "'\""
-            parts += [stripped[at : match.start()], "''" * is_string]
+            kept = match[0] if _PLAIN_STRING.fullmatch(match[0]) else "''" * is_string
+            parts += [stripped[at : match.start()], kept]
             at, tail = match.end(), "" if is_string else match[0]
         first = first if pending else number
         pending += "".join(parts) + stripped[at:] + " "

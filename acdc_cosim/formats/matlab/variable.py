@@ -46,3 +46,8 @@ class Variable:
         if self.numbers().size != 1:
             raise self.error(f"{self.name} must be one number")
         return float(self.numbers().item())
+
+    def positive(self) -> float:
+        if not 0 < (value := self.number()) < np.inf:
+            raise self.error(f"{self.name} must be positive, not {value:g}")
+        return value

@@ -1,1 +1,1 @@
-"""MATPOWER cases and their dialects. Each module maps one set of matrices."""
+"""MATPOWER cases and their dialects."""

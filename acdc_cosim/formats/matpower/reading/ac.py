@@ -2,21 +2,17 @@
 
 import numpy as np
 
-from ...network.elements import Branches, Buses, Generators, Loads, ReactiveControl
-from ..matlab.table import MatlabTable
+from ....network.elements import Branches, Buses, Generators, Loads, ReactiveControl
+from ...matlab.table import MatlabTable
+from ..columns import ISOLATED, PQ, PV, SLACK
 from .parts import Part
-
-PQ, PV, SLACK, ISOLATED = 1, 2, 3, 4
-
-BUS = "bus_i type Pd Qd Gs Bs area Vm Va baseKV zone Vmax Vmin"
-# Version 2 added the `_MORE` columns.
-GEN = "bus Pg Qg Qmax Qmin Vg mBase status Pmax Pmin"
-GEN_MORE = "Pc1 Pc2 Qc1min Qc1max Qc2min Qc2max ramp_agc ramp_10 ramp_30 ramp_q apf"
-BRANCH = "fbus tbus r x b rateA rateB rateC ratio angle status"
-BRANCH_MORE = "angmin angmax"
 
 
 def read_buses(bus: MatlabTable) -> Buses:
+    bus.refuse(
+        np.isinf(bus["type"]),
+        "MatACDC's infinite buses are not supported; give this one type 3 and a generator",
+    )
     kind = bus.choices("type", (PQ, PV, SLACK, ISOLATED))
     return Buses.build(
         len(bus),

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ...errors import InputError
-from ...network.model import Network, with_tables
-from ...network.table import Table
-from ...network.validation import ElementError, validate
-from ..matlab.table import MatlabTable
+from ....errors import InputError
+from ....network.model import Network, with_tables
+from ....network.table import Table
+from ....network.validation import ElementError, validate
+from ...matlab.table import MatlabTable
 
 
 class Part(NamedTuple):

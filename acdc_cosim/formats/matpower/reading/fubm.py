@@ -5,11 +5,11 @@ bus and branch keeps its place in the file.
 """
 
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Self
 
 import numpy as np
 
-from ...network.elements import (
+from ....network.elements import (
     ActiveControl,
     Branches,
     Buses,
@@ -21,21 +21,12 @@ from ...network.elements import (
     TapChangers,
     TapControl,
 )
-from ...network.table import NONE, Bools, Floats, Ints
-from ...network.topology import components
-from ..matlab.table import MatlabTable
+from ....network.table import NONE, Bools, Floats, Ints
+from ....network.topology import components
+from ...matlab.table import MatlabTable
+from ..columns import NO_VSC, TYPE_II, TYPE_III, TYPE_III_SLACK, FubmLoss
 from . import ac
 from .parts import Part
-
-FubmLoss = Literal["squared", "linear"]
-
-BRANCH = (
-    f"{ac.BRANCH} {ac.BRANCH_MORE} PF QF PT QT MU_SF MU_ST MU_ANGMIN MU_ANGMAX VF_SET VT_SET "
-    "TAP_MAX TAP_MIN CONV BEQ K2 BEQ_MIN BEQ_MAX SH_MIN SH_MAX GSW ALPHA1 ALPHA2 ALPHA3 KDP"
-)
-# MATPOWER's own results end at column 21. A table that gets as far as the losses is meant as FUBM.
-LEAST_COLUMNS = 34
-NO_VSC, TYPE_I, TYPE_II, TYPE_III, TYPE_III_SLACK = range(5)
 
 
 @dataclass(frozen=True, eq=False)

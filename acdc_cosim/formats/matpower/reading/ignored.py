@@ -1,9 +1,9 @@
-"""Warnings about what would change MATPOWER's optimal power flow, and does not change ours."""
+"""Warnings about what would change MATPOWER's results, and does not change ours."""
 
 from collections.abc import Mapping
 
-from ..matlab.table import MatlabTable
-from ..matlab.variable import Variable
+from ...matlab.table import MatlabTable
+from ...matlab.variable import Variable
 
 _FIELDS = {
     "A": "user constraints",
@@ -13,6 +13,7 @@ _FIELDS = {
     "reserves": "reserve requirements",
     "if": "interface limits",
     "softlims": "soft limits",
+    "bus3p": "three-phase buses",
 }
 
 

@@ -5,15 +5,12 @@ from typing import Self
 
 import numpy as np
 
-from ...network.elements import CostPoints, CostTerms, Generators, Power
-from ...network.table import Bools, Floats, Ints
-from ..matlab.table import MatlabTable
-from ..matlab.variable import Variable
+from ....network.elements import CostPoints, CostTerms, Generators, Power
+from ....network.table import Bools, Floats, Ints
+from ...matlab.table import MatlabTable
+from ...matlab.variable import Variable
+from ..columns import COST, PIECEWISE, POLYNOMIAL, QUADRATIC
 from .parts import Part
-
-PIECEWISE, POLYNOMIAL = 1, 2
-COST = "model startup shutdown n"
-QUADRATIC = ("cost_per_h", "cost_per_mwh", "cost_per_mw2h")
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,1 @@
+"""From matrices to a network. Each module maps one set of them."""

@@ -1,0 +1,125 @@
+"""Writing a case in any format. Each file is read back, to find what it would lose."""
+
+import warnings
+from collections.abc import Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from ..errors import InputError, InputWarning, listing, unknown
+from ..network.elements import ActiveControl
+from ..network.model import Network, with_tables
+from ..network.topology import with_grid_formers
+from .cases import load_case
+from .dialects import DIALECTS
+from .losses import compare
+from .matlab.output import Fields
+from .matpower.writing.case import matpower_files, nearest_dialect
+from .own_case import own_case_text
+from .psse import raw_text
+
+
+def write_case(
+    network: Network,
+    path: str | Path,
+    *,
+    dialect: str | None = None,
+    lossy: bool = False,
+    overwrite: bool = False,
+) -> None:
+    """Write a case in the format that the suffix names: `.toml`, `.m`, `.mat` or `.raw`.
+
+    Raises `InputError` if the file exists, unless `overwrite`, or if it cannot hold all of the
+    network, unless `lossy`, which warns of each loss.
+    """
+    save_case(network, Path(path), dialect=dialect, lossy=lossy, overwrite=overwrite)
+
+
+def save_case(
+    network: Network,
+    path: Path,
+    *,
+    dialect: str | None = None,
+    lossy: bool = False,
+    overwrite: bool = False,
+    extra: Fields | None = None,
+) -> tuple[str, list[Path]]:
+    """Returns the dialect and the files. `extra` are further fields of a MATPOWER case."""
+    dialect = _dialect(network, path, dialect)
+    try:
+        files = _contents(network, path, dialect, extra or {})
+    except InputError as error:
+        raise InputError(f"{path}: the case cannot be written as {dialect}: {error}") from None
+    try:
+        for target in files:
+            if target.is_dir():
+                raise InputError(f"{target}: this is a folder")
+            if target.exists() and not overwrite:
+                raise InputError(f"{target}: the file exists; --overwrite replaces it")
+        # Beside the target, so that moving a finished file there is atomic.
+        with TemporaryDirectory(prefix=".", dir=path.parent) as folder:
+            drafts = {target: Path(folder, target.name) for target in files}
+            for target, draft in drafts.items():
+                draft.write_bytes(files[target])
+            if dialect != "toml":
+                _check(network, path, list(drafts.values()), dialect, lossy)
+            _publish(drafts, overwrite)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    return dialect, list(files)
+
+
+def _dialect(network: Network, path: Path, asked: str | None) -> str:
+    if not (known := DIALECTS.get(path.suffix.lower())):
+        raise InputError(f"{path}: the name must end in one of {listing(DIALECTS)}")
+    if asked is None:
+        return nearest_dialect(network) if "matpower" in known else known[0]
+    if asked not in known:
+        raise InputError(f"{path}: {unknown(f'{path.suffix} dialect', asked, known)}")
+    return asked
+
+
+def _contents(network: Network, path: Path, dialect: str, extra: Fields) -> dict[Path, bytes]:
+    if dialect == "toml":
+        return {path: own_case_text(network).encode()}
+    # No other format has a word for it. Reading finds the islands that need a grid former.
+    converters = network.converters
+    control = np.where(converters.forms_grid, ActiveControl.P, converters.active_control)
+    network = with_tables(network, converters.changed(active_control=control))
+    if dialect.startswith("raw"):
+        return {path: raw_text(network, int(dialect.removeprefix("raw"))).encode()}
+    return matpower_files(network, path, dialect, extra)
+
+
+def _check(network: Network, path: Path, drafts: list[Path], dialect: str, lossy: bool) -> None:
+    is_linear = dialect == "fubm" and network.converters.loss_b_pu.any()
+    try:
+        with warnings.catch_warnings(action="ignore", category=InputWarning):
+            dc = drafts[1] if len(drafts) > 1 else None
+            copy = load_case(drafts[0], dc=dc, fubm_loss="linear" if is_linear else "squared")
+    except InputError as error:
+        cause = str(error).split(": ", 1)[-1]  # without the place in a file that will not exist
+        raise InputError(f"{path}: the case cannot be written as {dialect}: {cause}") from None
+    losses, renumbered = compare(with_grid_formers(network), with_grid_formers(copy))
+    if losses and not lossy:
+        raise InputError(
+            f"{path}: {dialect} cannot hold all of the case. A .toml file can, "
+            "and --lossy accepts these changes:" + "".join(f"\n  {loss}" for loss in losses)
+        )
+    notes = losses + [f"each {kind} is kept, but some get other ids" for kind in renumbered]
+    if is_linear:
+        notes.append("read it with --fubm-loss linear; MATPOWER-FUBM takes ALPHA2 as quadratic")
+    for note in notes:
+        warnings.warn(f"{path}: {note}", InputWarning, stacklevel=4)
+
+
+def _publish(drafts: Mapping[Path, Path], overwrite: bool) -> None:
+    with ExitStack() as undo:
+        for target in () if overwrite else drafts:
+            target.touch(exist_ok=False)  # in case it has appeared since we looked
+            undo.callback(target.unlink)
+        for target, draft in drafts.items():
+            draft.replace(target)
+        undo.pop_all()
