@@ -9,6 +9,7 @@ from support import DATA
 from support.files import with_code
 from support.processes import cli, cli_json
 from sweeps.matpower_cases import FOLDER as MATPOWER
+from sweeps.matpower_cases import pypower_flow
 
 import acdc_cosim as ac
 from acdc_cosim.formats.losses import compare
@@ -72,6 +73,15 @@ def test_version_1_returns_its_matrices_by_position(tmp_path):
     ac.write_case(ac.read_case(MATPOWER / "case9.m"), tmp_path / "9-bus.m", dialect="matpower1")
     header = (tmp_path / "9-bus.m").read_text().splitlines()[0]
     assert header == "function [baseMVA, bus, gen, branch, areas, gencost] = case_9_bus"
+
+
+def test_pypower_solves_what_we_write(tmp_path):
+    """Shunts that MATPOWER's branches lack move to the buses, which keeps the power flow."""
+    shunts = {"branch.2.g_from_pu": 0.01, "branch.2.b_to_pu": 0.05, "branch.2.b_eq_pu": 0.04}
+    network = ac.with_changes(ac.read_case(PLAIN), shunts | {"branch.2.ratio": 0.95})
+    ac.write_case(network, tmp_path / "copy.m", lossy=True)
+    theirs = pypower_flow(tmp_path / "copy.m")["bus"]
+    assert ac.PowerFlow(network).solve().buses.vm_pu == approx(theirs[:, 7], abs=1e-8)
 
 
 def test_fubm_keeps_a_set_point_of_zero_and_tells_of_a_linear_loss(tmp_path):

@@ -3,8 +3,10 @@ import pytest
 from pytest import approx
 from support import DATA
 from support.files import with_code
+from sweeps import matpower_cases
 
 import acdc_cosim as ac
+from acdc_cosim.network.model import with_tables
 
 
 def test_a_link_is_two_converters_on_a_dc_bus():
@@ -27,6 +29,32 @@ def test_costs_are_of_the_power_into_the_from_bus():
     assert sum(terms.coefficient * (-40.0) ** terms.degree) == approx(0.01 * 40**2 + 2 * 40 + 1)
     assert list(points.converter) == [5, 5, 5]
     assert list(zip(points.output, points.cost_per_h, strict=True)) == [(-30, 15), (0, 0), (25, 50)]
+
+
+def test_power_flow_is_pypowers_with_generators_for_the_links():
+    passed, detail = matpower_cases.check_file(DATA / "links.m")
+    assert passed and "within" in detail, detail
+
+
+def test_the_optimum_of_matpowers_test_case():
+    """From an independent solve, which with the capability curves gives MATPOWER's stored flows."""
+    network = ac.read_case(matpower_cases.FOLDER.parent / "lib/t/t_case9_dcline.m")
+    free = with_tables(network, network.cost_terms.take(network.cost_terms.converter < 0))
+    optimum = ac.OptimalPowerFlow(free).solve()
+    assert optimum.objective == approx(6444.0674, abs=1e-3)
+    assert optimum.converters.p_mw == approx([-10, 8.9, -2, 2, 0, 0, -10, 9.5], abs=1e-4)
+
+
+def test_the_optimum_pays_for_the_links():
+    optimum = ac.OptimalPowerFlow(ac.read_case(DATA / "links.m")).solve()
+    (first_mw, second_mw), flows_mw = optimum.generators.p_mw, -optimum.converters.p_mw[::2]
+    costs_per_h = [
+        0.01 * first_mw**2 + 10 * first_mw,
+        np.interp(second_mw, [0, 50, 100], [0, 1000, 3000]),
+        np.polyval([0.01, 2, 1], flows_mw[0]),
+        np.interp(flows_mw[2], [-25, 0, 30], [50, 0, 15]),
+    ]
+    assert optimum.objective == approx(sum(costs_per_h), abs=1e-3)
 
 
 def test_a_file_may_switch_its_links_on(tmp_path):

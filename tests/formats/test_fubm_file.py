@@ -40,6 +40,23 @@ def test_converters():
     assert has(drooping, modulation_set=1 / 0.99, modulation_max=1 / 0.72, loss_g_pu=0)
 
 
+@pytest.mark.parametrize("loss", ["squared", "linear"])
+def test_the_power_flow_satisfies_fubms_own_equations(loss):
+    state = ac.PowerFlow(ac.read_case(DATA / "fubm.m", fubm_loss=loss)).solve()
+    buses, vsc, flows = state.buses, state.converters, state.branches
+    v = (buses.vm_pu * np.exp(1j * np.radians(buses.va_deg)))[[0, 2, 3, 4, 5]]  # buses 1 to 5
+    series = 1 / (0.01 + 0.08j)
+    first = (0.002 + series + 0.01j + 0.01j) * v[0] - series * v[1]
+    assert complex(flows.p_from_mw[0], flows.q_from_mvar[0]) == approx(100 * v[0] * first.conj())
+    v_dc, current = state.dc_buses.v_pu, abs(vsc.p_mw + 1j * vsc.q_mvar) / 100 / abs(v[1:4])
+    losses = 0.001 + 0.01 * current ** (2 if loss == "squared" else 1) + 0.1 * current**2
+    losses[1] = 0.003 * v_dc[1] ** 2
+    assert (vsc.p_dc_mw - vsc.p_mw) / 100 == approx(losses + 0.001 * current**2, abs=1e-7)
+    assert vsc.p_dc_mw[1:] == approx([15, 10 + 100 * 2 * (v_dc[2] - 1)])
+    assert (v_dc[0], vsc.ec_pu[0], vsc.q_mvar[1]) == approx((1.02, 1.02, 6))
+    assert (*abs(v[3:]), flows.p_from_mw[3]) == approx((1, 1.01, 25))
+
+
 def test_the_linear_loss():
     first = ac.read_case(DATA / "fubm.m", fubm_loss="linear").converters.rows()[0]
     assert has(first, loss_b_pu=0.01, loss_c_rectifying_pu=0.1)

@@ -21,8 +21,8 @@ from ....network.elements import (
     TapChangers,
     TapControl,
 )
+from ....network.groups import components
 from ....network.table import NONE, Bools, Floats, Ints
-from ....network.topology import components
 from ...matlab.table import MatlabTable
 from ..columns import NO_VSC, TYPE_II, TYPE_III, TYPE_III_SLACK, FubmLoss
 from . import ac

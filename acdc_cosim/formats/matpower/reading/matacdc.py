@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from ....network.elements import ActiveControl, ConverterReactiveControl, Converters
+from ....network.groups import components, first_in_group
 from ....network.table import Bools, Ints
-from ....network.topology import components, first_in_group
 from ...matlab.table import MatlabTable
 from ...matlab.variable import Variable
 from .. import columns
