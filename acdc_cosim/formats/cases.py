@@ -40,7 +40,7 @@ def load_case(
 ) -> Network:
     suffix = path.suffix.lower()
     if suffix not in DIALECTS:
-        raise InputError(f"{path}: the name of a case must end in one of {listing(DIALECTS)}")
+        raise InputError(f"{path}: a case must be a file that ends in one of {listing(DIALECTS)}")
     if suffix in (".m", ".mat"):
         return read_matpower(path, dc, fubm_loss)
     if dc or fubm_loss != "squared":
