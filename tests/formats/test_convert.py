@@ -15,6 +15,7 @@ import acdc_cosim as ac
 from acdc_cosim.formats.losses import compare
 from acdc_cosim.formats.own_case import to_document
 from acdc_cosim.formats.saving import save_case
+from acdc_cosim.network.elements import SvcControl, Svcs
 from acdc_cosim.network.model import TABLE_TYPES, with_columns, with_tables
 
 PLAIN = DATA / "stagg_ac.m"
@@ -76,9 +77,10 @@ def test_version_1_returns_its_matrices_by_position(tmp_path):
 
 
 def test_pypower_solves_what_we_write(tmp_path):
-    """Shunts that MATPOWER's branches lack move to the buses, which keeps the power flow."""
+    """Shunts that MATPOWER has no place for move to the buses, which keeps the power flow."""
     shunts = {"branch.2.g_from_pu": 0.01, "branch.2.b_to_pu": 0.05, "branch.2.b_eq_pu": 0.04}
     network = ac.with_changes(ac.read_case(PLAIN), shunts | {"branch.2.ratio": 0.95})
+    network = with_tables(network, Svcs.build(1, bus=5, control=SvcControl.B, b_set_mvar=12))
     ac.write_case(network, tmp_path / "copy.m", lossy=True)
     theirs = pypower_flow(tmp_path / "copy.m")["bus"]
     assert ac.PowerFlow(network).solve().buses.vm_pu == approx(theirs[:, 7], abs=1e-8)

@@ -16,10 +16,11 @@ def rating(values: Floats) -> Floats:
 
 
 def bus_values(network: Network, *, is_fubm: bool = False) -> Values:
-    """A branch's shunts that the dialect has no column for go to its buses."""
+    """SVCs, and those shunts of a branch that the dialect has no column for, go to the buses."""
     buses, units = network.buses, network.generators
     loads = network.loads.take(network.loads.in_service)
     lines = network.branches.take(network.branches.in_service)
+    svcs = network.svcs.take(network.svcs.in_service)
 
     def total(at: Ints, values: Floats) -> Floats:
         return np.bincount(buses.rows_of(at), values, len(buses)).astype(float)
@@ -39,7 +40,7 @@ def bus_values(network: Network, *, is_fubm: bool = False) -> Values:
         "Pd": total(loads.bus, loads.p_set_mw),
         "Qd": total(loads.bus, loads.q_set_mvar),
         "Gs": buses.g_mw + shunt(moved * lines.g_from_pu, lines.g_to_pu),
-        "Bs": buses.b_mvar + shunt(b_from_pu, lines.b_to_pu),
+        "Bs": buses.b_mvar + shunt(b_from_pu, lines.b_to_pu) + total(svcs.bus, svcs.b_set_mvar),
         "area": buses.area,
         "Vm": buses.vm_pu,
         "Va": buses.va_deg,
