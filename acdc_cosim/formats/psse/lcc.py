@@ -19,6 +19,8 @@ def add_lcc_line(draft: Draft, head: Record, rectifier: Record, inverter: Record
     ends = zip((rectifier, inverter), buses, (rectifier_kv, -inverter_kv), strict=True)
     for end, bus, dc_kv in ends:
         drawn_mva = _drawn_mva(end, bus["vm_pu"], dc_kv, current_ka)
+        if end.number("XCAP"):
+            draft.warn(end, "its commutating capacitor is ignored, so its Mvar are approximate")
         draft.add(
             "load",
             end,

@@ -27,6 +27,7 @@ _NAMES = {
 }
 _PLACEHOLDER = re.compile(r"\{(\w+)\}")
 _CURLY_QUOTES = str.maketrans("\u2018\u2019\u201c\u201d", "''\"\"")
+_ADVICE = "check the version in the header, and the 0 that ends each section"
 _MAY_BE_ABSENT = ("GNE device", "induction machine", "substation")
 
 
@@ -103,8 +104,8 @@ class RawFile:
             if found := re.search(r"THRSHZ\s*=\s*([^\s,/]*)", self._text, re.IGNORECASE):
                 setting = self._record([found[1]], Layout({"THRSHZ": 0}, {}), "system-wide data")
                 self.tie_below_pu = setting.number("THRSHZ")
-        elif not is_number(fields[0]):
-            raise self._error(f"the {section} data must start with a number, not {fields[0][:40]}")
+        else:  # of no use to us, but an element that has strayed here must not be lost
+            self._laid_out(fields, section, f"{section} data")
 
     def _further_lines(self, first: Record) -> list[Record]:
         kinds = []
@@ -147,10 +148,11 @@ class RawFile:
         # Version 33 only appended fields, and some programs write them under version 32.
         record = self._record(fields, layout(kind, max(self.version, 33)), element)
         if len(fields) > (most := len(record.layout.places)):
-            raise record.error(
-                f"this line has {len(fields)} fields, and version {self.version} has {most}; "
-                "check the version in the header, and the 0 that ends each section"
-            )
+            cause = f"this line has {len(fields)} fields, and version {self.version} has {most}"
+            raise record.error(f"{cause}; {_ADVICE}")
+        for name, text in zip(record.layout.places, fields, strict=False):
+            if text[:1] in ("'", '"') and is_number(record.layout.defaults[name]):
+                raise record.error(f"{name} must be a number, not {text[:40]}; {_ADVICE}")
         return record
 
     def _numbered(self, fields: list[str], element: str) -> Record:

@@ -7,12 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from ...network.elements import ReactiveControl
+from ...network.groups import first_in_group
 from ...network.model import Network
-from ...network.topology import ac_components, first_in_group
+from ...network.topology import ac_components
 from . import branches, injections
 from .draft import Draft
 from .lcc import add_lcc_line
 from .raw_file import RawFile
+from .start import fit_angles_to_shifts
 from .transformers import Transformers
 from .vsc import add_vsc_line
 
@@ -48,6 +50,7 @@ def read_raw(path: Path) -> Network:
     transformers = Transformers(draft)
     _read(draft, "transformer", transformers.add)
     transformers.add_star_buses()
+    fit_angles_to_shifts(draft)
     for record in draft.file.records("substation"):
         draft.warn(record, "node-breaker data is not read, so open switches split no bus")
     network = draft.network()

@@ -8,9 +8,9 @@ from string import ascii_uppercase, digits
 import numpy as np
 
 from ...errors import InputError
+from ...network.groups import components
 from ...network.model import Network
 from ...network.table import NONE, Bools
-from ...network.topology import components
 from . import injections, transformers, vsc
 from .draft import Row
 from .layout import HIGHEST_BUS, NO_LIMIT, VERSIONS, layout, sections
