@@ -346,6 +346,11 @@ def test_matpower_cases_keep_their_power_flow(read, case):
     assert abs(voltages(read(raw_text(network))) - voltages(network)).max() < 1e-8
 
 
+def test_a_generator_with_no_reactive_range_holds_no_voltage(read):
+    grid = read(edited("90.0, 5.0, 80.0, -60.0", "90.0, 5.0, 12.0, 12.0"))
+    assert PowerFlow(grid).solve().generators.q_mvar[1] == pytest.approx(12)
+
+
 def test_a_meshed_dc_grid_is_left_out(read):
     network = read_case("stagg5-mtdc")
     back = read(raw_text(network))

@@ -136,4 +136,10 @@ def test_a_correction_table_scales_the_impedance(read, version, table, factor):
 
 def test_a_correction_of_bus_to_bus_impedances_is_refused(read):
     with pytest.raises(InputError, match=r"transformer 1-2-3 '1': .*ZCOD = 1"):
-        read(3, 35, control=(0, 0, 1.1, 0.9, 1.1, 0.9, 33, 7), more="," * 10 + "1")
+        read(
+            3,
+            35,
+            control=(0, 0, 1.1, 0.9, 1.1, 0.9, 33, 7),
+            table="7, 0, 1, 0, 20, 2, 0",
+            more="," * 10 + "1",
+        )

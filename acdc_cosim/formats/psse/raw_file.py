@@ -9,7 +9,7 @@ from pathlib import Path
 from ...errors import InputError
 from ..text import read_text
 from .layout import VERSIONS, Layout, layout, sections
-from .record import Record, is_number, split_fields
+from .record import Record, as_number, is_number, split_fields
 
 _NAMES = {
     "bus": "bus {I}",
@@ -122,7 +122,7 @@ class RawFile:
     def _correction_table(self, fields: list[str]) -> Record:
         """From version 34 on, a table runs over lines of six points until a point of zeros."""
         line, more = self._line, fields[1:]
-        while self.version >= 34 and len(more) == 18 and not all(map(_is_zero, more[-3:])):
+        while self.version >= 34 and len(more) == 18 and any(map(as_number, more[-3:])):
             more = self._next()
             fields = fields + more
         record = self._numbered(fields, f"impedance correction table {fields[0]}")
@@ -199,9 +199,5 @@ class RawFile:
         return InputError(f"{self.path}, line {self._line}: {cause}")
 
 
-def _is_zero(text: str) -> bool:
-    return is_number(text) and not text.upper().replace("D", "E").split("E")[0].strip("+-0.")
-
-
 def _ends_section(fields: list[str]) -> bool:
-    return _is_zero(fields[0]) and not any(map(is_number, fields[1:]))
+    return as_number(fields[0]) == 0 and not any(map(is_number, fields[1:]))

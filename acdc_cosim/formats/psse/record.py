@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import lru_cache
 from math import copysign, inf
 from pathlib import Path
 
@@ -28,8 +29,13 @@ def split_fields(text: str) -> list[str]:
     return fields
 
 
+@lru_cache(maxsize=4096)  # most fields of a large file repeat a few values
+def as_number(text: str) -> float | None:
+    return float(text.lower().replace("d", "e")) if _NUMBER.fullmatch(text) else None
+
+
 def is_number(text: str) -> bool:
-    return _NUMBER.fullmatch(text) is not None
+    return as_number(text) is not None
 
 
 @dataclass(slots=True)
@@ -65,9 +71,8 @@ class Record:
         text = text or self.layout.defaults.get(name, "")
         if not text:
             raise self.error(f"{name} is missing")
-        if not is_number(text):
+        if (value := as_number(text)) is None:
             raise self.error(f"{name} must be a number, not {text[:40]}")
-        value = float(text.lower().replace("d", "e"))
         if abs(value) > _LARGEST:
             raise self.error(f"{name} is {text[:40]}, which is out of range")
         return value

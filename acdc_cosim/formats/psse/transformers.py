@@ -56,7 +56,7 @@ class Transformers:
         self, head: Record, impedances: Record, windings: list[_Winding], y_pu: complex
     ) -> None:
         status = head.choice("STAT", range(5))
-        if status and head.flag("ZCOD") and any(w.record.integer("TAB") for w in windings):
+        if status and head.flag("ZCOD") and any(self._correction(w) != 1 for w in windings):
             raise head.error("correcting the bus-to-bus impedances (ZCOD = 1) is not supported")
         star = {
             "id": self._highest_bus + len(self._stars) + 1,
