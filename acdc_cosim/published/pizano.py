@@ -1,0 +1,92 @@
+"""Pizano Martínez's thesis: a two-terminal link in the optimal power flow."""
+
+from math import sqrt
+
+from .reference import Figures, Source, Study
+
+# Reactive power is loose, because the cost is nearly flat in the voltages.
+figures = Figures({"_per_h": 0.05, "_mw": 0.1, "_mvar": 1, "_pu": 2e-4, "_deg": 0.01, "": 1e-4})
+
+_V_DC = 3  # the thesis's DC voltage, which is our 1 p.u.
+_INDEX_PER_MODULATION = sqrt(8) / _V_DC
+
+_WITH_LINK = Study(
+    "two-area-hvdc",
+    "",
+    "table 3.1",
+    headline=[
+        *figures("cost_per_h", "17808.1", "17808.08"),
+        *figures("Mc{}", "0.9474 0.9440", "0.9474 0.9440"),
+    ],
+    details=[
+        *figures("generator.{}.p_mw", "711.78 753.82 659.96 695.48", "711.78 753.82 659.95 695.50"),
+        *figures(
+            "generator.{}.q_mvar", "140.26 254.85 100.84 178.89", "140.26 254.85 100.83 178.89"
+        ),
+        *figures("converter.{}.ec_pu", "1.0048 1.0012", "1.0048 1.0013"),
+        # The second is published against a reference that the thesis does not name.
+        *figures("converter.{}.ec_deg", "-41.63", "-41.63 -5.38"),
+        *figures("converter.{}.qc_mvar", "104.35 -22.35", "104.35 -22.36"),
+    ],
+)
+_WITHOUT_LINK = Study(
+    "two-area-hvdc",
+    "no link",
+    "table 3.1",
+    changes={
+        "converter.1.in_service": False,
+        "converter.2.in_service": False,
+        "bus.12.in_service": False,
+        "bus.3.slack": False,
+        "branch.9.from_bus": 8,
+        "branch.10.from_bus": 8,
+    },
+    headline=[
+        *figures("cost_per_h", "17665.6", "17665.60"),
+        *figures("transfer_mw", "321", "320.8", tolerance=0.5),
+    ],
+    details=[
+        *figures("generator.{}.p_mw", "642.24 677.16 720.94 763.27", "642.20 677.13 720.95 763.31"),
+        *figures("generator.{}.q_mvar", "96.91 175.83 113.13 185.01"),
+    ],
+)
+# The thesis does not print the network around this link, but a DC line does not depend on it.
+_DC_LINE = Study(
+    "two-area-hvdc",
+    "DC line",
+    "table 3.3",
+    added={
+        "dc_bus": [{"id": 2}],
+        "dc_line": [{"from_bus": 1, "to_bus": 2, "r_pu": 0.00334 / _V_DC**2, "poles": 1}],
+    },
+    changes={
+        "converter.1.active_control": "p_dc",
+        "converter.1.p_dc_set_mw": -90.113,
+        "dc_bus.1.v_min_pu": 1,
+        "dc_bus.1.v_max_pu": 1,
+        "converter.2.dc_bus": 2,
+        "converter.2.active_control": "v_dc",
+        "converter.2.pin_active": False,
+    },
+    headline=figures("dc_loss_mw", "0.0301356", tolerance=1e-6),
+    details=[
+        *figures("converter.2.pc_mw", "90.083", tolerance=5e-4),
+        *figures("Vdc2", "2.9990", tolerance=5e-5),
+        *figures("Idc", "0.300377", tolerance=5e-7),
+    ],
+)
+
+SOURCE = Source(
+    "pizano",
+    'A. Pizano Martínez, "Determination of steady-state and transiently stable optimal '
+    'equilibrium points in electric power systems", PhD thesis, Morelia, 2010',
+    [_WITH_LINK, _WITHOUT_LINK, _DC_LINE],
+    derived={
+        "Mc1": lambda r: r["converter.1.modulation"] * _INDEX_PER_MODULATION,
+        "Mc2": lambda r: r["converter.2.modulation"] * _INDEX_PER_MODULATION,
+        "transfer_mw": lambda r: -r["branch.7.p_to_mw"] - r["branch.8.p_to_mw"],
+        "dc_loss_mw": lambda r: r["dc_line.1.p_from_mw"] + r["dc_line.1.p_to_mw"],
+        "Vdc2": lambda r: r["dc_bus.2.v_pu"] * _V_DC,
+        "Idc": lambda r: r["dc_line.1.p_from_mw"] / 100 / (r["dc_bus.1.v_pu"] * _V_DC),
+    },
+)
