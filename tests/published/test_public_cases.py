@@ -1,4 +1,4 @@
-"""Results that others have published. docs/validation.md has the sources."""
+"""Results of MatACDC, PowerModelsACDC and PGLib, whose cases we do not bundle."""
 
 import json
 
@@ -10,23 +10,6 @@ from support.physics import assert_balanced
 import acdc_cosim as ac
 from acdc_cosim.network.limits import violations
 from acdc_cosim.network.model import with_columns
-
-
-def test_renedo_minimum_losses():
-    """To half a unit of the last digit that tables IV-VI print."""
-    state = ac.OptimalPowerFlow(ac.read_case("stagg5-mtdc"), "losses").solve()
-    assert state.objective == approx(4.14, abs=0.005)
-    assert state.losses_mw == approx(4.1377, abs=5e-5)
-    assert state.converters.p_mw == approx([-37.90, 12.54, 24.86], abs=0.005)
-    assert state.converters.q_mvar == approx([0.00, 9.07, 6.16], abs=0.005)
-    assert state.generators.p_mw == approx([129.14, 40.00], abs=0.005)
-    assert state.generators.q_mvar == approx([-8.37, 15.00], abs=0.005)
-    assert state.buses.vm_pu == approx([1.020, 1.006, 0.992, 0.991, 0.991], abs=5e-4)
-    # The paper prints -3.15, -4.92, -5.28 and -5.48. Bus 3 is 0.0051 from that in an independent
-    # solve too, whose values these are.
-    assert state.buses.va_deg == approx([0, -3.148, -4.915, -5.281, -5.479], abs=5e-4)
-    assert state.dc_buses.v_pu == approx([1.015, 1.010, 1.008], abs=5e-4)
-    assert state.converters.ec_pu == approx([1.010, 1.019, 1.011], abs=5e-4)
 
 
 def matacdc_case(control):
@@ -107,6 +90,7 @@ def test_powermodelsacdc_cost(reference_data, name, cost_per_h):
         ("case24_7_jb", 150228.1462),
         ("case39_10_he", 138063.517),
         ("case67", 122253.024),
+        ("case3120_5_he", 2146669.08),
     ],
 )
 def test_pglib_hvdc_cost(pglib, name, cost_per_h):
