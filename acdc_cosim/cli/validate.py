@@ -14,10 +14,10 @@ from ..published.comparison import Comparison, Verdict, compare
 from ..published.listing import HEADER, cells, reasons
 from ..report.console import facts, json_text, show
 
-_LINE = "  {:<23}{:>10}{:>12}{:>12}{:>11}{:>13}  {}"
-_WIDTH = len(_LINE.format(*HEADER))
+_WIDTH = 80
+_LINE = "  {0:<22} {1:>9} {2:>9} {3:>10} {5:>11}  {6}"  # no room for the tolerance
 _MEANINGS = {
-    Verdict.AGREES: "within the tolerance of the published value",
+    Verdict.AGREES: "matching the published value; --json gives the tolerances",
     Verdict.DIFFERS: "matching an independent solve, but not the published value",
     Verdict.UNPUBLISHED: "matching an independent solve, with no published value",
     Verdict.FAILED: "beyond a tolerance",
@@ -54,7 +54,7 @@ def _print_source(name: str, found: Sequence[Comparison], *, everything: bool) -
     lines = [fill(f"{name}: {SOURCES[name].citation}", _WIDTH), "", _LINE.format(*HEADER)]
     for (study, error), rows in groupby(shown, lambda each: (each.study, each.error)):
         lines.append(f"{study.title} ({study.cited})" if study.cited else study.title)
-        lines += [f"  no solution: {error}"] if error else []
+        lines += [fill(f"no solution: {error}", _WIDTH)] if error else []
         lines += [_LINE.format(*cells(each, notes)) for each in rows]
     lines += [""] if notes else []
     for number, note in enumerate(notes, 1):

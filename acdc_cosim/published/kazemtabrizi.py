@@ -14,13 +14,13 @@ figures = Figures(
 )
 Changes = dict[str, Value]
 
-_NOT_OPTIMAL = "The published point is not the optimum of the printed data."
+_NOT_OPTIMAL = "The thesis's own data allows a cheaper point than the one that it reports."
 _SHUNTS_TWICE = (
-    "The published reactive powers suggest that the shunts were counted twice, which gives 1181.88."
+    "The thesis may have doubled its shunts: its Mvar point to that, and it would cost 1181.88."
 )
-_LOW_VOLTAGES = "The published voltages are below the optimal ones."
-_OTHER_FLOWS = "The published reactive flows are not those of the printed 30-node data."
-_MISPRINT = "Probably a misprint: the tap and the voltages of this row agree."
+_LOW_VOLTAGES = "The thesis stops at lower voltages than the optimum has."
+_OTHER_FLOWS = "The thesis's 30-node data gives nearly its dispatch, but other reactive flows."
+_MISPRINT = "A misprint, it seems: the tap and the voltages of this row agree."
 _NO_SETTING = (
     "The thesis neither gives nor optimises the reactive setting of a converter that holds the DC "
     "voltage. We optimise it."

@@ -4,7 +4,7 @@ from math import sqrt
 
 from .reference import Figures, Source, Study
 
-# Reactive power is loose, because the cost is nearly flat in the voltages.
+# The cost hardly depends on the voltages, which leaves the Mvar loosely defined.
 figures = Figures({"_per_h": 0.05, "_mw": 0.1, "_mvar": 1, "_pu": 2e-4, "_deg": 0.01, "": 1e-4})
 
 _V_DC = 3  # the thesis's DC voltage, which is our 1 p.u.
@@ -68,7 +68,7 @@ _DC_LINE = Study(
         "converter.2.active_control": "v_dc",
         "converter.2.pin_active": False,
     },
-    headline=figures("dc_loss_mw", "0.0301356", tolerance=1e-6),
+    headline=figures("dc_loss_kw", "30.1356", tolerance=1e-3),
     details=[
         *figures("converter.2.pc_mw", "90.083", tolerance=5e-4),
         *figures("Vdc2", "2.9990", tolerance=5e-5),
@@ -85,7 +85,7 @@ SOURCE = Source(
         "Mc1": lambda r: r["converter.1.modulation"] * _INDEX_PER_MODULATION,
         "Mc2": lambda r: r["converter.2.modulation"] * _INDEX_PER_MODULATION,
         "transfer_mw": lambda r: -r["branch.7.p_to_mw"] - r["branch.8.p_to_mw"],
-        "dc_loss_mw": lambda r: r["dc_line.1.p_from_mw"] + r["dc_line.1.p_to_mw"],
+        "dc_loss_kw": lambda r: 1e3 * (r["dc_line.1.p_from_mw"] + r["dc_line.1.p_to_mw"]),
         "Vdc2": lambda r: r["dc_bus.2.v_pu"] * _V_DC,
         "Idc": lambda r: r["dc_line.1.p_from_mw"] / 100 / (r["dc_bus.1.v_pu"] * _V_DC),
     },

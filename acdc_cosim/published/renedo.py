@@ -7,8 +7,8 @@ figures = Figures({"_pu": 5e-4, "": 0.005})
 
 _ROUNDING = "Ours is -4.9149, which is 0.0001 degrees short of rounding to the published angle."
 _LOW_LOSSES = (
-    "The published station losses are below the paper's own formula: "
-    "1.09 MW against 1.16 MW at station 1."
+    "The paper's results have too little converter loss. Its formula gives 1.16 MW for station 1, "
+    "where they show 1.09 MW."
 )
 
 _FIVE_BUSES = Study(

@@ -37,10 +37,14 @@ def test_headlines_and_reasons_unless_all_is_asked_for(run):
     passed, brief = run("renedo")
     assert passed
     row = next(line.split() for line in brief.splitlines() if "cost_per_h" in line)
-    assert " ".join(row) == "cost_per_h 5822.80 5833.15 +10.35 0.005 5833.15 differs (2)"
-    assert "(2) The published station losses" in brief
+    assert " ".join(row) == "cost_per_h 5822.80 5833.15 +10.35 5833.15 differs (2)"
+    assert "(2) The paper's results have too little" in brief
     assert "pizano" not in brief and "dc_bus.1.v_pu" not in brief
     assert "dc_bus.1.v_pu" in run("renedo", all=True)[1]
+
+
+def test_every_line_fits_a_terminal(run):
+    assert max(map(len, run(all=True)[1].splitlines())) <= 80
 
 
 def test_json_is_one_object_with_every_source(run):
