@@ -137,7 +137,9 @@ class ConverterControl:
         if stranded.any():
             limited[0] &= ~first_by_rank(grid, stranded, table.is_backup)
         active, reactive = running & ~self.forming & ~limited
-        self._roles = roles = dc_roles(table, grid, active, b_held=limited[1])
+        # Only through a fixed modulation does a susceptance set the level of the DC voltage.
+        modulating = reactive & (table.reactive_control == _REACTIVE.MODULATION)
+        self._roles = roles = dc_roles(table, grid, active, b_held=~modulating)
         # One at its limit is released by the control that took it there.
         self._last_control = np.where(limited[0], self._last_control, roles.control)
         self.holding_voltage = reactive & (table.reactive_control == _REACTIVE.V) | self.forming

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from enum import IntEnum
 
+import casadi
 import numpy as np
 
 from ..errors import NoSolutionError
@@ -29,8 +30,12 @@ class _Mode(IntEnum):
     OPEN = 2  # at its set value
 
 
-def following(setting: Scalar, leader: Scalar, *, way: Scalar, lag: Scalar) -> dict[str, Scalar]:
-    return {"loop": way * leader + lag - setting}
+def following(
+    setting: Scalar, leader: Scalar, *, way: Scalar, set_value: Scalar, leader_set: Scalar
+) -> dict[str, Scalar]:
+    """Ratios move by the same factor, or by its inverse."""
+    factor = casadi.if_else(way > 0, leader / leader_set, leader_set / leader)
+    return {"loop": casadi.if_else(way != 0, set_value * factor - setting, 0)}
 
 
 class Regulation:
@@ -177,7 +182,7 @@ class Regulation:
                 leader,
             )
         if self._following:
-            self._following.set(way=way, lag=self._set_value - way * self._set_value[leader])
+            self._following.set(way=way, set_value=self._set_value, leader_set=self._set_value[leader])
         self.restart()
 
     def _all(self, name: str, dtype: type = int) -> np.ndarray:
