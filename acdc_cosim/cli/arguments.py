@@ -60,20 +60,47 @@ def parser() -> ArgumentParser:
 
     pf = _command(commands, "pf", "studies.power_flow", "solve a power flow")
     pf.add_argument(
-        "--limits", action="store_true", help="enforce generator, converter and HPFC limits"
+        "--limits", action="store_true", help="enforce generator, converter and FACTS limits"
     )
     pf.add_argument(
         "--shared-slack", action="store_true", help="share the imbalance among generators"
     )
     opf = _command(commands, "opf", "studies.optimal_power_flow", "solve an optimal power flow")
-    opf.add_argument("--objective", choices=["cost", "losses"], default="cost")
+    _opf_options(opf)
     for study in pf, opf:
         _case_options(study, "CASE")
-        study.add_argument("--all", action="store_true", help="show long tables too")
+        study.add_argument(
+            "--set",
+            action="append",
+            default=[],
+            metavar="NAME=VALUE",
+            help="change a value of the case, as in branch.3.in_service=false",
+        )
+        study.add_argument(
+            "--branch-limit",
+            choices=["mva", "current"],
+            help="what the ratings of all branches limit (default: as the case says)",
+        )
+        study.add_argument("--all", action="store_true", help="show long tables, and every column")
+
+    about = "recompute published results, and compare"
+    validate = _command(commands, "validate", "validate.validate", about)
+    validate.add_argument("sources", nargs="*", metavar="SOURCE", help="only these (default: all)")
+    validate.add_argument("--all", action="store_true", help="show every figure")
 
     about = "write a case in another format"
     _convert_options(_command(commands, "convert", "convert.convert", about, json=False))
     return top
+
+
+def _opf_options(command: ArgumentParser) -> None:
+    command.add_argument("--objective", choices=["cost", "losses"], default="cost")
+    command.add_argument(
+        "--set-points",
+        choices=["case", "pinned", "free"],
+        default="case",
+        help="keep or optimise those of converters and FACTS devices (default: as the case says)",
+    )
 
 
 def _case_options(command: ArgumentParser, name: str) -> None:
@@ -132,7 +159,7 @@ def _ctl_commands(ctl: ArgumentParser) -> None:
         reader.add_argument("patterns", nargs="*", metavar="SIGNAL", help=_PATTERNS)
     hold = action("set", "hold set-points and switch elements, all at one step")
     hold.add_argument(
-        "values", nargs="+", metavar="SIGNAL=VALUE", help="as in branch.9.in_service=false"
+        "values", nargs="+", metavar="NAME=VALUE", help="as in branch.9.in_service=false"
     )
     hold.add_argument(
         "--release", action="append", default=[], metavar="SIGNAL", help="at the same step"

@@ -9,15 +9,13 @@ from signal import SIGINT, default_int_handler
 from signal import signal as on_signal
 
 from ..control.client import Client, Sample, Signal
-from ..errors import InputError
 from ..report.console import clock, facts, json_text, number, show, status_facts, table
 from ..runtime.status import Receipt, RunState, Status
-
-_SWITCH_WORDS = {"true": 1.0, "on": 1.0, "false": 0.0, "off": 0.0}
+from .values import assignments
 
 
 def ctl(arguments: Namespace) -> bool:
-    values = _assignments(arguments.values) if arguments.action == "set" else {}
+    values = assignments(arguments.values) if arguments.action == "set" else {}
     with Client(
         arguments.address, run_id=arguments.run, timeout_s=None, connect_timeout_s=5
     ) as client:
@@ -58,28 +56,6 @@ def ctl(arguments: Namespace) -> bool:
         ]
         show(facts([*status_facts(answer), *(row for row in more if row[1])]))
     return isinstance(answer, Receipt) or answer.state is not RunState.FAILED
-
-
-def _assignments(words: list[str]) -> dict[str, float | str]:
-    """NAME=VALUE, or a name and a value as two words."""
-    parts = [part.strip() for word in words for part in word.split("=") if part.strip()]
-    names, texts = parts[::2], parts[1::2]
-    if len(names) != len(texts) or any(name.count(".") != 2 for name in names):
-        raise InputError(
-            f"expected SIGNAL=VALUE, as in converter.1.p_set_mw=-100, not '{' '.join(words)}'"
-        )
-    if len(set(names)) < len(names):
-        raise InputError("a signal is set twice")
-    return {name: _value(name, text) for name, text in zip(names, texts, strict=True)}
-
-
-def _value(name: str, text: str) -> float | str:
-    if name.endswith(".in_service") and text.lower() in _SWITCH_WORDS:
-        return _SWITCH_WORDS[text.lower()]
-    try:
-        return float(text)
-    except ValueError:
-        return text
 
 
 def _list(signals: list[Signal], as_json: bool) -> bool:

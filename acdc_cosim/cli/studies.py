@@ -3,16 +3,18 @@
 from argparse import Namespace
 
 from ..formats.cases import read_case
-from ..network.model import Network
+from ..network.edits import with_changes
+from ..network.model import Network, with_columns
 from ..network.state import State
 from ..report.console import json_text
 from ..report.operating_point import print_state, state_document
+from .values import assignments
 
 
 def power_flow(arguments: Namespace) -> bool:
     from ..studies.power_flow import PowerFlow
 
-    network = read_case(arguments.case, dc=arguments.dc, fubm_loss=arguments.fubm_loss)
+    network = _network(arguments)
     flow = PowerFlow(network, limits=arguments.limits, shared_slack=arguments.shared_slack)
     return _show(arguments, network, flow.solve(), None)
 
@@ -20,9 +22,19 @@ def power_flow(arguments: Namespace) -> bool:
 def optimal_power_flow(arguments: Namespace) -> bool:
     from ..studies.optimal_power_flow import OptimalPowerFlow
 
-    network = read_case(arguments.case, dc=arguments.dc, fubm_loss=arguments.fubm_loss)
-    optimum = OptimalPowerFlow(network, arguments.objective).solve()
+    network = _network(arguments)
+    optimum = OptimalPowerFlow(
+        network, arguments.objective, set_points=arguments.set_points
+    ).solve()
     return _show(arguments, network, optimum, arguments.objective)
+
+
+def _network(arguments: Namespace) -> Network:
+    network = read_case(arguments.case, dc=arguments.dc, fubm_loss=arguments.fubm_loss)
+    if arguments.branch_limit:
+        by_current = arguments.branch_limit == "current"
+        network = with_columns(network, {"branch.rated_by_current": by_current})
+    return with_changes(network, assignments(arguments.set)) if arguments.set else network
 
 
 def _show(arguments: Namespace, network: Network, state: State, objective: str | None) -> bool:

@@ -182,7 +182,9 @@ class Regulation:
                 leader,
             )
         if self._following:
-            self._following.set(way=way, set_value=self._set_value, leader_set=self._set_value[leader])
+            self._following.set(
+                way=way, set_value=self._set_value, leader_set=self._set_value[leader]
+            )
         self.restart()
 
     def _all(self, name: str, dtype: type = int) -> np.ndarray:

@@ -72,7 +72,7 @@ class Statcoms(Regulators):
         self.running = running = table.in_service & self.grid.live[self._at]
         self.automatic, self.rigid = np.ones(len(table), bool), np.zeros(len(table), bool)
         self.stiff = (table.control == StatcomControl.V) & (table.droop_pu_per_mvar == 0)
-        self.set_value = running * table.q_set_mvar / base
+        self.set_value = running * (table.q_set_mvar / base).clip(-table.i_max_pu, table.i_max_pu)
         self.system.fix(self._p, running * table.scheduled_mw / base)
         self.system.free(self._p[running])
         self.system.require(self._pc, table.scheduled_mw / base, where=running)

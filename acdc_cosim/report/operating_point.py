@@ -26,8 +26,8 @@ _TITLES = {
     "svcs": "SVCs",
     "statcoms": "STATCOMs",
 }
-_ONLY_IN_JSON = (
-    *("pc_mw", "qc_mvar", "ec_deg", "modulation", "limited_by", "v1_pu", "v2_pu"),
+_DETAILS = (
+    *("pc_mw", "qc_mvar", "ec_deg", "modulation", "control", "limited_by", "v1_pu", "v2_pu"),
     *("converter.shift_deg", "converter.b_mvar"),
 )
 _MOST_ROWS = 60
@@ -52,7 +52,7 @@ def print_state(network: Network, state: State, objective: str | None, *, everyt
             header = [
                 key
                 for key in rows[0]
-                if not {key, f"{results[name].kind}.{key}"} & {*_ONLY_IN_JSON}
+                if (everything or not {key, f"{results[name].kind}.{key}"} & {*_DETAILS})
                 and any(_is_given(row[key]) for row in rows)
             ]
             cells = ([_cell(key, row[key]) for key in header] for row in rows)

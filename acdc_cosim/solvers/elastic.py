@@ -21,8 +21,8 @@ _BINDING = 0.02
 @dataclass(frozen=True, eq=False)
 class Compromise:
     x: Floats
-    broken: list[str]
-    binding: list[str]  # the limits that keep the broken ones from being met, strongest first
+    broken: str  # in words; empty if no limit is
+    binding: str  # the limits that keep those from being met, strongest first
 
 
 def identity(variable: Scalar) -> dict[str, Scalar]:
@@ -60,12 +60,13 @@ def least_violation(system: System) -> Compromise:
     elastic.add(term).set(side=sides, price=price * weights[rows])
     optimum = minimise(elastic)
 
-    def described(strengths: Floats, least: float) -> dict[str, None]:
-        order = np.argsort(-strengths, kind="stable")
-        return dict.fromkeys(elastic.describe(row) for row in rows[order[strengths[order] > least]])
+    strain = optimum.x[excess] * weights[rows]
+    pull = abs(optimum.multipliers[rows]) / weights[rows] / price
+    pull[np.isin(rows, rows[strain > _BROKEN])] = 0
 
-    broken = described(optimum.x[excess] * weights[rows], _BROKEN)
-    binding = described(abs(optimum.multipliers[rows]) / weights[rows], _BINDING * price)
-    return Compromise(
-        optimum.x[: len(system.x)], list(broken), [name for name in binding if name not in broken]
-    )
+    def strongest(strengths: Floats, least: float) -> str:
+        order = np.argsort(-strengths, kind="stable")
+        return elastic.describe(*rows[order[strengths[order] > least]])
+
+    x = optimum.x[: len(system.x)]
+    return Compromise(x, strongest(strain, _BROKEN), strongest(pull, _BINDING))

@@ -39,6 +39,10 @@ _WARM_OPTIONS: dict[str, str | int | float] = {
 }
 
 
+class InfeasibleError(NoSolutionError):
+    """Ipopt came to rest where the constraints are broken, and no step nearby mends them."""
+
+
 @dataclass(frozen=True, eq=False)
 class Optimum:
     """Arrays cover the whole system. Multipliers are NaN for what took no part."""
@@ -129,6 +133,8 @@ def minimise(system: System, near: Optimum | None = None) -> Optimum:
             return _run(system, callbacks, _WARM_OPTIONS, near)
     try:
         return _run(system, callbacks, {})
+    except InfeasibleError:
+        raise
     except NoSolutionError:
         # The adaptive barrier takes another path, and often gets where the first did not.
         with suppress(NoSolutionError):
@@ -160,9 +166,11 @@ def _run(
         bounds = near.lower_multipliers[unknowns], near.upper_multipliers[unknowns]
         x, info = problem.solve(near.x[unknowns], near.multipliers[rows], *bounds)
     if info["status"] not in (_SOLVED, _ACCEPTABLE):
-        cause = f"Ipopt found no optimum: {info['status_msg'].decode().split('(')[0].strip(' .')}"
-        cause = "no point meets every limit" if info["status"] == _INFEASIBLE else cause
-        raise NoSolutionError(cause + _worst_row(system, callbacks, x))
+        where = _worst_row(system, callbacks, x)
+        if info["status"] == _INFEASIBLE:
+            raise InfeasibleError(f"no point meets every limit{where}")
+        cause = info["status_msg"].decode().split("(")[0].strip(" .")
+        raise NoSolutionError(f"Ipopt found no optimum: {cause}{where}")
     system.x[unknowns] = x
     return Optimum(
         system.x.copy(),

@@ -12,6 +12,8 @@ from typing import NamedTuple, Protocol, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..errors import listing
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
@@ -122,9 +124,13 @@ class System:
     def jacobian(self, x: Floats) -> Floats:
         return np.concatenate([term.jacobian(x) for term in self.terms])
 
-    def describe(self, row: int) -> str:
-        first, label, ids = next(item for item in reversed(self._labels) if item[0] <= row)
-        return label.format(ids[row - first])
+    def describe(self, *rows: int) -> str:
+        """Rows of one label are named together, where the first of them stands."""
+        by_label: dict[str, dict[object, None]] = {}
+        for row in rows:
+            first, label, ids = next(item for item in reversed(self._labels) if item[0] <= row)
+            by_label.setdefault(label, {})[ids[row - first]] = None
+        return listing((label.format(listing(ids)) for label, ids in by_label.items()), 5, "; ")
 
 
 def joined(entries: Sequence[Entries]) -> Entries:

@@ -138,8 +138,8 @@ class DispatchProblem:
         broken = [
             each for each in violations(network, self._state(network).columns()) if each.value
         ]
-        words = listing(broken, separator="; ") or f"{listing(nearest.broken)} is broken"
-        binding = f". Also binding: {listing(nearest.binding)}" if nearest.binding else ""
+        words = listing(broken, separator="; ") or f"{nearest.broken} is broken"
+        binding = f". Also binding: {nearest.binding}" if nearest.binding else ""
         raise NoSolutionError(f"no point meets every limit; at the nearest, {words}{binding}")
 
     def _state(self, network: Network, priced: Optimum | None = None) -> State:

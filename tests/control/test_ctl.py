@@ -22,7 +22,7 @@ def test_a_session(spawn):
     assert ctl("get", "hpfc.1.mode_set").stdout.split()[-2:] == ["hpfc.1.mode_set", "v"]
     assert "1 pvv" in ctl("signals", "hpfc.*").stdout
     assert "did you mean 'bus.7.vm_pu'" in ctl("get", "bus.7.vm", code=2).stderr
-    assert "SIGNAL=VALUE" in ctl("set", "converter.1.p_set_mw", code=2).stderr
+    assert "NAME=VALUE" in ctl("set", "converter.1.p_set_mw", code=2).stderr
     assert "expected a number" in ctl("set", "converter.1.p_set_mw=much", code=2).stderr
     assert "forms the grid" in ctl("set", "converter.4.p_set_mw=0", code=1).stderr
 

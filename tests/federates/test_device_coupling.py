@@ -69,12 +69,18 @@ CONTROLS = {
 def random_hold(random, network):
     key = random.choice(list(RANGES))
     kind, quantity = key.split(".")
-    return {f"{kind}.{random.choice(network.table(kind).ids)}.{quantity}": random.uniform(*RANGES[key])}
+    return {
+        f"{kind}.{random.choice(network.table(kind).ids)}.{quantity}": random.uniform(*RANGES[key])
+    }
 
 
 def random_walk(folder, controls, seed, steps=30):
     random = np.random.default_rng(seed)
-    body = "[dispatch]\nperiod_s = 1500\nloading_margin = 0.05\n" * (seed % 2) + "[changes]\n" + CONTROLS[controls]
+    body = (
+        "[dispatch]\nperiod_s = 1500\nloading_margin = 0.05\n" * (seed % 2)
+        + "[changes]\n"
+        + CONTROLS[controls]
+    )
     path = write_scenario(folder, body, case=DATA / "facts.toml", steps=steps)
     federated, whole = Stepper(path), Stepper(path, monolithic=True)
     for _ in range(steps):

@@ -9,15 +9,22 @@ from acdc_cosim.network.model import TABLE_TYPES
 
 
 def test_format_1_opens_whole():
-    written = tomllib.loads((DATA / "v1/case.toml").read_text())
-    network, extended = ac.read_case(DATA / "v1/case.toml"), ac.read_case("two-area-mtdc")
-    for kind in written.keys() & TABLE_TYPES.keys():
-        row = network.table(kind).rows()[len(extended.table(kind))]
-        assert {key: row[key] for key in written[kind][0]} == written[kind][0]
-    assert network.generators.p_set_mw[3] == 650
+    seen = set()
+    for name in "case", "devices":
+        written = tomllib.loads((DATA / f"v1/{name}.toml").read_text())
+        network, extended = ac.read_case(DATA / f"v1/{name}.toml"), ac.read_case(written["extends"])
+        for kind in written.keys() & TABLE_TYPES.keys():
+            added = network.table(kind).rows()[len(extended.table(kind)) :]
+            for row, given in zip(added, written[kind], strict=True):
+                assert {key: row[key] for key in given} == given
+                seen |= {(kind, key) for key in given}
+    assert seen == {(kind, key) for kind, table in TABLE_TYPES.items() for key in table.schema()}
+    assert ac.read_case(DATA / "v1/case.toml").generators.p_set_mw[3] == 650
 
 
-@pytest.mark.parametrize("case", [DATA / "v1/case.toml", DATA / "small.m", "stagg5-mtdc"])
+@pytest.mark.parametrize(
+    "case", [*sorted(DATA.glob("v1/[cd]*.toml")), DATA / "small.m", "stagg5-mtdc"]
+)
 def test_round_trip(tmp_path, case):
     network = ac.read_case(case)
     ac.write_case(network, tmp_path / "copy.toml")

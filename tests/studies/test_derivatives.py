@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from pytest import approx
 from support import DATA
 
@@ -40,10 +41,11 @@ def test_the_admittance_kernel_equals_the_derived_one(pglib):
     assert np.allclose(found[0][1], found[1][1], rtol=0, atol=1e-9)
 
 
-def test_the_assembled_derivatives_equal_finite_differences():
-    network = ac.read_case(DATA / "v1/case.toml")  # has every device
+@pytest.mark.parametrize(("name", "objective"), [("v1/case", "losses"), ("facts", "cost")])
+def test_the_assembled_derivatives_equal_finite_differences(name, objective):
+    network = ac.read_case(DATA / f"{name}.toml")  # between them, they have every device
     problem = DispatchProblem(network)
-    problem.solve(network, "losses")
+    problem.solve(network, objective)
     system, random = problem.system, np.random.default_rng(0)
     x = system.x + random.uniform(-0.02, 0.02, len(system.x))
     weights = random.uniform(-1, 1, len(system.row_lower))

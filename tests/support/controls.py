@@ -33,7 +33,10 @@ def assert_controlled(network, results):
 def _each(network, results, kind):
     prefix = f"{kind}."
     for row, device in enumerate(network.table(kind).rows()):
-        yield device, {k.removeprefix(prefix): v[row] for k, v in results.items() if k.startswith(prefix)}
+        yield (
+            device,
+            {k.removeprefix(prefix): v[row] for k, v in results.items() if k.startswith(prefix)},
+        )
 
 
 def _loop(limit, wants_more, setting, low, high, set_value, tolerance):
