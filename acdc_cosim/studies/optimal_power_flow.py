@@ -1,5 +1,7 @@
 """AC/DC optimal power flow."""
 
+from pathlib import Path
+
 from ..errors import InputError, NoSolutionError, listing, unknown
 from ..network.edits import variant
 from ..network.limits import violations
@@ -7,8 +9,11 @@ from ..network.model import Cell, Network, with_columns
 from ..network.objective import OBJECTIVES
 from ..network.state import State
 from ..network.topology import require_source
+from .ac_equivalent.export import write_equivalent
+from .ac_equivalent.iteration import Settled, settle
 from .dispatch_problem import DispatchProblem
 
+METHODS = ("direct", "ac-equivalent")
 _SET_POINTS = ("case", "pinned", "free")
 _PINS = (
     *("converter.pin_active", "converter.pin_reactive"),
@@ -22,31 +27,63 @@ class OptimalPowerFlow:
 
     The objective is "cost", in $/h, or "losses", in MW, where curtailed wind counts as lost. The
     `set_points` of converters and FACTS are all "pinned", all "free", or as the "case" says.
+    The `method` is "direct", or "ac-equivalent" for a series of AC-only problems.
     """
 
-    def __init__(self, network: Network, objective: str = "cost", *, set_points: str = "case"):
+    def __init__(
+        self,
+        network: Network,
+        objective: str = "cost",
+        *,
+        set_points: str = "case",
+        method: str = "direct",
+    ):
         if objective not in OBJECTIVES:
             raise InputError(unknown("objective", objective, OBJECTIVES))
         if set_points not in _SET_POINTS:
             raise InputError(unknown("choice of set-points", set_points, _SET_POINTS))
+        if method not in METHODS:
+            raise InputError(unknown("method", method, METHODS))
         require_source(network)
         self._network, self._objective, self._set_points = network, objective, set_points
-        self._problem = DispatchProblem(network)
+        self._problem = DispatchProblem(network) if method == "direct" else None
+        self._settled: Settled | None = None
+
+    @property
+    def outer_iterations(self) -> int | None:
+        """How many AC-only problems the last solve took, if it found an optimum by them."""
+        return self._settled.iterations if self._settled else None
 
     def solve(self, network: Network | None = None, *, load_scale: float = 1.0) -> State:
         """Solve the network, or a variant of it with the same elements, with all loads scaled.
 
         Raises `NoSolutionError` if Ipopt finds no optimum.
         """
+        self._settled = settled = None
         network, held = variant(self._network, network, load_scale), []
         if self._set_points != "case":
             network = with_columns(network, dict.fromkeys(_PINS, self._set_points == "pinned"))
         if self._set_points == "pinned":
             rows = range(len(network.hpfcs))
             held = [Cell("hpfc", row, name) for row in rows for name in _HPFC_SET_POINTS]
-        optimum = self._problem.solve(network, self._objective, held)
+        if self._problem:
+            optimum = self._problem.solve(network, self._objective, held)
+        else:
+            settled = settle(network, self._objective, held)
+            optimum = settled.state
         _require_voltages_in_range(network, optimum)
+        self._settled = settled
         return optimum
+
+    def write_equivalent(self, path: str | Path, *, overwrite: bool = False) -> None:
+        """Write the last solve's AC-only equivalent as a MATPOWER case, `.m` or `.mat`.
+
+        Warns of what MATPOWER holds only frozen. Raises `InputError` if it cannot hold something,
+        or if the file exists, unless `overwrite`.
+        """
+        if self._settled is None:
+            raise InputError(f"{path}: first find an optimum with the method 'ac-equivalent'")
+        write_equivalent(self._settled, Path(path), overwrite)
 
 
 def _require_voltages_in_range(network: Network, optimum: State) -> None:
