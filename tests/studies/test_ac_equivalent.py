@@ -11,7 +11,6 @@ from pypower.opf_setup import opf_setup
 from pytest import approx
 from scipy.io import loadmat
 from scipy.sparse import coo_matrix, csr_matrix
-from support import DATA
 from support.physics import assert_balanced
 
 import acdc_cosim as ac
