@@ -140,8 +140,8 @@ class Regulation:
         rigid = self._all("rigid", bool)
         free = self._running & ~self._pinned & ~rigid
         system.free(self._setting[free])
-        for rows in self._above, self._below:
-            system.limit(rows, -np.inf, 0, where=free | self._able & ~rigid)
+        for name, limited in self._by_kind(free | self._able & ~rigid).items():
+            self._kinds[name].keep_within_limits(limited)
         # A bound that an equation holds a voltage on leaves an interior-point method no room.
         held = vm[self._watched[self._able & self._all("stiff", bool)]]
         system.bound(held, -np.inf, np.inf)
@@ -154,12 +154,15 @@ class Regulation:
             [mode == _Mode.BELOW, mode == _Mode.ABOVE, (mode == _Mode.OPEN) & self._wanting],
             [Saturation.MIN, Saturation.MAX, Saturation.BLOCKED],
         )
-        states, first = dict(self._no_states), 0
-        for name, kind in self._kinds.items():
-            if count := len(kind.setting):
-                states[name] = kind.state().changed(limit=limit[first : first + count])
-                first += count
-        return states
+        parts = self._by_kind(limit).items()
+        return self._no_states | {
+            n: self._kinds[n].state().changed(limit=part) for n, part in parts
+        }
+
+    def _by_kind(self, values: np.ndarray) -> dict[str, np.ndarray]:
+        ends = np.cumsum([len(kind.setting) for kind in self._kinds.values()])
+        parts = zip(self._kinds, np.split(values, ends[:-1]), strict=True)
+        return {name: part for name, part in parts if len(part)}
 
     def _assign(self, wanting: Bools) -> None:
         """One device holds a node's voltage. Tap changers behind another move along with it."""

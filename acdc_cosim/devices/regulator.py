@@ -42,6 +42,10 @@ class Regulators(ABC):
     def load(self, network: Network) -> None: ...
 
     @abstractmethod
+    def keep_within_limits(self, where: Bools) -> None:
+        """For an optimiser."""
+
+    @abstractmethod
     def state(self) -> Table: ...
 
 
@@ -56,3 +60,7 @@ class RangedRegulators(Regulators):
     def _set_range(self, low: Floats, high: Floats) -> None:
         self._range.set(low=low.clip(-UNLIMITED), high=high.clip(max=UNLIMITED))
         self.rigid = low == high
+
+    def keep_within_limits(self, where: Bools) -> None:
+        for rows in self.above, self.below:
+            self.system.limit(rows, -np.inf, 0, where=where)

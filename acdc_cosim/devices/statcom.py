@@ -10,6 +10,7 @@ from ..network.elements import StatcomControl
 from ..network.model import Network
 from ..network.regulated import regulated_rows
 from ..network.state import StatcomState
+from ..network.table import Bools
 from ..solvers.kernel import KernelTerm, Scalar
 from .ac_grid import AcGrid
 from .phasor import Phasor
@@ -48,6 +49,7 @@ def statcom(
         "pc": power.re,
         "qc": power.im,
         "ec": ec,
+        "i_squared": current.squared_magnitude(),
         "loop": casadi.if_else(by_voltage, vm_set - droop * q - vm_watched, q_set - held),
         "above": casadi.fmax(q - room, (ec - ec_max) * admittance),
         "below": casadi.fmax(-q - room, (ec_min - ec) * admittance),
@@ -61,7 +63,16 @@ class Statcoms(Regulators):
         self._p, q = (system.new_variables(len(table)) for _ in "pq")
         loop, self._pc = (system.new_rows("statcom {}", table.ids) for _ in range(2))
         super().__init__(grid, table, q, loop, regulated_rows(network, table.kind))
-        rows = {"loop": loop, "pc": self._pc, "above": self.above, "below": self.below}
+        self._limits = {
+            name: system.new_rows(f"the {label} limit of statcom {{}}", table.ids)
+            for name, label in (("i_squared", "current"), ("ec", "voltage"))
+        }
+        rows = self._limits | {
+            "loop": loop,
+            "pc": self._pc,
+            "above": self.above,
+            "below": self.below,
+        }
         variables = [grid.vm[at], self._p, q, grid.vm[self.watched]]
         self._term = system.add(
             KernelTerm(statcom, variables, p=grid.p_balance[at], q=grid.q_balance[at], **rows)
@@ -89,6 +100,12 @@ class Statcoms(Regulators):
             droop=table.droop_pu_per_mvar * base,
             q_set=table.q_set_mvar / base,
         )
+
+    def keep_within_limits(self, where: Bools) -> None:
+        """One by one, as `above` has a kink where both bind."""
+        table = self._table
+        self.system.limit(self._limits["i_squared"], -np.inf, table.i_max_pu**2, where)
+        self.system.limit(self._limits["ec"], table.ec_min_pu, table.ec_max_pu, where)
 
     def state(self) -> StatcomState:
         x, table, base = self.system.x, self._table, self._base_mva

@@ -72,11 +72,12 @@ class DispatchProblem:
             dc_feeders = ~network.converters.forms_grid | beside_generators(network)
         self._load(network, dc_feeders)
         self._release(network, held, priced=objective == "cost")
-        try:
-            optimum = minimise(self.system, near=self.last_optimum)
-        except NoSolutionError as error:
-            optimum = self._after_failure(network, error)
-        self.last_optimum = optimum
+        for _ in self._pins.stages():
+            try:
+                optimum = minimise(self.system, near=self.last_optimum)
+            except NoSolutionError as error:
+                optimum = self._after_failure(network, error)
+            self.last_optimum = optimum
         state = self._state(network, optimum if objective == "cost" else None)
         if objective == "cost":
             return replace(state, objective=float(self.system.values(optimum.x)[OBJECTIVE]))

@@ -1,6 +1,6 @@
 """The set-points that an optimisation must keep: those pinned in the case, and those held."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
@@ -38,6 +38,10 @@ class Pins:
         system.fix(converters.p[by_p], table.p_set_mw[by_p] / network.base_mva)
         system.fix(converters.q[by_q], table.q_set_mvar[by_q] / network.base_mva)
         system.fix(converters.vm[by_vm], table.vm_set_pu[by_vm])
+
+    def stages(self) -> Iterator[None]:
+        """Each leaves a problem to solve, from the optimum of the one before."""
+        return self._laws.droops.stages()
 
     def _needed_ties(self, tied: Bools, pinned: Bools, islands: Islands) -> Bools:
         """The pinned ties, and as many more as give every island and DC grid an angle.

@@ -190,3 +190,29 @@ def test_converters_that_idle_end_cleanly_with_every_kink_in_their_losses():
 def test_what_cannot_work_is_refused(changes, message):
     with pytest.raises(ac.InputError, match=message):
         case(changes)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_pinned_dead_band_is_exact_in_an_optimum_also_at_its_edge(seed):
+    """The cheapest of the three straight pieces, each solved as a droop without a band."""
+    random = np.random.default_rng(seed)
+    band_pu, vm_set_pu = random.uniform(0.002, 0.01), random.uniform(0.975, 1)
+    asks = {"pin_reactive": True, "q_set_mvar": random.uniform(-10, 20), "modulation_max": 2}
+
+    def cost(low_pu, high_pu, **more):
+        at_bus = {"bus.5": {"vm_min_pu": low_pu, "vm_max_pu": high_pu}}
+        try:
+            return optimum(case({"converter.3": asks | more} | at_bus)).objective
+        except ac.NoSolutionError:
+            return np.inf
+
+    low_pu, high_pu = vm_set_pu - band_pu, vm_set_pu + band_pu
+    pieces = [
+        cost(0.9, low_pu, vm_set_pu=low_pu, ac_dead_band_pu=0),
+        cost(low_pu, high_pu, reactive_control="q"),
+        cost(high_pu, 1.1, vm_set_pu=high_pu, ac_dead_band_pu=0),
+    ]
+    assert np.isfinite(min(pieces))
+    assert cost(0.9, 1.1, vm_set_pu=vm_set_pu, ac_dead_band_pu=band_pu) == approx(
+        min(pieces), rel=1e-7
+    )

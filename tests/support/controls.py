@@ -44,7 +44,7 @@ def _loop(limit, wants_more, setting, low, high, set_value, tolerance):
     if limit == 3 or wants_more is None:
         assert setting == approx(set_value, abs=1e-9)
     elif limit == 0:
-        assert abs(wants_more) < tolerance and low - PU <= setting <= high + PU
+        assert abs(wants_more) < tolerance and low - MW <= setting <= high + MW
     else:
         assert setting == approx(low if limit == 1 else high, abs=PU)
         assert wants_more * (-1 if limit == 1 else 1) > -tolerance
