@@ -75,7 +75,7 @@ def test_every_key_is_documented():
         for key in section.model_fields:
             assert re.search(rf"`\[*{key}\b", scenarios), key
     for kind, table in TABLE_TYPES.items():
-        part = cases.split(f"### `{kind}`")[1].split("###")[0]
+        part = re.split(rf"### .*`{kind}`.*", cases)[1].split("##")[0]
         assert [key for key in table.schema() if f"`{key}`" not in part] in ([], ["in_service"])
 
 

@@ -101,6 +101,19 @@ def _opf_options(command: ArgumentParser) -> None:
         default="case",
         help="keep or optimise those of converters and FACTS devices (default: as the case says)",
     )
+    command.add_argument(
+        "--method",
+        choices=["direct", "ac-equivalent"],
+        default="direct",
+        help="one AC/DC problem (default), or a series of AC-only ones",
+    )
+    command.add_argument(
+        "--export",
+        type=Path,
+        metavar="FILE",
+        help="write the AC-only equivalent as a MATPOWER .m or .mat case",
+    )
+    command.add_argument("--overwrite", action="store_true", help="replace that file if it exists")
 
 
 def _case_options(command: ArgumentParser, name: str) -> None:

@@ -1,7 +1,9 @@
 """`pf` and `opf`."""
 
 from argparse import Namespace
+from collections.abc import Mapping
 
+from ..errors import InputError
 from ..formats.cases import read_case
 from ..network.edits import with_changes
 from ..network.model import Network, with_columns
@@ -16,17 +18,25 @@ def power_flow(arguments: Namespace) -> bool:
 
     network = _network(arguments)
     flow = PowerFlow(network, limits=arguments.limits, shared_slack=arguments.shared_slack)
-    return _show(arguments, network, flow.solve(), None)
+    return _show(arguments, network, flow.solve(), None, {})
 
 
 def optimal_power_flow(arguments: Namespace) -> bool:
     from ..studies.optimal_power_flow import OptimalPowerFlow
 
+    if arguments.export and arguments.method != "ac-equivalent":
+        raise InputError("--export writes the AC-only equivalent; add --method ac-equivalent")
     network = _network(arguments)
-    optimum = OptimalPowerFlow(
-        network, arguments.objective, set_points=arguments.set_points
-    ).solve()
-    return _show(arguments, network, optimum, arguments.objective)
+    options = {"set_points": arguments.set_points, "method": arguments.method}
+    study = OptimalPowerFlow(network, arguments.objective, **options)
+    optimum = study.solve()
+    about: dict[str, object] = {}
+    if study.outer_iterations is not None:
+        about["outer_iterations"] = study.outer_iterations
+    if arguments.export:
+        study.write_equivalent(arguments.export, overwrite=arguments.overwrite)
+        about["exported"] = str(arguments.export)
+    return _show(arguments, network, optimum, arguments.objective, about)
 
 
 def _network(arguments: Namespace) -> Network:
@@ -37,9 +47,15 @@ def _network(arguments: Namespace) -> Network:
     return with_changes(network, assignments(arguments.set)) if arguments.set else network
 
 
-def _show(arguments: Namespace, network: Network, state: State, objective: str | None) -> bool:
+def _show(
+    arguments: Namespace,
+    network: Network,
+    state: State,
+    objective: str | None,
+    about: Mapping[str, object],
+) -> bool:
     if arguments.json:
-        print(json_text(state_document(network, state)))
+        print(json_text({**state_document(network, state), **about}))
     else:
-        print_state(network, state, objective, everything=arguments.all)
+        print_state(network, state, objective, about, everything=arguments.all)
     return True

@@ -1,6 +1,6 @@
 """A power flow or an optimum, for people and for programs."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from math import isnan
 from typing import Any
@@ -43,7 +43,14 @@ def state_document(network: Network, state: State) -> dict[str, Any]:
     return document | {name: _rows(results) for name, results in state.tables().items()}
 
 
-def print_state(network: Network, state: State, objective: str | None, *, everything: bool) -> None:
+def print_state(
+    network: Network,
+    state: State,
+    objective: str | None,
+    about: Mapping[str, object],
+    *,
+    everything: bool,
+) -> None:
     results = state.tables()
     for name, title in _TITLES.items():
         if len(results[name]) > _MOST_ROWS and not everything:
@@ -75,6 +82,7 @@ def print_state(network: Network, state: State, objective: str | None, *, everyt
     if saturated := saturations(network, state.columns()):
         summary.append(("Saturations", _lines(saturated, everything)))
     summary.append(("Violations", _lines(broken, everything) or "none"))
+    summary += [(key.replace("_", " ").capitalize(), str(value)) for key, value in about.items()]
     show(facts(summary))
 
 

@@ -7,7 +7,7 @@ from scipy.io import loadmat
 from support.physics import assert_balanced
 
 import acdc_cosim as ac
-from acdc_cosim.network.limits import violations
+from acdc_cosim.network.limits import saturations, violations
 from acdc_cosim.network.model import with_columns
 
 # From results to the stored matrices and their columns, counted from 0.
@@ -135,10 +135,16 @@ def test_least_cost_per_h(read, name, loss, expected):
 
 
 @pytest.mark.parametrize("loss", ["squared", "linear"])
-@pytest.mark.parametrize("name", ["_30_2MTDC_ctrls_vt2", PEGASE])
-def test_a_power_flow_that_diverges_says_so(read, name, loss):
+def test_a_power_flow_that_diverges_says_so(read, loss):
     with pytest.raises(ac.NoSolutionError, match="did not converge"):
-        ac.PowerFlow(read(name, loss)).solve()
+        ac.PowerFlow(read("_30_2MTDC_ctrls_vt2", loss)).solve()
+
+
+def test_the_large_power_flow_says_that_it_leaves_out_a_condition(read):
+    network = read(PEGASE)
+    results = ac.PowerFlow(network).solve().columns()
+    assert_balanced(network, results)
+    assert saturations(network, results) == ["converter 1 has taken over the DC voltage"]
 
 
 def test_droop_has_the_sign_of_the_case_files(read):

@@ -328,8 +328,8 @@ class Event(_message.Message):
     KIND_FIELD_NUMBER: _builtins.int
     TEXT_FIELD_NUMBER: _builtins.int
     kind: _builtins.str
-    """command, dispatch, dispatch_failed, step_failed, violation, hold_not_met, de_energised or
-    energised. Later releases may add kinds.
+    """command, dispatch, dispatch_failed, step_failed, violation, saturation, hold_not_met,
+    de_energised or energised. Later releases may add kinds.
     """
     text: _builtins.str
     """For people to read."""
