@@ -7,7 +7,7 @@ import numpy as np
 from ...errors import InputError, listing
 from ...network.elements import CostPoints, CostTerms, Generators, Loads, Power, ReactiveControl
 from ...network.model import Network, with_tables
-from ...network.table import NONE, Bools
+from ...network.table import NONE, Bools, Floats
 from ...network.topology import ac_components
 from .iteration import Settled
 
@@ -21,7 +21,7 @@ def frozen_network(settled: Settled) -> Network:
     if _by_losses(settled):
         network = with_tables(network, CostTerms.build(0), CostPoints.build(0))
     found, buses, branches = settled.ac_state, network.buses, network.branches
-    vm_pu, added = found.buses.vm_pu, np.arange(len(buses)) >= len(settled.state.buses)
+    vm_pu, (vm_min_pu, vm_max_pu) = found.buses.vm_pu, _voltage_ranges(settled)
     ratio, shift_deg = branches.ratio.copy(), branches.shift_deg.copy()
     ratio[found.tap_changers.branch - 1] = found.tap_changers.ratio
     shift_deg[found.phase_shifters.branch - 1] = found.phase_shifters.shift_deg
@@ -34,9 +34,8 @@ def frozen_network(settled: Settled) -> Network:
             b_mvar=buses.b_mvar + svcs_mvar,
             vm_pu=np.where(vm_pu > 0, vm_pu, 1),
             va_deg=found.buses.va_deg,
-            # MATPOWER starts from the middle of each range.
-            vm_min_pu=np.maximum(buses.vm_min_pu, added * vm_pu / 2),
-            vm_max_pu=np.where(np.isinf(buses.vm_max_pu), 1.5 * vm_pu.clip(1), buses.vm_max_pu),
+            vm_min_pu=vm_min_pu,
+            vm_max_pu=vm_max_pu,
             in_service=vm_pu > 0,
         ),
         branches.changed(
@@ -113,6 +112,24 @@ def _require_writable(settled: Settled) -> None:
             raise InputError(
                 f"{owner} has a polynomial and a piecewise-linear cost, and MATPOWER holds only one"
             )
+
+
+def _voltage_ranges(settled: Settled) -> tuple[Floats, Floats]:
+    """MATPOWER starts in the middle of each, where the small resistors must carry no current.
+
+    So a station's bus that has no limits gets wide ones around the middle of its neighbour's.
+    """
+    circuit = settled.circuit
+    buses, branches = circuit.network.buses, circuit.network.branches
+    low, high = buses.vm_min_pu.copy(), buses.vm_max_pu.copy()
+    added = branches.take(slice(len(settled.state.branches) + len(circuit.dc_lines), None))
+    near = np.append(circuit.stations.at, buses.rows_of(added.from_bus))
+    far = np.append(circuit.outer, buses.rows_of(added.to_bus))
+    for one, other in zip(near, far, strict=True):
+        middle_pu = (low[one] + high[one]) / 2 if np.isfinite(high[one]) else 1
+        if np.isinf(high[other]) and one != other:
+            low[other], high[other] = max(low[other], middle_pu / 2), 1.5 * middle_pu
+    return low, high
 
 
 def _generators(settled: Settled) -> Generators:
