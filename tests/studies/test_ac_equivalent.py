@@ -186,6 +186,15 @@ def test_a_binding_modulation_limit_raises_the_dc_voltage():
     assert_same_state(found, direct)
 
 
+def test_a_power_limit_that_curtails_wind_settles():
+    """Offshore power is then free, so that nothing but the station's own loss decides its Q."""
+    network = ac.with_changes(ac.read_case("two-area-mtdc"), {"converter.4.pc_min_mw": -150})
+    found, direct = agreed(network)
+    assert found.converters.pc_mw[3] == approx(-150, abs=1e-4)
+    assert found.converters.qc_mvar == approx(direct.converters.qc_mvar, abs=0.05)
+    assert found.buses.va_deg == approx(direct.buses.va_deg, abs=0.01)
+
+
 @pytest.mark.parametrize("loss", ["loss_b_pu", "loss_dc_pu"])
 def test_idle_converters_settle(loss):
     network = stagg(**{loss: 0.05}, pc_min_mw=-50, pc_max_mw=50, ec_min_pu=0.9, ec_max_pu=1.1)
@@ -281,8 +290,9 @@ def test_an_impossible_case_names_the_users_elements(changes, words):
     with pytest.raises(ac.NoSolutionError, match=words) as caught:
         equivalent(stagg(changes)).solve()
     most = {"bus": 5, "branch": 7, "generator": 2}
-    for kind, number in re.findall(r"\b(bus|branch|generator)[ .](\d+)", str(caught.value)):
-        assert int(number) <= most[kind]
+    for kind, numbers in re.findall(r"\b(bus|branch|generator)[ .]([\d, ]+)", str(caught.value)):
+        assert max(map(int, re.findall(r"\d+", numbers))) <= most[kind]
+    assert not re.search(r"(converter|DC \w+) \d+, \d", str(caught.value))
 
 
 def test_what_cannot_be_expressed_is_refused():
@@ -352,3 +362,72 @@ def exported(network, path, objective="cost", **options):
 def test_pypower_finds_the_optimum_in_the_export(tmp_path, case, objective, suffix):
     optimum = exported(ac.read_case(case), path := tmp_path / f"case{suffix}", objective)
     assert pypower_optimum(path) == approx(optimum.objective, rel=1e-6)
+
+
+def test_an_export_with_wind_outages_and_a_binding_current_limit(tmp_path):
+    changes = {"converter.1.i_max_pu": 0.05, "converter.2.in_service": False}
+    changes |= {"converter.3.pc_max_mw": 12, "converter.3.pin_reactive": True}
+    wind = [{"dc_bus": 2, "rating_mw": 5, "cost_per_mwh": 2}, {"bus": 4, "rating_mw": 8}]
+    network = with_rows(stagg(changes, **LOSSY), wind=wind)
+    with pytest.warns(ac.InputWarning, match="converter 1: the current limit binds"):
+        optimum = exported(network, path := tmp_path / "case.m")
+    assert optimum.converters.pc_mw[2] > 5
+    assert pypower_optimum(path) == approx(optimum.objective, rel=1e-7)
+
+
+def test_the_export_freezes_an_hpfc(tmp_path):
+    with pytest.warns(ac.InputWarning, match="hpfc 1: frozen"):
+        optimum = exported(ac.read_case("two-area-mtdc"), path := tmp_path / "case.mat")
+    assert pypower_optimum(path) == approx(optimum.objective, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        {"tap_changer": [{"branch": 2}], "phase_shifter": [{"branch": 5}]},
+        {"svc": [{"bus": 4}], "statcom": [{"bus": 5, "r_pu": 0.01, "x_pu": 0.1}]},
+    ],
+    ids=lambda rows: "-".join(rows),
+)
+def test_the_export_freezes_regulators(tmp_path, rows):
+    with pytest.warns(ac.InputWarning) as caught:
+        optimum = exported(with_rows(stagg(), **rows), path := tmp_path / "case.m", "losses")
+    assert [re.search(r"(\w+) 1: frozen", str(each.message))[1] for each in caught] == list(rows)
+    assert pypower_optimum(path) == approx(optimum.objective, rel=1e-6)
+
+
+def test_the_header_names_what_was_added(tmp_path):
+    exported(stagg(), path := tmp_path / "case.m")
+    named = dict(re.findall(r"(?m)^% (\w+ \d+): (.*)", path.read_text()))
+    assert named["generator 7"] == "converter 2, DC side"
+    assert named[f"bus {read_matrices(path)['gen'][6, 0]:.0f}"] == "DC bus 2"
+    with pytest.warns(ac.InputWarning, match="user constraints"):
+        assert len(ac.read_case(path).buses) == 5 + sum(key.startswith("bus") for key in named)
+
+
+def test_the_export_replaces_a_file_only_when_asked(tmp_path):
+    study, path = equivalent(stagg()), tmp_path / "case.m"
+    path.write_text("mine")
+    with pytest.raises(ac.InputError, match="first find an optimum"):
+        study.write_equivalent(path, overwrite=True)
+    study.solve()
+    for target, words in (
+        (path, "exists"),
+        (tmp_path / "case.raw", r"\.m or \.mat"),
+        (tmp_path / "none" / "case.m", "No such file"),
+    ):
+        with pytest.raises(ac.InputError, match=words):
+            study.write_equivalent(target)
+    assert (list(tmp_path.iterdir()), path.read_text()) == ([path], "mine")
+    study.write_equivalent(path, overwrite=True)
+    assert "mpc.A" in path.read_text()
+
+
+def test_the_export_refuses_what_matpower_cannot_hold(tmp_path):
+    points = [{"generator": 1, "output": mw, "cost_per_h": mw} for mw in (0, 250)]
+    with pytest.raises(ac.InputError, match="generator 1 has a polynomial and a piecewise"):
+        exported(with_rows(stagg(), cost_point=points), tmp_path / "case.m")
+    radial = ac.with_changes(ac.read_case("two-area-mtdc"), {"branch.9.in_service": False})
+    with pytest.raises(ac.InputError, match="hpfc 1 is the only path"):
+        exported(radial, tmp_path / "case.m")
+    assert not list(tmp_path.iterdir())

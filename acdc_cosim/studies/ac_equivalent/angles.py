@@ -22,7 +22,7 @@ class Angles:
         stations, table = circuit.stations, circuit.stations.table
         network, islands, count = stations.network, stations.islands, len(stations.ids)
         self._label = islands.label
-        self.buses = np.concatenate([stations.at, circuit.outer, circuit.inner])
+        self.buses = np.concatenate([stations.at, circuit.bus_meter.copy, circuit.inner])
         # The unknowns are the turn of each island that has a station, and each DC grid's angle.
         self._turned, island = np.unique(islands.label[stations.at], return_inverse=True)
         grid = (

@@ -47,15 +47,29 @@ class Origin(NamedTuple):
         return f"{self.element}, {self.part}" if self.part else self.element
 
 
-class Circuit:
-    """Its structure does not depend on the estimate.
+class Meter(NamedTuple):
+    """Only a generator's power can be bounded, pinned or priced, so some stations are cut open.
 
-    Per station, these are bus rows: the ladder leads from `outer` to `inner`, which has the
-    converter's voltage; `ac_source` and `dc_source` have the generators `ac_unit` and `dc_unit`.
+    The generator `unit` gives to the bus `at` what `counter` takes from its `copy`. All are rows,
+    one per station; where there is no cut, the two buses are one.
+    """
+
+    where: Bools
+    at: Ints
+    copy: Ints
+    unit: Ints
+    counter: Ints
+
+
+class Circuit:
+    """Its structure does not depend on the estimate. The `boxed` stations are cut for their Pc.
+
+    Per station, these are bus rows: `inner` has the converter's voltage, and `ac_source` and
+    `dc_source` have the generators `ac_unit` and `dc_unit`.
     The branch `ac_loss` ends at `ac_source`.
     """
 
-    def __init__(self, stations: Stations, estimate: Estimate) -> None:
+    def __init__(self, stations: Stations, estimate: Estimate, boxed: Bools) -> None:
         self.stations, self.estimate, original = stations, estimate, stations.network
         self.origins: dict[tuple[str, int], Origin] = {}
         self._buses = original.buses.changed(dc_bus=NONE)
@@ -64,7 +78,10 @@ class Circuit:
         self._all = np.ones(len(stations.ids), bool)
         self.gauge_shares = gauge_shares(stations, estimate.point)
         self._add_dc_grids()
-        self._add_meters()
+        self.bus_meter = self._cut(stations.at, stations.metered, "AC bus")
+        self._add_ladders()
+        limits = {"p_min_mw": stations.table.pc_min_mw, "p_max_mw": stations.table.pc_max_mw}
+        self.inner_meter = self._cut(self.inner, boxed, "inner bus", **limits)
         self._add_ac_sides()
         self._add_dc_sides()
         self._pin_voltages()
@@ -91,23 +108,19 @@ class Circuit:
             in_service=lines.in_service,
         )
 
-    def _add_meters(self) -> None:
-        """Only a generator's power can be pinned or priced, so such a station is cut off its bus.
+    def _cut(self, at: Ints, where: Bools, place: str, **limits: ArrayLike) -> Meter:
+        copy = self._beside(at, where, f"copy of its {place}")
+        unit = self._add_units(at, f"power into its {place}", where, **limits)
+        counter = self._add_units(copy, "opposite of that power", where)
+        return Meter(where, at, copy, unit, counter)
 
-        The `meter` at that bus gives what the `counter` at the station's `outer` bus takes.
-        """
-        at, metered = self.stations.at, self.stations.metered
-        self.outer = self._beside(at, metered, "copy of its AC bus")
-        self.meter = self._add_units(at, "power into the AC bus", metered)
-        self.counter = self._add_units(self.outer, "power from its copy of the AC bus", metered)
-
-    def _add_ac_sides(self) -> None:
-        table, base = self.stations.table, self._base_mva
+    def _add_ladders(self) -> None:
+        table, at = self.stations.table, self.bus_meter.copy
         ratio, r_pu, x_pu = table.transformer_ratio, table.transformer_r_pu, table.transformer_x_pu
         bare = (r_pu == 0) & (x_pu == 0)
         gauged = np.isfinite(table.rating_mva) | bare & (ratio != 1)
         rating_mva = table.rating_mva * self.gauge_shares[0]
-        at = self._extend(self.outer, gauged, "MVA gauge", x_pu=_GAUGE_PU, rating_mva=rating_mva)
+        at = self._extend(at, gauged, "MVA gauge", x_pu=_GAUGE_PU, rating_mva=rating_mva)
         x_pu = x_pu - gauged * _GAUGE_PU / ratio**2
         at = self._extend(at, gauged | ~bare, "transformer", r_pu=r_pu, x_pu=x_pu, ratio=ratio)
         self._add_shunts("b_mvar", at, table.filter_b_pu)
@@ -116,11 +129,12 @@ class Circuit:
         own = self.inner != self.stations.at
         least_pu = np.maximum(table.ec_min_pu, _LEAST_VOLTAGE_PU)
         self._set(self.inner[own], vm_min_pu=least_pu[own], vm_max_pu=table.ec_max_pu[own])
+
+    def _add_ac_sides(self) -> None:
+        table, at = self.stations.table, self.inner_meter.copy
         gauged = np.isfinite(table.sc_max_mva)
         rating_mva = table.sc_max_mva * self.gauge_shares[1]
-        at = self._extend(
-            self.inner, gauged, "inner MVA gauge", x_pu=_GAUGE_PU, rating_mva=rating_mva
-        )
+        at = self._extend(at, gauged, "inner MVA gauge", x_pu=_GAUGE_PU, rating_mva=rating_mva)
         self.ac_loss = len(self._branches) + np.arange(len(at))
         self.ac_source = self._extend(
             at,
@@ -128,7 +142,7 @@ class Circuit:
             "loss resistor",
             r_pu=resistance_pu(self.estimate.ac),
             x_pu=-_GAUGE_PU * gauged,
-            rating_mva=table.i_max_pu * base,
+            rating_mva=table.i_max_pu * self._base_mva,
             rated_by_current=True,
         )
         self.ac_unit = self._add_units(
@@ -169,16 +183,17 @@ class Circuit:
         island = islands.label[self.stations.at]
         forming = first_in_group(island, ~among(island, islands.label[kept]))
         self._buses = self._buses.changed(slack=False)
-        metered = self.stations.metered
-        fed = np.where(metered, self.stations.at, self.ac_source)
-        rows = [kept, fed[forming], self.outer[metered], self.dc_source[self._dc_leads]]
+        outer, inner = self.bus_meter, self.inner_meter
+        nearest = np.select([outer.where, inner.where], [outer.at, inner.at], self.ac_source)
+        rows = [kept, nearest[forming], self.dc_source[self._dc_leads]]
+        rows += [meter.copy[meter.where] for meter in (outer, inner)]
         self._set(np.concatenate(rows), slack=True)
 
     def _assembled(self) -> Network:
         network, ids = self.stations.network, self._buses.id
         # The empty loads keep the generators of a station's island from counting as cut off.
-        fed = ids[np.concatenate([self.dc_buses, self.stations.at, self.outer])]
-        load_mw = np.append(network.dc_buses.load_mw, np.zeros(2 * len(self.outer)))
+        fed = ids[np.concatenate([self.dc_buses, self.stations.at, self.inner, self.ac_source])]
+        load_mw = np.append(network.dc_buses.load_mw, np.zeros(3 * len(self.inner)))
         farms = network.wind_farms
         bus, at_dc = farms.bus.copy(), farms.dc_bus != NONE
         bus[at_dc] = ids[self.dc_buses[network.dc_buses.rows_of(farms.dc_bus[at_dc])]]
@@ -196,7 +211,7 @@ class Circuit:
     def _on_meters(self, costs: CostRows) -> CostRows:
         """A converter's costs become those of its meter."""
         owners = costs.generator.copy()
-        for number, row in zip(self.stations.ids, self.meter, strict=True):
+        for number, row in zip(self.stations.ids, self.bus_meter.unit, strict=True):
             owners[costs.converter == number] = row + 1
         return costs.changed(generator=owners, converter=NONE).take(owners != NONE)
 
@@ -241,13 +256,12 @@ class Circuit:
     def _add_units(self, at: Ints, part: str, where: Bools, **columns: ArrayLike) -> Ints:
         """Returns a row per station, and NONE for those that get no generator."""
         added = Generators.build(
-            where.sum(),
-            bus=self._buses.id[at[where]],
+            len(at),
+            bus=self._buses.id[at],
             reactive_control=ReactiveControl.Q,
-            p_min_mw=-np.inf,
             cost_per_mwh=0,
-            **columns,
-        )
+            **{"p_min_mw": -np.inf, **columns},
+        ).take(where)
         self._generators = Generators.join([self._generators, added])
         rows = np.full(len(at), NONE)
         rows[where] = self._noted(self._generators, self._parts(part, where))

@@ -13,8 +13,9 @@ from ...devices.converter import ladder_constants
 from ...devices.phasor import Phasor
 from ...network.elements import ActiveControl, ConverterReactiveControl
 from ...network.elements.dc import DROOPING
-from ...network.table import Bools, Floats, Ints
+from ...network.table import NONE, Bools, Floats, Ints
 from ...solvers.kernel import KernelTerm, Scalar
+from ...solvers.system import OBJECTIVE, System
 from .angles import Angles
 from .circuit import Circuit
 from .estimate import Point, resistance_pu
@@ -31,11 +32,8 @@ def station(
     qc: Scalar,
     vm_dc_unit: Scalar,
     p_dc_unit: Scalar,
-    vm_outer: Scalar,
     p_meter: Scalar,
     q_meter: Scalar,
-    p_counter: Scalar,
-    q_counter: Scalar,
     *,
     r_ac: Scalar,
     loss_constant: Scalar,
@@ -77,13 +75,13 @@ def station(
         "b": qc / casadi.if_else(b_at_dc, v_dc, ec) ** 2,
         "active": casadi.if_else(on_ac_side, p_meter, p_dc) - p_gain * v_dc,
         "reactive": q_meter + q_gain * vm,
-        "metered_vm": vm - vm_outer,
-        "metered_p": p_meter + p_counter,
-        "metered_q": q_meter + q_counter,
     }
 
 
-_METERED = {"metered_vm": "AC voltage", "metered_p": "active power", "metered_q": "reactive power"}
+def proportional(x: Scalar, *, slope: Scalar) -> dict[str, Scalar]:
+    return {"value": slope * x}
+
+
 _LABELS = {
     "balance": "power balance",
     "pc": "active-power limit",
@@ -93,7 +91,6 @@ _LABELS = {
     "b": "susceptance",
     "active": "active-power control",
     "reactive": "reactive-power control",
-    **_METERED,
 }
 
 
@@ -102,6 +99,8 @@ class Coupling:
 
     def __init__(self, circuit: Circuit, angles: Angles) -> None:
         self._circuit, ids = circuit, circuit.stations.ids
+        self._system = system = System()
+        self._owners = [np.array([NONE])]  # of each row, from the objective's on
         buses, units = len(circuit.network.buses), len(circuit.network.generators)
         vm, p, q = buses, 2 * buses, 2 * buses + units
         self._variables: list[Ints] = [
@@ -111,35 +110,30 @@ class Coupling:
             *(vm + circuit.ac_source, p + circuit.ac_unit, q + circuit.ac_unit),
             *(vm + circuit.dc_source, p + circuit.dc_unit),
             # A station without a meter has no rows on these, so that any variable will do.
-            vm + circuit.outer,
-            *(k + unit.clip(0) for unit in (circuit.meter, circuit.counter) for k in (p, q)),
+            *(first + circuit.bus_meter.unit.clip(0) for first in (p, q)),
         ]
-        rows = np.arange((len(_LABELS) + 1) * len(ids)).reshape(len(_LABELS) + 1, len(ids))
-        self._term = KernelTerm(station, self._variables, **dict(zip(_LABELS, rows, strict=False)))
+        rows = {name: self._new_rows(label, ids) for name, label in _LABELS.items()}
+        self._term = system.add(KernelTerm(station, self._variables, **rows))
         self._set_circuit()
-        ranges = self._limits() | self._modulation() | self._controls()
-        ends = [*(ranges[name] for name in _LABELS), (angles.shift_min, angles.shift_max)]
-        lower, upper = (
-            np.concatenate([np.broadcast_to(pair[side], len(ids)) for pair in ends])
-            for side in (0, 1)
-        )
-        self._kept = kept = np.flatnonzero(np.isfinite(lower) | np.isfinite(upper))
-        self.converters = np.tile(ids, len(rows))[kept]
-        labels = np.repeat([*_LABELS.values(), "shift"], len(ids))[kept]
-        self.names = list(map("the {} of converter {}".format, labels, self.converters))
+        for name, ends in (self._limits() | self._modulation() | self._controls()).items():
+            system.limit(rows[name], *ends, where=True)
 
-        self._x0 = x0 = self._variables_at(circuit.estimate.point, q + units)
-        shifted, by = np.nonzero(angles.shift_slopes)
-        at_rows, at_columns = self._term.jacobian_entries()
-        slopes = np.append(self._term.jacobian(x0), angles.shift_slopes[shifted, by])
-        at_rows = np.append(at_rows, rows[-1, shifted])
-        at_columns = np.append(at_columns, angles.buses[by])
-        used = np.isin(at_rows, kept)
-        places = np.searchsorted(kept, at_rows[used]), at_columns[used]
-        self.matrix = coo_array((slopes[used], places), shape=(len(kept), len(x0)))
-        self._angles = angles
-        self._offsets = self._values(x0) - self._linear(x0)
-        self.lower, self.upper = lower[kept] - self._offsets, upper[kept] - self._offsets
+        for cut, at, copy, unit, counter in circuit.bus_meter, circuit.inner_meter:
+            for label, one, sign, other in (
+                ("voltage", vm + at, -1, vm + copy),
+                ("active power", p + unit, 1, p + counter),
+                ("reactive power", q + unit, 1, q + counter),
+            ):
+                joined = self._new_rows(f"{label} across a cut", ids[cut])
+                self._add_entries(joined, one[cut], 1)
+                self._add_entries(joined, other[cut], sign)
+                system.require(joined, 0, where=True)
+
+        shifts, (of, by) = self._new_rows("shift", ids), np.nonzero(angles.shift_slopes)
+        self._add_entries(shifts[of], angles.buses[by], angles.shift_slopes[of, by])
+        ends = angles.shift_min - angles.shift_offsets, angles.shift_max - angles.shift_offsets
+        system.limit(shifts, *ends, where=True)
+        self._linearise(self._variables_at(circuit.estimate.point, q + units))
 
     def point(self, x: Floats) -> Point:
         vm, ec, v_dc, _, _, qc, *_ = (x[each] for each in self._variables)
@@ -150,15 +144,31 @@ class Coupling:
 
     def errors_pu(self, x: Floats) -> Floats:
         """How far each row is from what it stands for."""
-        return abs(self._values(x) - self._linear(x) - self._offsets)
+        return abs(self._beyond_matrix(x) - self._offsets)
 
-    def _linear(self, x: Floats) -> Floats:
-        return np.atleast_1d(self.matrix @ x)
+    def _new_rows(self, label: str, ids: Ints) -> Ints:
+        self._owners.append(ids)
+        return self._system.new_rows(f"the {label} of converter {{}}", ids)
 
-    def _values(self, x: Floats) -> Floats:
-        found = self._term.evaluate(x)
-        values = [*(found[name] for name in _LABELS), self._angles.shifts(x)]
-        return np.concatenate(values)[self._kept]
+    def _add_entries(self, rows: Ints, columns: Ints, slopes: Floats | float) -> None:
+        self._system.add(KernelTerm(proportional, [columns], value=rows)).set(slope=slopes)
+
+    def _linearise(self, x0: Floats) -> None:
+        system = self._system
+        if not system.terms:  # no station runs; an entry in the objective's row is left out below
+            self._add_entries(np.array([OBJECTIVE]), np.array([0]), 0)
+        self._kept = kept = np.isfinite(system.row_lower) | np.isfinite(system.row_upper)
+        self.names = [system.describe(row) for row in np.flatnonzero(kept).tolist()]
+        self.converters = np.concatenate(self._owners)[kept]
+        rows, columns = system.jacobian_entries()
+        used = kept[rows]
+        places = np.cumsum(kept)[rows[used]] - 1, columns[used]
+        self.matrix = coo_array((system.jacobian(x0)[used], places), shape=(kept.sum(), len(x0)))
+        self._offsets = offsets = self._beyond_matrix(x0)
+        self.lower, self.upper = system.row_lower[kept] - offsets, system.row_upper[kept] - offsets
+
+    def _beyond_matrix(self, x: Floats) -> Floats:
+        return self._system.values(x)[self._kept] - self.matrix @ x
 
     def _variables_at(self, point: Point, size: int) -> Floats:
         """All but the meters', on which the rows are linear anyway."""
@@ -192,13 +202,15 @@ class Coupling:
         """Those that no bus, branch or generator of the equivalent holds."""
         stations, table = self._circuit.stations, self._circuit.stations.table
         base = stations.network.base_mva
-        at_bus = self._circuit.inner == stations.at
+        at_bus, boxed = self._circuit.inner == stations.at, self._circuit.inner_meter.where
         b_held = stations.pin_reactive(ConverterReactiveControl.B)
         b_held |= stations.pin_active(ActiveControl.DROOP_AND_B)
         return {
             "balance": (0, 0),
-            **dict.fromkeys(_METERED, _held(stations.metered, 0)),
-            "pc": (table.pc_min_mw / base, table.pc_max_mw / base),
+            "pc": (
+                np.where(boxed, -np.inf, table.pc_min_mw / base),
+                np.where(boxed, np.inf, table.pc_max_mw / base),
+            ),
             "p_dc": (-table.rating_mva / base, table.rating_mva / base),
             "ec": (
                 np.where(at_bus & (table.ec_min_pu > 0), table.ec_min_pu, -np.inf),

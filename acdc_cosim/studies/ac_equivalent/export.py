@@ -83,7 +83,7 @@ def _header(settled: Settled, notes: list[str], row_names: list[str]) -> Iterato
     yield "Each DC grid is an island of resistors. Each converter is two generators, joined by"
     yield "l <= A * [Va; Vm; Pg; Qg] <= u, in radians and per unit. A tool must not ignore that."
     yield "Current limits are written as the MVA that they allow at the optimum's voltages."
-    yield "If MATPOWER fails from its own start, use this one: mpoption('opf.start', 2)."
+    yield "Start from the point in this file: in MATPOWER, with mpoption('opf.start', 2)."
     yield ""
     yield from notes
     for (kind, number), origin in sorted(circuit.origins.items()):

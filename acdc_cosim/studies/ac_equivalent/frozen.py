@@ -123,9 +123,10 @@ def _voltage_ranges(settled: Settled) -> tuple[Floats, Floats]:
     buses, branches = circuit.network.buses, circuit.network.branches
     low, high = buses.vm_min_pu.copy(), buses.vm_max_pu.copy()
     added = branches.take(slice(len(settled.state.branches) + len(circuit.dc_lines), None))
-    near = np.append(circuit.stations.at, buses.rows_of(added.from_bus))
-    far = np.append(circuit.outer, buses.rows_of(added.to_bus))
-    for one, other in zip(near, far, strict=True):
+    meters = circuit.bus_meter, circuit.inner_meter
+    near = np.concatenate([buses.rows_of(added.from_bus), *(meter.at for meter in meters)])
+    far = np.concatenate([buses.rows_of(added.to_bus), *(meter.copy for meter in meters)])
+    for other, one in sorted(zip(far, near, strict=True)):
         middle_pu = (low[one] + high[one]) / 2 if np.isfinite(high[one]) else 1
         if np.isinf(high[other]) and one != other:
             low[other], high[other] = max(low[other], middle_pu / 2), 1.5 * middle_pu

@@ -9,10 +9,10 @@ from ...errors import NoSolutionError, listing
 from ...network.costs import require_costs
 from ...network.model import Cell, Network
 from ...network.state import State
-from ...network.table import Floats
+from ...network.table import Bools, Floats, Ints
 from ...solvers.anderson import Anderson
 from .angles import Angles
-from .circuit import Circuit
+from .circuit import Circuit, gauge_shares
 from .coupling import Coupling
 from .estimate import Estimate, Point
 from .problem import AcProblem
@@ -22,6 +22,7 @@ from .stations import Stations
 _MAX_ITERATIONS = 200
 # A tangent's error is the square of the step, so this asks for steps of about 1e-5.
 _SETTLED_PU = 1e-11
+_PRESSING_PU = 1e-3
 _DEPTH, _MAX_EXTRAPOLATIONS, _FAR = 3, 40, np.log(2)
 
 
@@ -42,31 +43,47 @@ def settle(network: Network, objective: str, held: Collection[Cell]) -> Settled:
         require_costs(network)
     stations = Stations(network)
     stations.require_expressible()
-    circuit = Circuit(stations, Estimate.at(stations, Point.start(stations), None))
-    angles = Angles(circuit)
-    coupling = Coupling(circuit, angles)
-    problem, guesses = AcProblem(circuit, coupling, objective, held), _Currents()
+    estimate, guesses = Estimate.at(stations, Point.start(stations), None), _Currents()
+    boxed, problem = np.zeros(len(stations.ids), bool), None
     for iteration in range(1, _MAX_ITERATIONS + 1):
+        circuit = Circuit(stations, estimate, boxed)
+        angles = Angles(circuit)
+        coupling = Coupling(circuit, angles)
+        problem = problem or AcProblem(circuit, coupling, objective, held)
         ac_state, x = problem.solve(circuit, coupling)
         point = coupling.point(x)
-        following = Circuit(stations, Estimate.at(stations, point, guesses.next(point.currents)))
-        errors_pu = np.maximum(
-            circuit.estimate.loss_error_pu(stations, point),
-            abs(following.gauge_shares - circuit.gauge_shares).max(axis=0),
-        )
-        moving = stations.ids[errors_pu > _SETTLED_PU]
-        moving = np.union1d(moving, coupling.converters[coupling.errors_pu(x) > _SETTLED_PU])
+        # On its tangent, a limit on Pc lacks curvature and can make Qc swing without end.
+        pressing = _at_pc_limit(stations, point) & ~boxed
+        if pressing.any():
+            boxed, problem = boxed | pressing, None
+        moving = np.union1d(_outdated(circuit, coupling, x), stations.ids[pressing])
         if not len(moving):
             state = original_state(circuit, angles, point, ac_state)
             if objective == "losses":  # the resistors hold only a part of the stations' losses
                 curtailed_mw = (ac_state.objective or 0) - ac_state.losses_mw
                 state = replace(state, objective=state.losses_mw + curtailed_mw)
             return Settled(objective, circuit, coupling, ac_state, state, iteration)
-        circuit, coupling = following, Coupling(following, angles)
+        estimate = Estimate.at(stations, point, guesses.next(point.currents))
     raise NoSolutionError(
         f"the AC equivalent did not settle in {_MAX_ITERATIONS} outer iterations: "
         f"converter {listing(moving)} still moves; use the direct method"
     )
+
+
+def _at_pc_limit(stations: Stations, point: Point) -> Bools:
+    table, pc_pu, base = stations.table, point.sc.real, stations.network.base_mva
+    return np.minimum(table.pc_max_mw / base - pc_pu, pc_pu - table.pc_min_mw / base) < _PRESSING_PU
+
+
+def _outdated(circuit: Circuit, coupling: Coupling, x: Floats) -> Ints:
+    """The converters whose equivalent is not exact at `x`."""
+    stations, point = circuit.stations, coupling.point(x)
+    errors_pu = np.maximum(
+        circuit.estimate.loss_error_pu(stations, point),
+        abs(gauge_shares(stations, point) - circuit.gauge_shares).max(axis=0),
+    )
+    by_rows = coupling.converters[coupling.errors_pu(x) > _SETTLED_PU]
+    return np.union1d(stations.ids[errors_pu > _SETTLED_PU], by_rows)
 
 
 class _Currents:

@@ -6,25 +6,23 @@ from collections.abc import Collection
 import numpy as np
 
 from ...devices.costs import quadratic_cost_term
-from ...errors import NoSolutionError
+from ...errors import NoSolutionError, listing
 from ...network.model import Cell
 from ...network.state import State
 from ...network.table import Floats
-from ...solvers.kernel import KernelTerm, Scalar
+from ...solvers.kernel import KernelTerm
 from ..dispatch_problem import DispatchProblem
-from .circuit import Circuit
-from .coupling import Coupling
+from .circuit import Circuit, Origin
+from .coupling import Coupling, proportional
 
-_NAMED = re.compile(r"\b(?<!DC )(bus|branch|generator)[ .](\d+)(?:\.(\w+))?")
+_SIGNAL = re.compile(r"\b(bus|branch|generator)\.(\d+)\.(\w+)")
+_ELEMENTS = re.compile(r"\b(bus|branch|generator) (\d+(?:, \d+)*)")
 _QUANTITIES = {
     ("dc_bus", "vm_pu"): "v_pu",
     ("converter", "vm_pu"): "ec_pu",
+    ("converter", "p_mw"): "pc_mw",
     ("converter", "q_mvar"): "qc_mvar",
 }
-
-
-def proportional(x: Scalar, *, slope: Scalar) -> dict[str, Scalar]:
-    return {"value": slope * x}
 
 
 class AcProblem:
@@ -63,12 +61,14 @@ class AcProblem:
 
 
 def _in_users_terms(message: str, circuit: Circuit) -> str:
-    def renamed(found: re.Match[str]) -> str:
-        origin, quantity = circuit.origins.get((found[1], int(found[2]))), found[3]
-        if origin is None:
+    def signal(found: re.Match[str]) -> str:
+        if not (origin := circuit.origins.get((found[1], int(found[2])))):
             return found[0]
-        if quantity is None:
-            return origin.element
-        return f"{origin.kind}.{origin.id}.{_QUANTITIES.get((origin.kind, quantity), quantity)}"
+        return f"{origin.kind}.{origin.id}.{_QUANTITIES.get((origin.kind, found[3]), found[3])}"
 
-    return _NAMED.sub(renamed, message)
+    def elements(found: re.Match[str]) -> str:
+        keys = [(found[1], int(number)) for number in found[2].split(",")]
+        origins = (circuit.origins.get(key, Origin(*key)) for key in keys)
+        return listing(dict.fromkeys(origin.element for origin in origins))
+
+    return _SIGNAL.sub(signal, _ELEMENTS.sub(elements, message))

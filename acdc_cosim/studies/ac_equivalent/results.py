@@ -19,7 +19,7 @@ def original_state(circuit: Circuit, angles: Angles, point: Point, found: State)
         tables[name] = tables[name].take(slice(len(getattr(network, name))))
     turns, farms, at = angles.turns(va), network.wind_farms, circuit.stations.at
     dc_buses, dc_lines = found.buses.take(circuit.dc_buses), found.branches.take(circuit.dc_lines)
-    ec_angle = va[circuit.inner] - va[circuit.outer] + va[at] + turns[at]
+    ec_angle = va[circuit.inner] - va[circuit.bus_meter.copy] + va[at] + turns[at]
     tables |= {
         "buses": tables["buses"].changed(va_deg=tables["buses"]["va_deg"] + np.degrees(turns)),
         "wind_farms": found.wind_farms.changed(bus=farms.bus, dc_bus=farms.dc_bus),
