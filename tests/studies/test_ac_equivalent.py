@@ -186,8 +186,22 @@ def test_a_binding_modulation_limit_raises_the_dc_voltage():
     assert_same_state(found, direct)
 
 
-def test_a_power_limit_that_curtails_wind_settles():
-    """Offshore power is then free, so that nothing but the station's own loss decides its Q."""
+def test_a_costly_power_limit_does_not_make_the_reactive_power_swing(pglib):
+    network = ac.read_case(pglib / "hvdc" / "case5_3_he.m")
+    most_mw = np.array([5, 100, 50])
+    limits = {"converter.pc_min_mw": -most_mw, "converter.pc_max_mw": most_mw}
+    assert agreed(with_columns(network, limits))[0].converters.pc_mw[2] == approx(-50, abs=1e-4)
+
+
+@pytest.mark.parametrize("objective", ["cost", "losses"])
+def test_a_converter_draws_a_little_power_to_get_the_lower_loss(objective):
+    changes = {"converter.2.qc_min_mvar": 40, "converter.2.pc_max_mw": 0.05}
+    found, direct = agreed(stagg(changes, loss_c_inverting_pu=0.03), objective)
+    assert -0.5 < found.converters.pc_mw[1] < -0.1
+    assert_same_state(found, direct)
+
+
+def test_a_power_limit_on_a_grid_former():
     network = ac.with_changes(ac.read_case("two-area-mtdc"), {"converter.4.pc_min_mw": -150})
     found, direct = agreed(network)
     assert found.converters.pc_mw[3] == approx(-150, abs=1e-4)
@@ -376,8 +390,10 @@ def test_an_export_with_wind_outages_and_a_binding_current_limit(tmp_path):
 
 
 def test_the_export_freezes_an_hpfc(tmp_path):
+    hpfc = {"from_bus": 2, "to_bus": 5, "b_max_mvar": 20, "i_max_pu": 0.1, "v_series_max_pu": 0.3}
     with pytest.warns(ac.InputWarning, match="hpfc 1: frozen"):
-        optimum = exported(ac.read_case("two-area-mtdc"), path := tmp_path / "case.mat")
+        optimum = exported(with_rows(stagg(), hpfc=[hpfc]), path := tmp_path / "case.mat")
+    assert optimum.hpfcs.p_mw[0] > 5
     assert pypower_optimum(path) == approx(optimum.objective, rel=1e-6)
 
 

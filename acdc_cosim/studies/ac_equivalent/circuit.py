@@ -87,6 +87,7 @@ class Circuit:
         self._pin_voltages()
         self._choose_references()
         self.network = self._assembled()
+        self.added_units = np.arange(len(original.generators), len(self._generators))
 
     def _add_dc_grids(self) -> None:
         network = self.stations.network
@@ -131,7 +132,7 @@ class Circuit:
         self._set(self.inner[own], vm_min_pu=least_pu[own], vm_max_pu=table.ec_max_pu[own])
 
     def _add_ac_sides(self) -> None:
-        table, at = self.stations.table, self.inner_meter.copy
+        table, at, base = self.stations.table, self.inner_meter.copy, self._base_mva
         gauged = np.isfinite(table.sc_max_mva)
         rating_mva = table.sc_max_mva * self.gauge_shares[1]
         at = self._extend(at, gauged, "inner MVA gauge", x_pu=_GAUGE_PU, rating_mva=rating_mva)
@@ -142,15 +143,19 @@ class Circuit:
             "loss resistor",
             r_pu=resistance_pu(self.estimate.ac),
             x_pu=-_GAUGE_PU * gauged,
-            rating_mva=table.i_max_pu * self._base_mva,
+            rating_mva=table.i_max_pu * base,
             rated_by_current=True,
         )
+        stiffness, p_mw = self.estimate.stiffness / base**2, self.estimate.ac_source[1] * base
         self.ac_unit = self._add_units(
             self.ac_source,
             "AC side",
             self._all,
             q_min_mvar=table.qc_min_mvar,
             q_max_mvar=table.qc_max_mvar,
+            cost_per_h=stiffness * p_mw**2,
+            cost_per_mwh=-2 * stiffness * p_mw,
+            cost_per_mw2h=stiffness,
         )
 
     def _add_dc_sides(self) -> None:
@@ -259,8 +264,7 @@ class Circuit:
             len(at),
             bus=self._buses.id[at],
             reactive_control=ReactiveControl.Q,
-            cost_per_mwh=0,
-            **{"p_min_mw": -np.inf, **columns},
+            **{"p_min_mw": -np.inf, "cost_per_mwh": 0, **columns},
         ).take(where)
         self._generators = Generators.join([self._generators, added])
         rows = np.full(len(at), NONE)

@@ -39,6 +39,7 @@ def station(
     loss_constant: Scalar,
     loss_ac: Scalar,
     loss_dc: Scalar,
+    loss_turning: Scalar,
     loss_g: Scalar,
     a_re: Scalar,
     a_im: Scalar,
@@ -60,6 +61,7 @@ def station(
     pc = p_ac_unit - r_ac * i_squared
     p_dc = loss_g * v_dc**2 - p_dc_unit * v_dc / vm_dc_unit
     loss = loss_constant + loss_ac * i_squared + loss_dc * (p_dc / v_dc) ** 2 + loss_g * v_dc**2
+    loss += loss_turning * pc
     inner, current = Phasor(ec), Phasor(pc / ec, -qc / ec)
     v_bus = Phasor(d_re, d_im) * inner - Phasor(b_re, b_im) * current
     s = v_bus * (Phasor(a_re, a_im) * current - Phasor(c_re, c_im) * inner).conjugate()
@@ -173,12 +175,11 @@ class Coupling:
     def _variables_at(self, point: Point, size: int) -> Floats:
         """All but the meters', on which the rows are linear anyway."""
         estimate, table = self._circuit.estimate, self._circuit.stations.table
-        r_ac, i_ac = resistance_pu(estimate.ac), point.sc.conj() / point.ec
         i_dc = table.loss_g_pu * point.v_dc - point.p_dc / point.v_dc
         v_unit = point.v_dc + resistance_pu(estimate.dc) * (table.loss_dc_pu != 0) * i_dc
         values = [
             *(point.vm, point.ec, point.v_dc),
-            *(abs(point.ec + r_ac * i_ac), point.sc.real + r_ac * abs(i_ac) ** 2, point.sc.imag),
+            *(*estimate.ac_source, point.sc.imag),
             *(v_unit, v_unit * i_dc),
         ]
         x = np.zeros(size)
@@ -192,6 +193,7 @@ class Coupling:
             loss_constant=estimate.constant,
             loss_ac=estimate.ac,
             loss_dc=estimate.dc,
+            loss_turning=estimate.turning,
             loss_g=table.loss_g_pu,
             b_at_dc=table.b_at_dc,
         )

@@ -39,31 +39,55 @@ class Point:
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """Near `point`, a station loses `constant + ac |Ic|² + dc Idc² + g Vdc²`, per unit."""
+    """Near `point`, a station loses `constant + ac |Ic|² + dc Idc² + turning Pc + g Vdc²`.
+
+    `turning` is zero but within a few tenths of a MW of Pc = 0, where c changes over. The loss
+    bends sharply there, so a step dP from the point costs `stiffness dP²`. All is per unit.
+    """
 
     point: Point
     constant: Floats
     ac: Floats
     dc: Floats
+    turning: Floats
+    stiffness: Floats
 
     @classmethod
-    def at(cls, stations: Stations, point: Point, currents: Floats | None) -> Self:
-        """A loss `b I` becomes its tangent in I² at `currents`. With none it is left out."""
-        table = stations.table
-        inverting = (1 + np.tanh(point.sc.real / _TURNING_POWER_PU)) / 2
-        c = inverting * table.loss_c_inverting_pu + (1 - inverting) * table.loss_c_rectifying_pu
+    def start(cls, stations: Stations) -> Self:
+        """With no current to take a tangent at, the linear losses are left out."""
+        table, zeros = stations.table, np.zeros(len(stations.ids))
+        c = (table.loss_c_rectifying_pu + table.loss_c_inverting_pu) / 2
         a = table.loss_a_mw / stations.network.base_mva
-        if currents is None:
-            return cls(point, a, c, np.zeros(len(c)))
+        return cls(Point.start(stations), a, c, zeros, zeros, zeros)
+
+    @classmethod
+    def at(cls, stations: Stations, point: Point, currents: Floats, prices: Floats | float) -> Self:
+        """A loss `b I` becomes its tangent in I² at `currents`. `prices` are those of DC power."""
+        table, pc, start = stations.table, point.sc.real, cls.start(stations)
         slopes = np.array([table.loss_b_pu, table.loss_dc_pu]) / (2 * currents)
-        constant = a + (slopes * (currents**2 + _IDLE_CURRENT_PU**2)).sum(axis=0)
-        return cls(point, constant, c + slopes[0], slopes[1])
+        constant = start.constant + (slopes * (currents**2 + _IDLE_CURRENT_PU**2)).sum(axis=0)
+        half = (table.loss_c_inverting_pu - table.loss_c_rectifying_pu) / 2
+        direction = np.tanh(pc / _TURNING_POWER_PU)
+        turning = half * abs(point.sc / point.ec) ** 2 * (1 - direction**2) / _TURNING_POWER_PU
+        stiffness = abs(prices * turning) / _TURNING_POWER_PU
+        ac = start.ac + half * direction + slopes[0]
+        return cls(point, constant - turning * pc, ac, slopes[1], turning, stiffness)
 
     def loss_error_pu(self, stations: Stations, point: Point) -> Floats:
-        exact = self.at(stations, point, point.currents)
+        return abs(
+            self._loss_pu(point) - self.at(stations, point, point.currents, 0)._loss_pu(point)
+        )
+
+    @property
+    def ac_source(self) -> tuple[Floats, Floats]:
+        """The voltage and the active power behind the loss resistor, at the point."""
+        r_pu, current = resistance_pu(self.ac), self.point.sc.conj() / self.point.ec
+        p_pu = self.point.sc.real + r_pu * abs(current) ** 2
+        return np.abs(self.point.ec + r_pu * current), p_pu
+
+    def _loss_pu(self, point: Point) -> Floats:
         ac, dc = point.currents**2 - _IDLE_CURRENT_PU**2
-        quadratic = (self.ac - exact.ac) * ac + (self.dc - exact.dc) * dc
-        return abs(self.constant - exact.constant + quadratic)
+        return self.constant + self.ac * ac + self.dc * dc + self.turning * point.sc.real
 
 
 def resistance_pu(coefficient: Floats) -> Floats:

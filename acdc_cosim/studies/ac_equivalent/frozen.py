@@ -165,9 +165,14 @@ def _generators(settled: Settled) -> Generators:
     if not _by_losses(settled):
         return units
     # Each MW generated costs 1, and a constant takes away what is not lost.
-    constant = np.zeros(len(units))
-    constant[running.argmax()] = (settled.state.objective or 0) - p_mw[:own].sum()
-    return units.changed(cost_per_h=constant, cost_per_mwh=units.ids <= own, cost_per_mw2h=0)
+    kept = np.isin(np.arange(len(units)), settled.circuit.added_units)
+    constant = units.cost_per_h * kept
+    constant[running.argmax()] += (settled.state.objective or 0) - p_mw[:own].sum()
+    return units.changed(
+        cost_per_h=constant,
+        cost_per_mwh=np.where(kept, units.cost_per_mwh, units.ids <= own),
+        cost_per_mw2h=units.cost_per_mw2h * kept,
+    )
 
 
 def _loads(settled: Settled) -> Loads:

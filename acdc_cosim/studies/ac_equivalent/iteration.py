@@ -43,7 +43,7 @@ def settle(network: Network, objective: str, held: Collection[Cell]) -> Settled:
         require_costs(network)
     stations = Stations(network)
     stations.require_expressible()
-    estimate, guesses = Estimate.at(stations, Point.start(stations), None), _Currents()
+    estimate, guesses = Estimate.start(stations), _Currents()
     boxed, problem = np.zeros(len(stations.ids), bool), None
     for iteration in range(1, _MAX_ITERATIONS + 1):
         circuit = Circuit(stations, estimate, boxed)
@@ -54,8 +54,6 @@ def settle(network: Network, objective: str, held: Collection[Cell]) -> Settled:
         point = coupling.point(x)
         # On its tangent, a limit on Pc lacks curvature and can make Qc swing without end.
         pressing = _at_pc_limit(stations, point) & ~boxed
-        if pressing.any():
-            boxed, problem = boxed | pressing, None
         moving = np.union1d(_outdated(circuit, coupling, x), stations.ids[pressing])
         if not len(moving):
             state = original_state(circuit, angles, point, ac_state)
@@ -63,7 +61,9 @@ def settle(network: Network, objective: str, held: Collection[Cell]) -> Settled:
                 curtailed_mw = (ac_state.objective or 0) - ac_state.losses_mw
                 state = replace(state, objective=state.losses_mw + curtailed_mw)
             return Settled(objective, circuit, coupling, ac_state, state, iteration)
-        estimate = Estimate.at(stations, point, guesses.next(point.currents))
+        estimate = Estimate.at(stations, point, guesses.next(point.currents), problem.dc_prices())
+        if pressing.any():
+            boxed, problem = boxed | pressing, None
     raise NoSolutionError(
         f"the AC equivalent did not settle in {_MAX_ITERATIONS} outer iterations: "
         f"converter {listing(moving)} still moves; use the direct method"

@@ -40,24 +40,32 @@ class AcProblem:
         self._term = system.add(
             KernelTerm(proportional, [self._variables[entries.col]], value=self._rows[entries.row])
         )
-        if objective == "losses":
-            # A station's generators produce nothing, and its shunt is a loss, not a load.
-            stations, base = circuit.stations, circuit.network.base_mva
-            for rows in circuit.ac_unit, circuit.dc_unit:
-                system.add(quadratic_cost_term(units.p[rows])).set(c1=-base)
-            v_dc = units.grid.vm[circuit.dc_buses[stations.dc_at]]
-            system.add(quadratic_cost_term(v_dc)).set(c2=stations.table.loss_g_pu * base)
+        self._unit_costs = system.add(quadratic_cost_term(units.p[circuit.added_units]))
+        self._dc_at = dc_at = circuit.dc_buses[circuit.stations.dc_at]
+        if objective == "losses":  # a station's shunt is a loss, not a load
+            g_mw = circuit.stations.table.loss_g_pu * circuit.network.base_mva
+            system.add(quadratic_cost_term(units.grid.vm[dc_at])).set(c2=g_mw)
 
     def solve(self, circuit: Circuit, coupling: Coupling) -> tuple[State, Floats]:
         """The optimum, and the variables that the coupling acts on."""
-        system = self._problem.system
+        system, base = self._problem.system, circuit.network.base_mva
         self._term.set(slope=coupling.matrix.data)
         system.limit(self._rows, coupling.lower, coupling.upper, where=True)
+        if self._objective == "losses":  # which would count the stations' MW as generated
+            units = circuit.network.generators.take(circuit.added_units)
+            linear, quadratic = (units.cost_per_mwh - 1) * base, units.cost_per_mw2h * base**2
+            self._unit_costs.set(c1=linear, c2=quadratic)
         try:
             state = self._problem.solve(circuit.network, self._objective, self._held)
         except NoSolutionError as error:
             raise NoSolutionError(_in_users_terms(str(error), circuit)) from None
         return state, system.x[self._variables]
+
+    def dc_prices(self) -> Floats:
+        """What one more per unit of loss in each station adds to the last optimum."""
+        optimum, balances = self._problem.last_optimum, self._problem.generators.grid.p_balance
+        assert optimum is not None
+        return optimum.multipliers[balances[self._dc_at]]
 
 
 def _in_users_terms(message: str, circuit: Circuit) -> str:
