@@ -22,8 +22,9 @@ from .stations import Stations
 _MAX_ITERATIONS = 200
 # A tangent's error is the square of the step, so this asks for steps of about 1e-5.
 _SETTLED_PU = 1e-11
-_PRESSING_PU = 1e-3
-_DEPTH, _MAX_EXTRAPOLATIONS, _FAR = 3, 40, np.log(2)
+_PRESSING_PU = 1e-3  # this near a limit, Pc counts as held by it
+_DEPTH, _MAX_EXTRAPOLATIONS = 3, 40
+_FAR = np.log(2)  # a current that doubles or halves is not creeping
 
 
 @dataclass(frozen=True, eq=False)
