@@ -92,6 +92,8 @@ class _Parser:
         self._ends.pop()
         if not ((places >= 1) & (places <= size) & (places == places.round())).all():
             raise NotUnderstoodError(f"an index is not a whole number from 1 to {size}")
+        if len(np.unique(places)) < len(places):  # a mask of trues would pass for ones
+            raise NotUnderstoodError("logical and repeated indices are not supported")
         return places.astype(int) - 1
 
     def _sum(self) -> Floats:

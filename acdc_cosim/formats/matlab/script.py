@@ -11,6 +11,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,13 +21,15 @@ from .expression import Lookup, NotUnderstoodError, evaluate, evaluate_block
 from .statements import Statement, statements
 from .variable import Variable
 
-_ASSIGNMENT = re.compile(r"([A-Za-z][\w.]*)\s*([({].*?)?\s*(?<![=<>~])=(?!=)(.*)")
+_ASSIGNMENT = re.compile(r"([A-Za-z]\w*(?:\.\w+)*)\s*([({].*?)?\s*(?<![=<>~])=(?!=)(.*)")
 _FUNCTION = re.compile(r"function\b\s*(?:\[?\s*(\w+)\s*\]?\s*=)?.*")
 _INDICES = re.compile(r"\[([\w\s,~]*)\]\s*=\s*(idx_\w+)(?:\(\))?")
-_PRINTING = re.compile(r"(?:disp|fprintf|warning|clc|format)\b[^=]*")
+_DISPLAY = re.compile(r"(?:disp|fprintf|warning|clc|format|close)\b[^=]*")
+_RUNS_TEXT = re.compile(r"\b(?:eval|evalc|evalin|assignin)\s*\(")
 # We always use `dcline`; MATPOWER has to be told.
 _DCLINE_ON = re.compile(r"""(\w+)\s*=\s*toggle_dcline\(\s*\1\s*,\s*['"](?:on|ON)['"]\s*\)""")
 _BLOCK_WORDS = ("if", "for", "parfor", "while", "switch", "try")
+_END_WORDS = ("end", "endfunction", "end_try_catch", *(f"end{word}" for word in _BLOCK_WORDS))
 
 # What MATPOWER's index functions return, in order: names, and the columns that they stand for.
 _INDEX_FUNCTIONS = {
@@ -54,67 +57,81 @@ def read_variables(path: Path) -> dict[str, Variable]:
     script = _Script(path)
     for statement in statements(path):
         script.run(statement)
+    script.finish()
     prefix = f"{script.struct}."
     variables = script.variables
     fields = {n.removeprefix(prefix): v for n, v in variables.items() if n.startswith(prefix)}
     return fields or variables
 
 
+class _Block(NamedTuple):
+    opening: Statement
+    runs: bool
+    settled: bool  # no later branch may run
+
+
 class _Script:
     def __init__(self, path: Path) -> None:
         self._path, self.struct = path, "mpc"
         self.variables: dict[str, Variable] = {}
-        # Per open block: whether this branch runs, and whether no later one may.
-        self._blocks: list[tuple[bool, bool]] = []
+        self._blocks: list[_Block] = []
         self._returned = False
 
     def run(self, statement: Statement) -> None:
         code = statement.code
         word = "" if statement.rows is not None else re.split(r"\W", code, maxsplit=1)[0]
-        if word in (*_BLOCK_WORDS, "elseif", "else", "end", "endif", "endfunction"):
+        if word in (*_BLOCK_WORDS, "elseif", "else", *_END_WORDS):
             self._branch(statement, word, code.removeprefix(word).strip())
+        elif word == "function" and self.variables:  # a helper, which never runs
+            self._blocks.append(_Block(statement, runs=False, settled=True))
         elif not self._running or _DCLINE_ON.fullmatch(code):
             return
+        elif _RUNS_TEXT.search(f"{code} {statement.tail}"):
+            raise self._refusal(statement, "it runs text as code")
         elif statement.rows is not None:
             self._assign_table(statement, statement.rows)
         elif function := _FUNCTION.fullmatch(code):
-            self._returned = bool(self.variables)  # a second function is a helper, and never runs
-            self.struct = self.struct if self._returned else function[1] or self.struct
+            self.struct = function[1] or self.struct
         elif word == "return":
             self._returned = True
         elif word == "define_constants":
             for names, columns in _INDEX_FUNCTIONS.values():
                 self._define(statement, names, columns)
-        elif (call := _INDICES.fullmatch(code)) and call[2] in _INDEX_FUNCTIONS:
-            self._define(statement, call[1], _INDEX_FUNCTIONS[call[2]][1])
+        elif call := _INDICES.fullmatch(code):
+            self._define(statement, call[1], _INDEX_FUNCTIONS.get(call[2], ("", []))[1])
         elif assignment := _ASSIGNMENT.fullmatch(code):
             self._assign(statement, *assignment.groups())
-        elif not (call or _PRINTING.fullmatch(code)):
-            raise self._refusal(statement, "it is not an assignment")
+        elif not (_DISPLAY.fullmatch(code) or (word == "clear" and not self.variables)):
+            raise self._refusal(statement, "it is not a plain assignment")
+
+    def finish(self) -> None:
+        for block in self._blocks:
+            if not _FUNCTION.fullmatch(block.opening.code):  # a function needs no end
+                raise self._refusal(block.opening, "it has no end")
 
     @property
     def _running(self) -> bool:
-        return not self._returned and all(runs for runs, _ in self._blocks)
+        return not self._returned and all(block.runs for block in self._blocks)
 
     def _branch(self, statement: Statement, word: str, rest: str) -> None:
-        settled = word in _BLOCK_WORDS or not self._blocks or self._blocks.pop()[1]
+        settled = word in _BLOCK_WORDS or not self._blocks or self._blocks.pop().settled
         if word.startswith("end"):
             return
         if not self._running or (settled and word.startswith("else")):
-            self._blocks.append((False, True))
+            self._blocks.append(_Block(statement, runs=False, settled=True))
             return
-        if word not in ("if", "elseif", "else") or (word == "else" and rest):
+        if word not in ("if", "elseif", "else"):
             raise self._refusal(statement, "of the control statements, only if is supported")
         try:
             condition = evaluate(rest or "true", self._lookup())
         except NotUnderstoodError as error:
             raise self._refusal(statement, str(error)) from None
         holds = bool(condition.size and condition.all())
-        self._blocks.append((holds, holds))
+        self._blocks.append(_Block(statement, runs=holds, settled=holds))
 
     def _define(self, statement: Statement, names: str, columns: list[int]) -> None:
-        for name, column in zip(names.replace(",", " ").split(), columns, strict=False):
-            self._store(statement, name, partial(np.full, (1, 1), float(column)))
+        for place, name in enumerate(names.replace(",", " ").split()):
+            self._store(statement, name, partial(_column_number, columns, place))
 
     def _assign_table(self, statement: Statement, rows: list[list[str]]) -> None:
         name, lookup = statement.code, self._lookup()
@@ -133,6 +150,7 @@ class _Script:
     def _assign(self, statement: Statement, name: str, index: str | None, expression: str) -> None:
         lookup, old = self._lookup(), self.variables.get(name)
         if name == self.struct and not index and expression.strip() in ("struct", "struct()"):
+            self._forget_fields(name)
             return
         if name in ("version", f"{self.struct}.version"):  # the one string whose value counts
             expression = expression.strip(" '\"")
@@ -143,6 +161,8 @@ class _Script:
                 return value
             if old is None:
                 raise NotUnderstoodError(f"{name} is not assigned yet")
+            if not value.size:
+                raise NotUnderstoodError("deleting rows or columns is not supported")
             matrix = old.numbers().copy()
             block = evaluate_block(index, matrix, lookup)
             if value.size != 1 and value.shape != matrix[block].shape:
@@ -174,10 +194,15 @@ class _Script:
                 raise result
             return result
 
+        self._forget_fields(name)
         short = name.removeprefix(f"{self.struct}.")
         place = statement.lines, statement.column_names
         self.variables[name] = Variable(self._path, short, statement.line, checked, *place)
         return self.variables[name]
+
+    def _forget_fields(self, struct: str) -> None:
+        for name in [name for name in self.variables if name.startswith(f"{struct}.")]:
+            del self.variables[name]
 
     def _lookup(self) -> Lookup:
         """The variables as they are now."""
@@ -195,7 +220,16 @@ class _Script:
         )
 
 
+def _column_number(columns: list[int], place: int) -> Floats:
+    if place >= len(columns):
+        raise NotUnderstoodError("the numbers that it returns are not known")
+    return np.full((1, 1), float(columns[place]))
+
+
 def _table(variable: Variable, rows: list[list[str]], lookup: Lookup) -> Floats:
+    for first, *others in rows:
+        if not others and (named := lookup(first)) is not None and named.size != 1:
+            raise NotUnderstoodError("joining tables is not supported")
     widths = [len(cells) for cells in rows]
     width = max(set(widths), key=widths.count, default=0)
     for row, count in enumerate(widths):

@@ -12,6 +12,9 @@ _STRING = r"""'(?:[^'\n]|'')*'|"[^"\n]*\""""
 # A quote right after a name or a bracket transposes; anywhere else it opens a string.
 _STRING_OR_COMMENT = re.compile(rf"(?<![\w\]\)}}.'])(?:{_STRING})|[%#].*|\.\.\..*")
 _PLAIN_STRING = re.compile(r"""['"][\w.]*['"]""")  # has nothing that could pass for code
+# These need no comma between them and their neighbour on the line.
+_KEYWORD_FIRST = re.compile(r"(?:else|try)\b")
+_END_LAST = re.compile(r"(?<=[\w\])}'])\s+end\s*(?:[;,]|$)")
 _TABLE_START = re.compile(r"([A-Za-z][\w.]*)\s*=\s*[\[{]")
 
 
@@ -30,7 +33,7 @@ class Statement:
 def statements(path: Path) -> Iterator[Statement]:
     table: Statement | None = None
     column_names = None
-    for line, code, comment in _code_lines(read_text(path)):
+    for line, code, comment in _code_lines(path):
         if comment.startswith("%column_names%"):
             column_names = comment.removeprefix("%column_names%").split()
         while code := code.lstrip(" \t;,"):
@@ -60,22 +63,20 @@ def _add_rows(table: Statement, body: str, line: int) -> None:
 
 
 def _first_statement(code: str) -> tuple[str, str]:
+    if keyword := _KEYWORD_FIRST.match(code):
+        return keyword[0], code[keyword.end() :]
     depth = 0
     for at, character in enumerate(code):
         depth += (character in "([{") - (character in ")]}")
-        if character in ";," and depth <= 0:
+        if depth <= 0 and (character in ";," or _END_LAST.match(code, at)):
             return code[:at].strip(), code[at:]
     return code.strip(), ""
 
 
-def _code_lines(text: str) -> Iterator[tuple[int, str, str]]:
+def _code_lines(path: Path) -> Iterator[tuple[int, str, str]]:
     """Line number, code and comment, with continued lines joined and most strings emptied."""
-    comment_depth, pending, first = 0, "", 0
-    for number, line in enumerate(text.split("\n"), 1):
-        stripped = line.strip()
-        if stripped == "%{" or comment_depth:
-            comment_depth += (stripped == "%{") - (stripped == "%}")
-            continue
+    pending, first = "", 0
+    for number, stripped in _outside_block_comments(path):
         parts, at, tail = [], 0, ""
         for match in _STRING_OR_COMMENT.finditer(stripped):
             is_string = match[0][0] in "'\""
@@ -88,3 +89,16 @@ def _code_lines(text: str) -> Iterator[tuple[int, str, str]]:
             yield first, pending, tail
             pending = ""
     yield first, pending, ""
+
+
+def _outside_block_comments(path: Path) -> Iterator[tuple[int, str]]:
+    opened: list[int] = []
+    for number, line in enumerate(map(str.strip, read_text(path).split("\n")), 1):
+        if line in ("%{", "#{"):
+            opened.append(number)
+        elif not opened:
+            yield number, line
+        elif line in ("%}", "#}"):
+            opened.pop()
+    if opened:
+        raise InputError(f"{path}, line {opened[0]}: this block comment is never closed")
