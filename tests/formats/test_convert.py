@@ -203,3 +203,10 @@ def test_the_command_refuses(tmp_path, arguments, message):
         message, cli("convert", "two-area-mtdc", *arguments, cwd=tmp_path, code=2).stderr
     )
     assert not list(tmp_path.iterdir())
+
+
+def test_rival_voltage_set_points_are_written_as_we_settle_them(tmp_path):
+    network = ac.read_case(PLAIN)
+    units = network.generators.take([0, 1, 1]).changed(vm_set_pu=[1.06, 1.01, 1.04])
+    ac.write_case(with_tables(network, units), tmp_path / "copy.m", lossy=True)
+    assert pypower_flow(tmp_path / "copy.m")["bus"][1, 7] == approx(1.01)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 from support import DATA
+from support.files import with_code
 
 import acdc_cosim as ac
 from acdc_cosim.formats.own_case import to_document
@@ -208,6 +209,10 @@ def test_costs_of_every_kind(tmp_path):
     [
         ("mpc.A = sparse(1, 2, 3);", "line 52: the user constraints in mpc.A are ignored"),
         ("mpc.reserves.req = 5;", "line 52: the reserve requirements in mpc.reserves"),
+        ("mpc.storage = [20 0 0 5 10];", "line 52: the storage units in mpc.storage"),
+        ("mpc.switch = [20 40 0 0 1 99 1];", "line 52: the switches in mpc.switch"),
+        ("mpc.bus(2, 2) = 3;", "line 9: bus row 2: its island has another slack"),
+        ("mpc.gen(1, 8) = 0;", "line 7: no slack bus has a generator in service"),
         ("mpc.if.map = [1 2];", "line 52: the interface limits"),
         ("mpc.gen(2, 9:10) = [0 -5];", "line 17: generator 2: a dispatchable load does not keep"),
         (
@@ -216,7 +221,7 @@ def test_costs_of_every_kind(tmp_path):
         ),
     ],
 )
-def test_what_would_change_matpowers_optimum_is_not_ignored_silently(tmp_path, code, message):
+def test_what_would_change_the_home_tools_results_is_not_ignored_silently(tmp_path, code, message):
     with pytest.warns(ac.InputWarning, match=message):
         read(tmp_path, TEXT + code)
 
@@ -242,3 +247,12 @@ def test_damaged_files_give_only_our_own_errors(tmp_path):
         except ac.InputError:
             refused += 1
     assert 50 < refused < 300
+
+
+def test_the_last_generator_at_a_bus_gives_its_voltage(tmp_path):
+    units = "gen = [1 0 0 99 -99 1.06 100 1 250 0; 2 20 0 99 -99 1.04 100 1 99 0\n"
+    units += "2 20 0 99 -99 1.01 100 1 99 0; 2 20 0 99 -99 0.9 100 0 99 0];"
+    path = with_code(tmp_path, "stagg_ac.m", units)
+    with pytest.warns(ac.InputWarning, match="generator 2: it takes the Vg of the last"):
+        network = ac.read_case(path)
+    assert ac.PowerFlow(network).solve().buses.vm_pu[1] == approx(1.01)

@@ -257,7 +257,7 @@ def test_what_is_replaced_is_named(read, text, message, kind, row, expected):
 
 REFUSED = {
     "line 1: header: this is version 36": edited("100.0, 33", "100.0, 36"),
-    "line 1: header: IC is 1": "1" + GRID[1:],
+    "line 1: header: IC is 1 and no bus is a swing": "1" + edited("400.0, 3,", "400.0, 2,")[1:],
     "line 1: header: SBASE must be positive": edited("0, 100.0, 33", "0, 0, 33"),
     "line 1: this is no RAW file": "",
     "line 6: a quote is not closed": edited("'MID'", "'MID"),
@@ -369,3 +369,13 @@ def test_what_cannot_be_written_is_refused(read):
         raw_text(grid, 31)
     with pytest.raises(InputError, match="cannot hold bus 0"):
         raw_text(with_columns(grid, {"bus.id": range(8)}))
+
+
+def test_a_whole_case_that_is_marked_as_changes_is_read(read):
+    with pytest.warns(InputWarning, match="line 1: header: IC is 1, .* read as a whole case"):
+        assert not differing(read("1" + GRID[1:]), read(GRID))
+
+
+def test_a_swing_generator_beyond_its_limits_is_warned_of(read):
+    with pytest.warns(InputWarning, match="generator '1' at bus 1: QG is outside QB to QT"):
+        read(edited("100.0, 0.0, 9999.0, -9999.0", "100.0, -16.0, 0.0, 0.0"))

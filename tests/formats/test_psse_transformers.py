@@ -117,6 +117,13 @@ def test_a_tap_is_locked_and_can_be_set_to_regulate(read, version, cw, unit_kv):
     assert PowerFlow(regulating).solve().buses.vm_pu[1] == pytest.approx(1.01)
 
 
+@pytest.mark.parametrize(("cw", "nominal_kv"), [(1, 220), (2, 220), (3, 231)])
+def test_tap_limits_that_are_not_given_lie_around_the_nominal_voltage(read, cw, nominal_kv):
+    network = read(2, 33, cw, control=(1, 2))
+    ratio_per_kv = network.branches.ratio[0] / TAP_KV[0]
+    assert network.tap_changers.ratio_min == pytest.approx(0.9 * nominal_kv * ratio_per_kv)
+
+
 @pytest.mark.parametrize(
     ("version", "table", "factor"),
     [

@@ -16,7 +16,7 @@ class MatlabTable:
         self, source: Variable, columns: str, optional: str = "", *, named: bool = False
     ) -> None:
         """With `named`, a `%column_names%` line above the table overrides the usual order."""
-        self._source, self.name = source, source.name
+        self.source, self.name = source, source.name
         written = source.column_names if named else None
         self.values = source.matrix(len(written or columns.split()))
         self.rows = np.arange(len(self.values))  # in the file
@@ -57,7 +57,7 @@ class MatlabTable:
         return self.integers(name)
 
     def error(self, cause: str, row: int | None = None) -> InputError:
-        return self._source.error(cause, None if row is None else int(self.rows[row]))
+        return self.source.error(cause, None if row is None else int(self.rows[row]))
 
     def refuse(self, rows: Bools, cause: str) -> None:
         if rows.any():
@@ -66,4 +66,4 @@ class MatlabTable:
     def warn(self, rows: Bools, kind: str, cause: str) -> None:
         """Once for all the `rows`, each of which is one element of that `kind`."""
         if len(found := self.rows[rows]):
-            self._source.warn(f"{kind} {listing(found + 1)}: {cause}", int(found[0]))
+            self.source.warn(f"{kind} {listing(found + 1)}: {cause}", int(found[0]))

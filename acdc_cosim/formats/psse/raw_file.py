@@ -61,8 +61,6 @@ class RawFile:
         self.version = self.header.integer("REV")
         if self.version not in VERSIONS:
             raise self.header.error(f"this is version {self.version}; versions 32 to 35 are read")
-        if self.header.flag("IC"):
-            raise self.header.error("IC is 1, so this file only holds changes to another case")
         for _ in range(2):  # the titles are free text
             self._advance()
 

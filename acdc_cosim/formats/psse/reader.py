@@ -6,10 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ...network.elements import ReactiveControl
-from ...network.groups import first_in_group
 from ...network.model import Network
-from ...network.topology import ac_components
+from ..rivals import held_voltages_pu, surplus_slacks
 from . import branches, injections
 from .draft import Draft
 from .lcc import add_lcc_line
@@ -45,6 +43,7 @@ def read_raw(path: Path) -> Network:
             if record.integer(status):
                 raise record.unsupported(kind, status)
     _read(draft, "bus", partial(injections.add_bus, draft))
+    _check_change_case(draft)
     for section, add in _READERS.items():
         _read(draft, section, partial(add, draft))
     transformers = Transformers(draft)
@@ -54,7 +53,7 @@ def read_raw(path: Path) -> Network:
     for record in draft.file.records("substation"):
         draft.warn(record, "node-breaker data is not read, so open switches split no bus")
     network = draft.network()
-    _warn_of_rival_controls(draft, network)
+    _warn_of_controls(draft, network)
     draft.issue_warnings()
     return network
 
@@ -71,18 +70,27 @@ def _read(draft: Draft, section: str, add: Callable[..., None]) -> None:
             raise head.error("its values are outside any physical range") from None
 
 
-def _warn_of_rival_controls(draft: Draft, network: Network) -> None:
-    buses, generators = network.buses, network.generators
-    at = buses.rows_of(generators.bus)
-    swinging = generators.in_service & buses.slack[at]
-    leading = at[first_in_group(ac_components(network)[at], swinging)]
-    for row in np.setdiff1d(at[swinging], leading):
+def _check_change_case(draft: Draft) -> None:
+    """PSS/E also saves whole cases with this mark, to be added to another."""
+    header = draft.file.header
+    if not header.flag("IC"):
+        return
+    if not any(bus["slack"] for bus in draft.buses.values()):
+        raise header.error("IC is 1 and no bus is a swing bus, so this only changes another case")
+    draft.warn(header, "IC is 1, which marks changes to another case; it is read as a whole case")
+
+
+def _warn_of_controls(draft: Draft, network: Network) -> None:
+    units, buses = network.generators, network.buses
+    for row in np.flatnonzero(surplus_slacks(network)):
         cause = "its island has another swing bus, so its generators keep to their PG"
         draft.warn(draft.sources["bus"][row], cause)
-    holding = generators.in_service & (generators.reactive_control == ReactiveControl.V)
-    first = first_in_group(at, holding)
-    held_pu = np.zeros(len(buses))
-    held_pu[at[first]] = generators.vm_set_pu[first]
-    for row in np.flatnonzero(holding & (generators.vm_set_pu != held_pu[at])):
+    for row in np.flatnonzero(units.vm_set_pu != held_voltages_pu(units)):
         cause = "the first generator at its bus holds another voltage, and that one counts"
+        draft.warn(draft.sources["generator"][row], cause)
+    beyond = (units.q_set_mvar < units.q_min_mvar) | (units.q_set_mvar > units.q_max_mvar)
+    for row in np.flatnonzero(beyond & units.in_service & buses.slack[buses.rows_of(units.bus)]):
+        cause = (
+            "QG is outside QB to QT, which PSS/E ignores at a swing bus; --limits and opf do not"
+        )
         draft.warn(draft.sources["generator"][row], cause)

@@ -27,6 +27,7 @@ class _Winding:
     record: Record
     bus: Row
     unit_pu: float  # of WINDV, RMA and RMI, on the bus's base voltage
+    nominal: float  # in that unit
     ratio: float
 
 
@@ -108,7 +109,7 @@ class Transformers:
     ) -> None:
         record = winding.record
         limits = [
-            record.number(name) * (winding.unit_pu if record.given(name) else 1)
+            record.number(name) * winding.unit_pu * (1 if record.given(name) else winding.nominal)
             for name in ("RMI", "RMA")
         ]
         if min(limits) <= 0 or (mode == VOLTAGE and _mid_band(record) <= 0):
@@ -155,8 +156,8 @@ class Transformers:
         nominal = bus["base_kv"] if code == 2 else 1.0
         if record.number("WINDV", nominal) == 0:
             self._draft.warn(record, "WINDV is 0, which is taken as the nominal ratio")
-            return _Winding(record, bus, unit_pu, nominal * unit_pu)
-        return _Winding(record, bus, unit_pu, record.positive("WINDV", nominal) * unit_pu)
+            return _Winding(record, bus, unit_pu, nominal, nominal * unit_pu)
+        return _Winding(record, bus, unit_pu, nominal, record.positive("WINDV", nominal) * unit_pu)
 
     def _impedance_pu(self, head: Record, record: Record, pair: str) -> complex:
         code, z_pu = head.choice("CZ", (1, 2, 3)), record.pair(f"R{pair}", f"X{pair}")

@@ -4,6 +4,7 @@ import numpy as np
 
 from ....network.elements import Branches, Buses, Generators, Loads, ReactiveControl
 from ...matlab.table import MatlabTable
+from ...rivals import held_voltages_pu
 from ..columns import ISOLATED, PQ, PV, SLACK
 from .parts import Part
 
@@ -41,7 +42,7 @@ def read_generators(gen: MatlabTable, bus: MatlabTable) -> Generators:
     at = gen.integers("bus")
     at_pq_bus = np.isin(at, bus.integers("bus_i")[bus["type"] == PQ])
     factors = gen.get("apf", 0)
-    return Generators.build(
+    generators = Generators.build(
         len(gen),
         bus=at,
         p_set_mw=gen["Pg"],
@@ -55,6 +56,13 @@ def read_generators(gen: MatlabTable, bus: MatlabTable) -> Generators:
         participation=factors if factors.any() else np.nan,
         in_service=gen["status"] > 0,
     )
+    held_pu = held_voltages_pu(generators.take(slice(None, None, -1)))[::-1]
+    gen.warn(
+        held_pu != generators.vm_set_pu,
+        "generator",
+        "it takes the Vg of the last generator at its bus, as in MATPOWER",
+    )
+    return generators.changed(vm_set_pu=held_pu)
 
 
 def read_branches(branch: MatlabTable) -> Branches:

@@ -16,7 +16,7 @@ from . import ac, matacdc
 from .costs import read_gencost
 from .dcline import read_dclines
 from .fubm import read_fubm
-from .ignored import warn_of_ignored
+from .ignored import warn_of_ignored, warn_of_slacks
 from .parts import Part, joined, validate_in_file
 from .power_models_acdc import read_power_models_acdc
 
@@ -50,6 +50,7 @@ def read_matpower(path: Path, dc: Path | None, fubm_loss: columns.FubmLoss) -> N
     network = joined(empty, parts)
     validate_in_file(network, parts)
     warn_of_ignored(found, gen)
+    warn_of_slacks(network, bus)
     return network
 
 

@@ -1,9 +1,11 @@
-"""Warnings about what would change MATPOWER's results, and does not change ours."""
+"""Warnings about what would change the home tool's results, and does not change ours."""
 
 from collections.abc import Mapping
 
+from ....network.model import Network
 from ...matlab.table import MatlabTable
 from ...matlab.variable import Variable
+from ...rivals import surplus_slacks
 
 _FIELDS = {
     "A": "user constraints",
@@ -14,6 +16,12 @@ _FIELDS = {
     "if": "interface limits",
     "softlims": "soft limits",
     "bus3p": "three-phase buses",
+    # Of PowerModels and PowerModelsACDC.
+    "storage": "storage units",
+    "switch": "switches",
+    "gendc": "DC generators",
+    "pst": "phase shifters",
+    "sssc": "series compensators",
 }
 
 
@@ -37,3 +45,19 @@ def warn_of_ignored(found: Mapping[str, Variable], gen: MatlabTable) -> None:
         "generator",
         "the capability curve is ignored; only Qmin and Qmax limit Q",
     )
+
+
+def warn_of_slacks(network: Network, bus: MatlabTable) -> None:
+    bus.warn(
+        surplus_slacks(network),
+        "bus row",
+        "its island has another slack, so its generators keep to their Pg; "
+        "MATPOWER would hold the angles of both",
+    )
+    buses, units = network.buses, network.generators
+    running = units.bus[units.in_service]
+    if len(running) and not buses.slack[buses.rows_of(running)].any():
+        bus.source.warn(
+            "no slack bus has a generator in service, so the largest generator or a converter "
+            "takes that part; MATPOWER would take the first PV bus"
+        )

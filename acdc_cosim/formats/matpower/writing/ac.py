@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from ....network.elements import Branches, ReactiveControl
 from ....network.model import Network
 from ....network.table import Floats, Ints
+from ...rivals import held_voltages_pu
 from .. import columns
 
 Values = dict[str, ArrayLike]
@@ -61,7 +62,7 @@ def gen_values(network: Network) -> Values:
         "Qg": units.q_set_mvar,
         "Qmax": units.q_max_mvar,
         "Qmin": units.q_min_mvar,
-        "Vg": units.vm_set_pu,
+        "Vg": held_voltages_pu(units),
         "mBase": network.base_mva,
         "status": units.in_service,
         "Pmax": units.p_max_mw,
