@@ -3,6 +3,7 @@
 from argparse import Namespace
 
 from ..formats.cases import read_case
+from ..formats.locate import locate
 from ..formats.saving import save_case
 
 
@@ -14,6 +15,7 @@ def convert(arguments: Namespace) -> bool:
         dialect=arguments.dialect,
         lossy=arguments.lossy,
         overwrite=arguments.overwrite,
+        sources=[locate("case", name) for name in (arguments.case, arguments.dc) if name],
     )
     print(f"Wrote {' and '.join(map(str, files))} as {dialect}.")
     return True

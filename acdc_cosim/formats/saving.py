@@ -1,7 +1,7 @@
 """Writing a case in any format. Each file is read back, to find what it would lose."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -11,6 +11,7 @@ import numpy as np
 from ..errors import InputError, InputWarning, listing, unknown
 from ..network.elements import ActiveControl
 from ..network.model import Network, with_tables
+from ..network.regulated import tap_positions
 from ..network.topology import with_grid_formers
 from .cases import load_case
 from .dialects import DIALECTS
@@ -45,8 +46,13 @@ def save_case(
     lossy: bool = False,
     overwrite: bool = False,
     extra: Fields | None = None,
+    sources: Sequence[Path] = (),
 ) -> tuple[str, list[Path]]:
-    """Returns the dialect and the files. `extra` are further fields of a MATPOWER case."""
+    """Returns the dialect and the files.
+
+    `extra` are further fields of a MATPOWER case. `sources` are never replaced, since they hold
+    names and comments that the network does not.
+    """
     dialect = _dialect(network, path, dialect)
     try:
         files = _contents(network, path, dialect, extra or {})
@@ -54,10 +60,7 @@ def save_case(
         raise InputError(f"{path}: the case cannot be written as {dialect}: {error}") from None
     try:
         for target in files:
-            if target.is_dir():
-                raise InputError(f"{target}: this is a folder")
-            if target.exists() and not overwrite:
-                raise InputError(f"{target}: the file exists; --overwrite replaces it")
+            _require_room(target, sources, overwrite)
         # Beside the target, so that moving a finished file there is atomic.
         with TemporaryDirectory(prefix=".", dir=path.parent) as folder:
             drafts = {target: Path(folder, target.name) for target in files}
@@ -81,16 +84,39 @@ def _dialect(network: Network, path: Path, asked: str | None) -> str:
     return asked
 
 
+def _require_room(target: Path, sources: Sequence[Path], overwrite: bool) -> None:
+    if not target.parent.is_dir():
+        raise InputError(f"{target}: there is no folder {target.parent}")
+    if target.is_dir():
+        raise InputError(f"{target}: this is a folder")
+    if target.exists() and any(map(target.samefile, sources)):
+        raise InputError(f"{target}: this is being converted; give the new case another name")
+    if target.exists() and not overwrite:
+        raise InputError(f"{target}: the file exists; --overwrite replaces it")
+
+
 def _contents(network: Network, path: Path, dialect: str, extra: Fields) -> dict[Path, bytes]:
     if dialect == "toml":
         return {path: own_case_text(network).encode()}
-    # No other format has a word for it. Reading finds the islands that need a grid former.
-    converters = network.converters
-    control = np.where(converters.forms_grid, ActiveControl.P, converters.active_control)
-    network = with_tables(network, converters.changed(active_control=control))
+    network = _in_common_terms(network)
     if dialect.startswith("raw"):
         return {path: raw_text(network, int(dialect.removeprefix("raw"))).encode()}
     return matpower_files(network, path, dialect, extra)
+
+
+def _in_common_terms(network: Network) -> Network:
+    """Other formats keep a tap's position in its branch, and have no word for a grid former."""
+    branches, converters, positions = network.branches, network.converters, tap_positions(network)
+    ratio, shift_deg = branches.ratio.copy(), branches.shift_deg.copy()
+    ratio[network.tap_changers.branch - 1] = positions["tap_changer.ratio_set"]
+    shift_deg[network.phase_shifters.branch - 1] = positions["phase_shifter.shift_set_deg"]
+    # Reading finds the islands that need one.
+    control = np.where(converters.forms_grid, ActiveControl.P, converters.active_control)
+    return with_tables(
+        network,
+        branches.changed(ratio=ratio, shift_deg=shift_deg),
+        converters.changed(active_control=control),
+    )
 
 
 def _check(network: Network, path: Path, drafts: list[Path], dialect: str, lossy: bool) -> None:

@@ -15,7 +15,14 @@ import acdc_cosim as ac
 from acdc_cosim.formats.losses import compare
 from acdc_cosim.formats.own_case import to_document
 from acdc_cosim.formats.saving import save_case
-from acdc_cosim.network.elements import SvcControl, Svcs
+from acdc_cosim.network.elements import (
+    PhaseShifters,
+    ShiftControl,
+    SvcControl,
+    Svcs,
+    TapChangers,
+    TapControl,
+)
 from acdc_cosim.network.model import TABLE_TYPES, with_columns, with_tables
 
 PLAIN = DATA / "stagg_ac.m"
@@ -167,6 +174,49 @@ def test_no_file_is_replaced_unasked(tmp_path):
     assert "convdc" in (tmp_path / "a_dc.m").read_text()
 
 
+@pytest.mark.parametrize("out", ["grid.m", "a.m"])
+def test_the_command_never_replaces_what_it_reads(tmp_path, out):
+    sources = {tmp_path / "grid.m": PLAIN, tmp_path / "a_dc.m": DATA / "stagg_dc.m"}
+    for path, source in sources.items():
+        path.write_text(source.read_text())
+    options = "--dc", "a_dc.m", "--dialect", "matacdc", "--overwrite"
+    done = cli("convert", "grid.m", tmp_path / out, *options, cwd=tmp_path, code=2)
+    assert "this is being converted" in done.stderr
+    assert all(path.read_text() == source.read_text() for path, source in sources.items())
+
+
+@pytest.mark.parametrize("name", ["copy.m", "copy.raw"])
+def test_a_locked_tap_is_written_where_it_stands(tmp_path, name):
+    network = with_tables(
+        ac.read_case(PLAIN),
+        TapChangers.build(1, branch=6, control=TapControl.FIXED, ratio_set=0.95),
+        PhaseShifters.build(1, branch=7, control=ShiftControl.FIXED, shift_set_deg=4),
+    )
+    ac.write_case(network, tmp_path / name, lossy=True)
+    ours, theirs = (ac.PowerFlow(n).solve() for n in (network, ac.read_case(tmp_path / name)))
+    assert theirs.buses.va_deg == approx(ours.buses.va_deg, abs=1e-8)
+
+
+def test_converters_are_not_moved_to_fit_matacdc(tmp_path):
+    network = ac.read_case(DATA / "links.m")
+    with pytest.raises(ac.InputError, match=r"cannot be written as matacdc: .* DC bus 1 has more"):
+        ac.write_case(network, tmp_path / "a.m", dialect="matacdc", lossy=True)
+
+
+def test_half_of_a_pair_is_warned_of(tmp_path):
+    ac.write_case(ac.read_case(PLAIN, dc=DATA / "stagg_dc.m"), tmp_path / "a.m", dialect="matacdc")
+    with pytest.warns(ac.InputWarning, match=r"DC grids in .*a_dc\.m are left out"):
+        ac.read_case(tmp_path / "a.m")
+    (tmp_path / "a_dc.m").write_text((DATA / "links.m").read_text())
+    with warnings.catch_warnings(action="error"):
+        ac.read_case(tmp_path / "a.m")
+
+
+def test_a_dc_file_of_another_format_is_refused():
+    with pytest.raises(ac.InputError, match=r"grid33\.raw: a DC file of MatACDC must end in"):
+        ac.read_case(PLAIN, dc=DATA / "psse/grid33.raw")
+
+
 def test_extra_matrices(tmp_path):
     extra = {"A": sparse.csr_array([[0, 1.5], [2, 0]]), "l": np.array([-np.inf, 1])}
     for name in "a.m", "a.mat":
@@ -193,7 +243,7 @@ def test_the_command(tmp_path):
     [
         (["a.csv"], "must end in one of .m, .mat, .raw, .toml"),
         (["a.raw", "--dialect", "fubm"], "unknown .raw dialect 'fubm'"),
-        (["none/a.toml"], "none/a.toml: No such file"),
+        (["none/a.toml"], "none/a.toml: there is no folder none"),
         (["a.m"], "--lossy accepts these changes"),
         (["a.m", "--dialect", "fubm", "--lossy"], "cannot be written as fubm: .* one slack"),
     ],

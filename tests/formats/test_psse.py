@@ -324,7 +324,6 @@ def test_a_round_trip_loses_nothing(read, version):
 @pytest.mark.parametrize(
     "columns",
     [
-        {"tap_changer.ratio_set": 1.04, "phase_shifter.shift_set_deg": -2},
         {"branch.b_pu": 0.05, "branch.g_to_pu": 0.01},
         {"dc_line.poles": 2, "converter.v_dc_set_pu": 1.05},
         {"converter.reactive_control": 1, "converter.q_set_mvar": [12, -7]},

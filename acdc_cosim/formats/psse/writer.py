@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from math import copysign, hypot, inf, isinf, isnan
+from math import copysign, hypot, inf, isinf
 from string import ascii_uppercase, digits
 
 import numpy as np
@@ -268,20 +268,16 @@ class _Writer:
 
 
 def _branches_as_set(network: Network) -> list[Row]:
-    """With the ratio and shift that their devices set, and one device's fields as `control`."""
+    """With the fields of one of its devices as each one's `control`."""
     branches = network.branches.rows()
     for tap in network.tap_changers.rows():
         branch = branches[tap["branch"] - 1]
         branch["control"] = _tap_fields(tap, branch)
-        if not isnan(tap["ratio_set"]):
-            branch["ratio"] = tap["ratio_set"]
     for shifter in network.phase_shifters.rows():
         branch = branches[shifter["branch"] - 1]
         p_mw = shifter["p_set_mw"] * (1 if shifter["end"] == "from" else -1)
         limits = shifter["shift_min_deg"], shifter["shift_max_deg"]
         branch["control"] = _control_fields(shifter, transformers.ACTIVE_POWER, p_mw, *limits)
-        if not isnan(shifter["shift_set_deg"]):
-            branch["shift_deg"] = shifter["shift_set_deg"]
     return branches
 
 

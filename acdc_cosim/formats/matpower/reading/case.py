@@ -1,12 +1,15 @@
 """Reading a MATPOWER case in any of its dialects."""
 
+import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
-from ....errors import InputError
+from ....errors import InputError, InputWarning
 from ....network.model import Network, empty_network
+from ...dialects import dc_file_beside
 from ...matlab.mat_file import read_mat_variables
 from ...matlab.script import read_variables
 from ...matlab.table import MatlabTable
@@ -51,11 +54,21 @@ def read_matpower(path: Path, dc: Path | None, fubm_loss: columns.FubmLoss) -> N
     validate_in_file(network, parts)
     warn_of_ignored(found, gen)
     warn_of_slacks(network, bus)
+    if not dc and not len(network.dc_buses):
+        _warn_of_unread_dc_file(path)
     return network
 
 
 def _variables(path: Path) -> dict[str, Variable]:
     return read_mat_variables(path) if path.suffix.lower() == ".mat" else read_variables(path)
+
+
+def _warn_of_unread_dc_file(path: Path) -> None:
+    """Nothing in an AC file says that it is half of a pair."""
+    with suppress(InputError):
+        if "baseMVAac" in _variables(dc := dc_file_beside(path)):
+            message = f"{path}: the DC grids in {dc} are left out; --dc adds them"
+            warnings.warn(message, InputWarning, stacklevel=2)
 
 
 def _require(
@@ -85,6 +98,8 @@ def _dc_grids(
     found: Mapping[str, Variable], path: Path, dc: Path | None, bus: MatlabTable, base_mva: float
 ) -> list[Part]:
     if dc:
+        if dc.suffix.lower() not in (".m", ".mat"):
+            raise InputError(f"{dc}: a DC file of MatACDC must end in .m or .mat")
         if own := found.get("busdc") or found.get("dcbus"):
             raise own.error(f"the case has DC tables of its own, so it cannot take those of {dc}")
         found, path = _variables(dc), dc

@@ -6,6 +6,7 @@ import numpy as np
 
 from ....network.model import Network
 from ....network.table import NONE
+from ...dialects import dc_file_beside
 from ...matlab.output import Fields, Matrix, matlab_bytes
 from .. import columns
 from .ac import branch_values, bus_values, gen_values
@@ -19,11 +20,8 @@ def nearest_dialect(network: Network) -> str:
     if (network.buses.dc_bus != NONE).any():
         return "fubm"
     only_links = len(link_ends(network)) == len(network.dc_buses)
-    return (
-        "matpower"
-        if only_links and not network.converters.has_impedance.any()
-        else ("powermodelsacdc")
-    )
+    is_plain = only_links and not network.converters.has_impedance.any()
+    return "matpower" if is_plain else "powermodelsacdc"
 
 
 def matpower_files(network: Network, path: Path, dialect: str, extra: Fields) -> dict[Path, bytes]:
@@ -38,7 +36,7 @@ def matpower_files(network: Network, path: Path, dialect: str, extra: Fields) ->
         fields |= _DC_FIELDS[dialect](network)
     files = {path: matlab_bytes(path, fields | extra, struct="mpc")}
     if dialect == "matacdc":
-        dc = path.with_stem(f"{path.stem}_dc")
+        dc = dc_file_beside(path)
         files[dc] = matlab_bytes(dc, matacdc_fields(network), struct=None)
     return files
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ....errors import InputError
 from ....network.elements import ActiveControl, ConverterReactiveControl
 from ....network.elements.dc import HOLDING_V_DC
 from ....network.model import Network
@@ -54,6 +55,8 @@ def power_models_acdc_fields(network: Network) -> Fields:
 def matacdc_fields(network: Network) -> Fields:
     buses, stations = network.dc_buses, network.converters
     at, slack = buses.rows_of(stations.dc_bus), np.isin(stations.active_control, HOLDING_V_DC)
+    if len(shared := buses.id[np.bincount(at, minlength=len(buses)) > 1]):
+        raise InputError(f"it has one converter at a DC bus, and DC bus {shared[0]} has more")
     ac_bus, v_pu = np.zeros(len(buses)), buses.v_pu.copy()
     ac_bus[at], v_pu[at[slack]] = stations.bus, stations.v_dc_set_pu[slack]
     bus_values = _bus_values(network) | {"busac_i": ac_bus, "Vdc": v_pu}
