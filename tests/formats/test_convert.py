@@ -260,3 +260,10 @@ def test_rival_voltage_set_points_are_written_as_we_settle_them(tmp_path):
     units = network.generators.take([0, 1, 1]).changed(vm_set_pu=[1.06, 1.01, 1.04])
     ac.write_case(with_tables(network, units), tmp_path / "copy.m", lossy=True)
     assert pypower_flow(tmp_path / "copy.m")["bus"][1, 7] == approx(1.01)
+
+
+def test_a_fubm_case_without_converters_stays_one(tmp_path):
+    network = with_tables(ac.read_case(PLAIN), TapChangers.build(1, branch=6, pinned=True))
+    ac.write_case(network, tmp_path / "a.m", dialect="fubm")
+    ac.write_case(ac.read_case(tmp_path / "a.m"), tmp_path / "b.mat")
+    assert_same(network, ac.read_case(tmp_path / "b.mat"))

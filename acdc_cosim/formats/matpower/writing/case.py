@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ....network.elements import ShiftControl, TapControl
 from ....network.model import Network
 from ....network.table import NONE
 from ...dialects import dc_file_beside
@@ -17,7 +18,12 @@ from .fubm import fubm_fields
 
 
 def nearest_dialect(network: Network) -> str:
-    if (network.buses.dc_bus != NONE).any():
+    taps, shifters = network.tap_changers, network.phase_shifters
+    as_in_fubm = [
+        *(taps.pinned & (taps.control != TapControl.FIXED)),
+        *(shifters.pinned & (shifters.control != ShiftControl.FIXED)),
+    ]
+    if (network.buses.dc_bus != NONE).any() or (any(as_in_fubm) and not len(network.dc_buses)):
         return "fubm"
     only_links = len(link_ends(network)) == len(network.dc_buses)
     is_plain = only_links and not network.converters.has_impedance.any()
