@@ -16,7 +16,6 @@ from ..network.topology import with_grid_formers
 from .cases import load_case
 from .dialects import DIALECTS
 from .losses import compare
-from .matlab.output import Fields
 from .matpower.writing.case import matpower_files, nearest_dialect
 from .own_case import own_case_text
 from .psse import raw_text
@@ -45,17 +44,15 @@ def save_case(
     dialect: str | None = None,
     lossy: bool = False,
     overwrite: bool = False,
-    extra: Fields | None = None,
     sources: Sequence[Path] = (),
 ) -> tuple[str, list[Path]]:
     """Returns the dialect and the files.
 
-    `extra` are further fields of a MATPOWER case. `sources` are never replaced, since they hold
-    names and comments that the network does not.
+    `sources` are never replaced, since they hold names and comments that the network does not.
     """
     dialect = _dialect(network, path, dialect)
     try:
-        files = _contents(network, path, dialect, extra or {})
+        files = _contents(network, path, dialect)
     except InputError as error:
         raise InputError(f"{path}: the case cannot be written as {dialect}: {error}") from None
     try:
@@ -95,13 +92,13 @@ def _require_room(target: Path, sources: Sequence[Path], overwrite: bool) -> Non
         raise InputError(f"{target}: the file exists; --overwrite replaces it")
 
 
-def _contents(network: Network, path: Path, dialect: str, extra: Fields) -> dict[Path, bytes]:
+def _contents(network: Network, path: Path, dialect: str) -> dict[Path, bytes]:
     if dialect == "toml":
         return {path: own_case_text(network).encode()}
     network = _in_common_terms(network)
     if dialect.startswith("raw"):
         return {path: raw_text(network, int(dialect.removeprefix("raw"))).encode()}
-    return matpower_files(network, path, dialect, extra)
+    return matpower_files(network, path, dialect, extra={})
 
 
 def _in_common_terms(network: Network) -> Network:

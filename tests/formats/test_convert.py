@@ -13,8 +13,8 @@ from sweeps.matpower_cases import pypower_flow
 
 import acdc_cosim as ac
 from acdc_cosim.formats.losses import compare
+from acdc_cosim.formats.matpower.writing.case import matpower_files
 from acdc_cosim.formats.own_case import to_document
-from acdc_cosim.formats.saving import save_case
 from acdc_cosim.network.elements import (
     PhaseShifters,
     ShiftControl,
@@ -219,8 +219,8 @@ def test_a_dc_file_of_another_format_is_refused():
 
 def test_extra_matrices(tmp_path):
     extra = {"A": sparse.csr_array([[0, 1.5], [2, 0]]), "l": np.array([-np.inf, 1])}
-    for name in "a.m", "a.mat":
-        save_case(ac.read_case(PLAIN), tmp_path / name, extra=extra)
+    for path in tmp_path / "a.m", tmp_path / "a.mat":
+        path.write_bytes(matpower_files(ac.read_case(PLAIN), path, "matpower", extra)[path])
     text = (tmp_path / "a.m").read_text()
     assert "mpc.A = sparse([1 2], [2 1], [1.5 2], 2, 2);" in text
     assert "mpc.l = [\n\t-Inf;\n\t1;\n];" in text
