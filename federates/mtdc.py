@@ -22,6 +22,9 @@ class MtdcFederate(Device):
         self._flow = DcFlow(scenario.network, limits=scenario.settings.limits)
         self._control, self._terminals = self._flow.control, _Terminals(scenario.network)
 
+    def profiles(self) -> Columns:
+        return self.scenario.loads_at(self.time_s)
+
     def start(self) -> Reply:
         self._terminals.predict(self.network)
         self._control.begin(self.network)

@@ -84,8 +84,9 @@ def test_every_key_is_documented():
 )
 def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text()):
-        target = (page.parent / path).read_text()
+        target = (page.parent / path if path else page).read_text()
         headings = [
-            title.lower().replace(" ", "-") for title in re.findall(r"(?m)^#+ (.*)", target)
+            re.sub("[`,]", "", title.lower()).replace(" ", "-")
+            for title in re.findall(r"(?m)^#+ (.*)", target)
         ]
         assert not anchor or anchor in headings, (path, anchor)

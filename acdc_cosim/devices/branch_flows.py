@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..network import elements
 from ..network.model import Network
-from ..network.table import Bools, Floats, Ints
+from ..network.table import Bools, Floats, Ints, Table
 from ..solvers.kernel import Kernel, KernelTerm, Scalar
 from .ac_grid import AcGrid
 
@@ -172,8 +172,10 @@ class TappedBranches(Flows):
         self.ratio = system.new_variables(len(ids), branches.ratio[ids - 1], max_step=0.2)
         start = np.radians(branches.shift_deg[ids - 1])
         self.shift = system.new_variables(len(ids), start, max_step=0.5)
-        self.ratio_loop = system.new_rows("the tap changer of branch {}", ids)
-        self.shift_loop = system.new_rows("the phase shifter of branch {}", ids)
+        self.ratio_loop, self.shift_loop = (
+            system.new_rows(f"the control of {table.kind} {{}}", _ids_on(ids, table))
+            for table in (network.tap_changers, network.phase_shifters)
+        )
         loops = {"ratio_loop": self.ratio_loop, "shift_loop": self.shift_loop}
         super().__init__(grid, network, ids - 1, tapped_flows, self.ratio, self.shift, **loops)
         self._has_tap = np.isin(ids, network.tap_changers.branch)
@@ -197,3 +199,10 @@ class TappedBranches(Flows):
         """Weigh the flows that the loops of these branches see."""
         for name, values in weights.items():
             self._term.set(**{name: np.bincount(places, values, len(self.rows))})
+
+
+def _ids_on(branch_ids: Ints, devices: Table) -> Ints:
+    """The id of the device on each of these branches, or 0."""
+    ids = np.zeros(len(branch_ids), int)
+    ids[np.searchsorted(branch_ids, devices["branch"])] = devices.ids
+    return ids

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..network import elements
 from ..network.model import Network
 from ..network.state import ConverterState
-from ..network.table import Bools, Ints
+from ..network.table import Bools, Floats, Ints
 from ..network.topology import dc_grids
 from ..solvers.kernel import KernelTerm, Scalar
 from .dc_grid import DcGrid
@@ -19,8 +19,8 @@ from .phasor import Phasor
 
 # The loss has kinks at zero current and a jump where the power turns. They are rounded over these
 # widths, so that an idle converter is an ordinary point to Newton and Ipopt.
-_IDLE_CURRENT_PU = 1e-4
-_TURNING_POWER_PU = 1e-3
+IDLE_CURRENT_PU = 1e-4
+TURNING_POWER_PU = 1e-3
 
 
 def station(
@@ -58,7 +58,7 @@ def station(
     voltage = v_filter + Phasor(reactor_r_pu, reactor_x_pu) * current
     power, i_squared = voltage * current.conjugate(), current.squared_magnitude()
     i_dc_squared = (p_dc / v_dc) ** 2
-    inverting = (1 + casadi.tanh(power.re / _TURNING_POWER_PU)) / 2
+    inverting = (1 + casadi.tanh(power.re / TURNING_POWER_PU)) / 2
     loss_c = loss_c_rectifying_pu + inverting * (loss_c_inverting_pu - loss_c_rectifying_pu)
     loss = loss_a_pu + loss_b_pu * i + loss_c * i_squared + loss_g_pu * v_dc**2 + loss_dc_pu * i_dc
     return {
@@ -68,10 +68,10 @@ def station(
         "qc": qc - power.im,
         "ec": ec - casadi.sqrt(voltage.squared_magnitude()),
         "ec_angle": ec_angle - va - casadi.atan2(voltage.im, voltage.re),
-        "i_as_root": i - casadi.sqrt(i_squared + _IDLE_CURRENT_PU**2),
-        "i_as_square": i**2 - i_squared - _IDLE_CURRENT_PU**2,
-        "i_dc_as_root": i_dc - casadi.sqrt(i_dc_squared + _IDLE_CURRENT_PU**2),
-        "i_dc_as_square": i_dc**2 - i_dc_squared - _IDLE_CURRENT_PU**2,
+        "i_as_root": i - casadi.sqrt(i_squared + IDLE_CURRENT_PU**2),
+        "i_as_square": i**2 - i_squared - IDLE_CURRENT_PU**2,
+        "i_dc_as_root": i_dc - casadi.sqrt(i_dc_squared + IDLE_CURRENT_PU**2),
+        "i_dc_as_square": i_dc**2 - i_dc_squared - IDLE_CURRENT_PU**2,
         "i_squared": i_squared,
         "s_squared": p**2 + q**2,
         "sc_squared": pc**2 + qc**2,
@@ -152,10 +152,10 @@ class Converters:
             term = KernelTerm(shift, [self._dc_angles[grid], self._ec_angle], shift=rows["shift"])
             self._shift, self.grid = system.add(term, replacing=self._shift), grid
 
-    def tie(self, tied: Bools) -> None:
-        """Hold these at their set shifts. They give their DC grid its angle."""
-        system, table = self.system, self._network.converters
-        system.require(self.rows["shift"], np.radians(table.shift_set_deg), where=tied)
+    def tie(self, tied: Bools, shift_deg: Floats) -> None:
+        """Hold these at their shifts. They give their DC grid its angle."""
+        system = self.system
+        system.require(self.rows["shift"], np.radians(shift_deg), where=tied)
         defined = np.zeros(len(self._dc_angles), bool)
         defined[self.grid[tied]] = True
         system.free(self._dc_angles)
@@ -188,15 +188,17 @@ class Converters:
             ("b", table.b_min_mvar / base, table.b_max_mvar / base),
         ):
             system.limit(rows[name], lower, upper, where=running)
-        self.tie(tied)
+        allowed_deg = table.shift_set_deg.clip(table.shift_min_deg, table.shift_max_deg)
+        self.tie(tied, np.where(table.pin_active, table.shift_set_deg, allowed_deg))
         ranged = running & ~tied & ~system.fixed[self._dc_angles[self.grid]]
         low, high = np.radians(table.shift_min_deg), np.radians(table.shift_max_deg)
         system.limit(rows["shift"][ranged], low[ranged], high[ranged], where=True)
 
-    def measured(self) -> dict[str, NDArray[np.float64]]:
-        """The station's outputs, and its shift, at the present point."""
-        x = self.system.x
-        return self._term.evaluate(x) | {"shift": x[self._dc_angles[self.grid]] - x[self._ec_angle]}
+    def measured(self) -> dict[str, Floats]:
+        """The station's outputs, and its shift: 0 in a DC grid that has no angle."""
+        x, angles = self.system.x, self._dc_angles[self.grid]
+        shift = (x[angles] - x[self._ec_angle]) * ~self.system.fixed[angles]
+        return self._term.evaluate(x) | {"shift": shift}
 
     def state(self, control: Ints) -> ConverterState:
         table, base, running = self._network.converters, self._network.base_mva, self.running
@@ -240,6 +242,6 @@ def ladder_constants(table: elements.Converters) -> tuple[NDArray[np.complex128]
     return 1 / ratio + reactor * c, ratio * transformer + reactor * d, c, d
 
 
-def _if_positive(lower: NDArray[np.float64]) -> NDArray[np.float64]:
+def _if_positive(lower: Floats) -> Floats:
     """A lower limit of zero on a magnitude is none."""
     return np.where(lower > 0, lower, -np.inf)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..network.dc_roles import DcRoles, dc_roles
+from ..network.dc_roles import DcRoles, dc_roles, floating
 from ..network.elements import ActiveControl, ConverterReactiveControl
 from ..network.groups import among, first_by_rank
 from ..network.model import Network
@@ -15,6 +15,7 @@ from .converter_capability import Capability
 from .converter_laws import ConverterLaws
 
 _TOLERANCE = 1e-7
+_MISSED_PU = 1e-5
 # A converter that has left a limit this often in one solve stays there, which ends any cycle.
 _MAX_RELEASES = 2
 _REACTIVE = ConverterReactiveControl
@@ -31,23 +32,41 @@ class ConverterControl:
         self._laws, self._capability = ConverterLaws(converters), Capability(converters)
 
     def begin(self, network: Network) -> None:
-        table, base = network.converters, network.base_mva
+        table = network.converters
         self._network, self._table = network, table
         self._regulating = table.regulates_dc
         self._laws.load(network)
         self._capability.load(network)
-        # A set-point far beyond the limit may leave the network with no solution to learn it from.
-        by_dc = table.active_control == ActiveControl.P_DC
-        asked = np.array([np.where(by_dc, table.p_dc_set_mw, table.p_set_mw), table.q_set_mvar])
-        is_set = np.array([~self._regulating, table.reactive_control == _REACTIVE.Q])
-        too_much = abs(asked) / base > self._capability.reach_pu
-        too_much &= is_set & ~table.forms_grid & self._limits
-        self._sides = (np.sign(asked) * too_much).astype(int)
+        self._sides = self._first_sides() * self._limits
         self._releases = np.zeros_like(self._sides)
         self._last_control = table.active_control
         self._voltage_limited = np.zeros(len(table), bool)
         self._ac_live: Bools | None = None
         self.energise(np.ones(len(table), bool))
+
+    def _first_sides(self) -> Ints:
+        """A set-point far beyond a limit may leave the network no solution to learn that from."""
+        table, base = self._table, self._network.base_mva
+        by_dc, by_b = (
+            table.active_control == ActiveControl.P_DC,
+            table.reactive_control == _REACTIVE.B,
+        )
+        p_mw = np.where(by_dc, table.p_dc_set_mw, table.p_set_mw)
+        asked = np.array([p_mw, np.where(by_b, table.b_set_mvar, table.q_set_mvar)])
+        is_set = np.array(
+            [
+                by_dc | (table.active_control == ActiveControl.P),
+                by_b | (table.reactive_control == _REACTIVE.Q),
+            ]
+        )
+        # The boxes are on the power behind the reactor, so only twice their size is sure.
+        box = np.where(
+            asked > 0, [table.pc_max_mw, table.qc_max_mvar], [table.pc_min_mw, table.qc_min_mvar]
+        )
+        too_much = abs(asked) > np.minimum(
+            self._capability.reach_pu * base, 2 * abs(box) + base / 10
+        )
+        return (np.sign(asked) * (too_much & is_set & ~table.forms_grid)).astype(int)
 
     def energise(self, ac_live: Bools) -> bool:
         """Block converters that have no AC or no DC voltage. Says whether anything changed."""
@@ -90,7 +109,9 @@ class ConverterControl:
         self._system.free(self._converters.q[self._decides_q])
 
     def observe(self, measured: Measurements) -> None:
-        if not self._limits:
+        self._next_pieces = self._laws.droops.next_pieces(self._converters.grid)
+        self._next_sides = self._sides
+        if not self._limits or self.unsettled:
             return
         beyond = self._capability.beyond(_TOLERANCE) * (self._converters.running & ~self.forming)
         if (linked := self._roles.angle_group != NONE).any() and beyond[0].any():
@@ -99,14 +120,29 @@ class ConverterControl:
         recovered = self._sides.any() and (
             self._sides * self._laws.shortfalls(self._last_control) < -_TOLERANCE
         )
-        released = recovered & (self._releases < _MAX_RELEASES)
-        self._next_sides = np.where(self._sides == 0, beyond, self._sides * ~released).astype(int)
+        may_return = self._releases < _MAX_RELEASES
+        sides = np.where(self._sides == 0, beyond, self._sides * ~(recovered & may_return))
+        # A converter that balances its DC grid may be overloaded only by another's excess. Beside a
+        # backup's voltage it could not tell later, so it waits for the others, and then tries again.
+        balancing = ~one_of(self._last_control, (ActiveControl.P, ActiveControl.P_DC))
+        if (changed := (sides[0] != self._sides[0]) & ~balancing).any():
+            grid = self._converters.grid
+            waiting = balancing & among(grid, grid[changed])
+            sides[0] = np.where(waiting, self._sides[0] * ~may_return[0], sides[0])
+        self._next_sides = sides.astype(int)
 
     @property
     def unsettled(self) -> bool:
-        return bool((self._next_sides != self._sides).any())
+        return bool((self._next_sides != self._sides).any()) or self._changes_pieces
+
+    @property
+    def _changes_pieces(self) -> bool:
+        return bool((self._next_pieces != self._laws.droops.pieces).any())
 
     def adjust(self) -> None:
+        if self._changes_pieces:
+            self._laws.droops.use(self._next_pieces)
+            return
         self._releases += (self._sides != 0) & (self._next_sides == 0)
         cause = self._capability.causes(self._next_sides > 0)[1]
         self._voltage_limited = one_of(cause, (LimitCause.VOLTAGE, LimitCause.MODULATION))
@@ -117,12 +153,15 @@ class ConverterControl:
 
     def state(self) -> ConverterState:
         state = self._converters.state(self._roles.control)
-        if not self._limited.any():
+        error_pu = self._system.x[self._converters.vm] - self._table.vm_set_pu
+        outranked = self.holding_voltage & (abs(error_pu) > _MISSED_PU)
+        if not (self._limited.any() or outranked.any()):
             return state
         p_limited, q_limited = self._limited
-        p_cause, q_cause = self._capability.causes(self._sides > 0) * self._limited
+        causes = [*self._capability.causes(self._sides > 0), LimitCause.OUTRANKED]
         return state.changed(
-            limit=q_limited + 2 * p_limited, limited_by=np.where(p_limited, p_cause, q_cause)
+            limit=q_limited + 2 * p_limited,
+            limited_by=np.select([p_limited, q_limited, outranked], causes),
         )
 
     def _enter(self, sides: Ints) -> None:
@@ -150,7 +189,9 @@ class ConverterControl:
         for name in "modulation", "b":
             self._system.require(converters.rows[name], 0, where=False)
         self._laws.impose(roles.control, active, reactive)
-        converters.tie(roles.tied)
+        self._laws.droops.lead_out(floating(table, grid, active, roles.control))
+        self._next_pieces = self._laws.droops.pieces
+        converters.tie(roles.tied, table.shift_set_deg)
         self._conditions = self._form(reactive, limited[1] & self._voltage_limited)
 
     def _form(self, reactive: Bools, voltage_limited: Bools) -> Conditions:

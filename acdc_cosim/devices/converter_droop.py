@@ -6,6 +6,7 @@ import casadi
 import numpy as np
 
 from ..network.elements import ActiveControl, ConverterReactiveControl
+from ..network.groups import among, first_by_rank
 from ..network.model import Network
 from ..network.table import Bools, Floats, Ints
 from ..solvers.kernel import KernelTerm, Scalar
@@ -16,6 +17,7 @@ _DEAD_BAND_SLOPE = 1e-7
 # Widths over which the band's edges are rounded.
 _SHARP_PU, _ROUND_PU = 1e-12, 1e-3
 _AT_EDGE_PU = 1e-6
+_INSIDE_PU = 1e-7
 _WHOLE = 2  # the whole curve, in place of its piece below (-1), inside (0) or above (1) the band
 
 
@@ -48,13 +50,13 @@ class Droops:
     def __init__(self, converters: Converters) -> None:
         c, ids = converters, range(1, len(converters.p) + 1)
         self._system = system = c.system
-        self._rows, self._ranges = (
+        self.rows, self._ranges = (
             np.concatenate([system.new_rows(f"the {what} of converter {{}}", ids) for what in pair])
             for pair in (("DC-power control", "AC-voltage droop"), ("dead band", "AC dead band"))
         )
         variables = [np.concatenate(pair) for pair in ((c.p_dc, c.q), (c.p, c.p), (c.v_dc, c.vm))]
         self._term = system.add(
-            KernelTerm(droop, variables, shortfall=self._rows, error=self._ranges)
+            KernelTerm(droop, variables, shortfall=self.rows, error=self._ranges)
         )
 
     def load(self, network: Network) -> None:
@@ -79,10 +81,37 @@ class Droops:
 
     def impose(self, active: Bools, reactive: Bools) -> None:
         self._imposed = np.concatenate([active, reactive])
-        self._system.require(self._rows, 0, where=self._imposed)
+        self._system.require(self.rows, 0, where=self._imposed)
 
     def shortfalls(self) -> Floats:
         return self._term.evaluate(self._system.x)["shortfall"].reshape(2, -1)
+
+    def lead_out(self, floating: Bools) -> None:
+        """Start a power flow with the `floating` active droops above their bands.
+
+        Inside them, only line losses tell Newton's method which way to go, and they mislead it.
+        """
+        self._floating = floating
+        self.use(np.where(floating, 1, _WHOLE))
+
+    def use(self, pieces: Ints) -> None:
+        self.pieces = pieces
+        self._term.set(piece=np.concatenate([pieces, np.full(len(pieces), _WHOLE)]))
+
+    def next_pieces(self, grid: Ints) -> Ints:
+        """Those that a solution shows off their piece take the whole curve, bar one per DC grid.
+
+        If that one is off too, the grid is tried below its bands, and then on the whole curves.
+        """
+        pieces, led = self.pieces.copy(), self.pieces != _WHOLE
+        if not led.any():
+            return pieces
+        margin = pieces * self._errors()[: len(grid)] - self._band[: len(grid)]
+        off = led & (margin < -_INSIDE_PU)
+        alone = off & (np.bincount(grid, led)[grid] == 1)
+        pieces[off & ~first_by_rank(grid, led, -margin) | alone] = _WHOLE
+        pieces[self._floating & among(grid, grid[alone & (self.pieces == 1)])] = -1
+        return pieces
 
     def stages(self) -> Iterator[None]:
         """Problems for an optimiser to solve in turn, as it circles round a dead band's corners.

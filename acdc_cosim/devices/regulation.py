@@ -10,7 +10,7 @@ from ..errors import NoSolutionError
 from ..network.groups import among, first_in_group
 from ..network.model import Network
 from ..network.state import Saturation
-from ..network.table import Bools, Ints, Table
+from ..network.table import Ints, Table
 from ..solvers.kernel import KernelTerm, Scalar
 from .branch_flows import TappedBranches
 from .regulator import UNLIMITED, Regulators
@@ -19,23 +19,24 @@ from .svc import Svcs
 from .tap import PhaseShifters, TapChangers
 
 _TOLERANCE = 1e-7
+_MISSED = 1e-6
 # One that has left a limit this often in one solve stays there, which ends any cycle.
 _MAX_RELEASES = 3
 
 
 class _Mode(IntEnum):
     BELOW = -1
-    CLOSED = 0
+    CLOSED = 0  # on its own loop, or on the one that follows
     ABOVE = 1
-    OPEN = 2  # at its set value
+    OPEN = 2  # fixed at its set value
 
 
 def following(
     setting: Scalar, leader: Scalar, *, way: Scalar, set_value: Scalar, leader_set: Scalar
 ) -> dict[str, Scalar]:
-    """Ratios move by the same factor, or by its inverse."""
+    """The set value, times the factor by which a leader has moved or its inverse, if any."""
     factor = casadi.if_else(way > 0, leader / leader_set, leader_set / leader)
-    return {"loop": casadi.if_else(way != 0, set_value * factor - setting, 0)}
+    return {"loop": set_value * casadi.if_else(way != 0, factor, 1) - setting}
 
 
 class Regulation:
@@ -54,7 +55,7 @@ class Regulation:
         self._above, self._below = self._all("above"), self._all("below")
         self._watched = self._all("watched")
         names = [f"{k.kind} {row + 1}" for k in self._present for row in range(len(k.setting))]
-        self._follow_loop = system.new_rows("{}, which follows another", names)
+        self._follow_loop = system.new_rows("the setting of {}", names)
         self._following: KernelTerm | None = None
         self._leader = np.full(len(names), -1)
         self._no_states: dict[str, Table] = {}
@@ -71,12 +72,12 @@ class Regulation:
         self._node, self._held_nodes = node[self._watched], held_nodes
         self._running, self._set_value = self._all("running", bool), self._all("set_value", float)
         self._wanting = self._running & self._all("automatic", bool)
-        self._assign(self._wanting)
+        self.restart()
 
     def restart(self) -> None:
         """Take every device off its limits."""
-        self._mode = np.where(self._able, _Mode.CLOSED, _Mode.OPEN)
-        self._releases = np.zeros(len(self._mode), int)
+        self._releases = np.zeros(len(self._running), int)
+        self._enter(np.where(self._running, _Mode.CLOSED, _Mode.OPEN))
 
     def close(self) -> None:
         if not self._present:
@@ -99,19 +100,19 @@ class Regulation:
         released = (abs(old) == 1) & (old * values[self._loop] < -_TOLERANCE)
         released &= self._releases < _MAX_RELEASES
         self._releases = self._releases + released
-        self._mode = np.where(old == _Mode.CLOSED, beyond, old * ~released)
+        self._enter(np.where(old == _Mode.CLOSED, beyond, old * ~released))
         return bool((self._mode != old).any())
 
     @property
     def can_open(self) -> bool:
-        return bool((self._mode == _Mode.CLOSED).any())
+        return bool((self._steering & (self._mode == _Mode.CLOSED)).any())
 
     def close_one_by_one(self, solve: Callable[[], None]) -> None:
         """After a failed solve: a set-point that no setting reaches leaves no solution to limit.
 
         Each loop that cannot be closed goes to the limit that it pushes for, or else stays open.
         """
-        system, loops = self._system, np.flatnonzero(self._mode == _Mode.CLOSED)
+        system, loops = self._system, np.flatnonzero(self._steering & (self._mode == _Mode.CLOSED))
 
         def solve_with(rows: Ints | int, mode: int) -> None:
             self._mode[rows] = mode
@@ -133,62 +134,67 @@ class Regulation:
 
     def release(self) -> None:
         """Leave all but the pinned to an optimiser, within their limits."""
-        system, vm = self._system, self._grid.vm
+        system, rigid = self._system, self._all("rigid", bool)
         self._wanting = self._wanting & self._pinned
-        self._assign(self._wanting)
+        asked, allowed = self._set_value, self._joined([k.allowed() for k in self._present], float)
+        self._set_value = np.where(self._running, allowed, asked)
+        self.restart()
+        self._mode[~self._steering | rigid] = _Mode.OPEN
         self.close()
-        rigid = self._all("rigid", bool)
-        free = self._running & ~self._pinned & ~rigid
-        system.free(self._setting[free])
-        for name, limited in self._by_kind(free | self._able & ~rigid).items():
-            self._kinds[name].keep_within_limits(limited)
+        system.free(self._setting[self._running & ~self._pinned & ~rigid])
+        for name, running in self._by_kind(self._running).items():
+            self._kinds[name].keep_within_limits(running)
         # A bound that an equation holds a voltage on leaves an interior-point method no room.
-        held = vm[self._watched[self._able & self._all("stiff", bool)]]
-        system.bound(held, -np.inf, np.inf)
+        held = self._watched[(self._mode == _Mode.CLOSED) & self._all("stiff", bool)]
+        system.bound(self._grid.vm[held], -np.inf, np.inf)
+        self.pinned_rows = self._loop[self._mode == _Mode.CLOSED]
+        cut = self._pinned & ~self._steering & (asked != self._set_value)
+        self._mode[cut] = np.sign(asked - self._set_value)[cut]
 
     def states(self) -> dict[str, Table]:
         if not self._present:
             return self._no_states
-        mode = self._mode
+        errors = self._system.values(self._system.x)[self._own_loop]
+        missed = self._wanting & (abs(errors) > _MISSED)
         limit = np.select(
-            [mode == _Mode.BELOW, mode == _Mode.ABOVE, (mode == _Mode.OPEN) & self._wanting],
+            [self._mode == _Mode.BELOW, self._mode == _Mode.ABOVE, missed],
             [Saturation.MIN, Saturation.MAX, Saturation.BLOCKED],
         )
         parts = self._by_kind(limit).items()
-        return self._no_states | {
-            n: self._kinds[n].state().changed(limit=part) for n, part in parts
-        }
+        return self._no_states | {n: self._kinds[n].state().changed(limit=at) for n, at in parts}
 
     def _by_kind(self, values: np.ndarray) -> dict[str, np.ndarray]:
         ends = np.cumsum([len(kind.setting) for kind in self._kinds.values()])
         parts = zip(self._kinds, np.split(values, ends[:-1]), strict=True)
         return {name: part for name, part in parts if len(part)}
 
-    def _assign(self, wanting: Bools) -> None:
-        """One device holds a node's voltage. Tap changers behind another move along with it."""
-        node, follows = self._node, self._all("follows", float)
-        wanting = wanting & self._grid.live[self._watched]
+    def _enter(self, mode: Ints) -> None:
+        """The first device that is off its limits holds a node's voltage.
+
+        Tap changers behind another move along with it, and the rest keep their set values.
+        """
+        self._mode = mode
+        if not self._present:
+            self._steering, self._loop = self._running, self._own_loop
+            return
+        node, follows, own = self._node, self._all("follows", float), np.arange(len(mode))
+        wanting = self._wanting & self._grid.live[self._watched]
         stiff = wanting & self._all("stiff", bool)
-        leading = first_in_group(node, stiff & ~among(node, self._held_nodes))
-        own = np.arange(len(node))
+        claiming = stiff & ~among(node, self._held_nodes)
+        leading = first_in_group(node, claiming & (mode == _Mode.CLOSED))
         leader_of = np.full(len(self._grid.vm), -1)
         leader_of[node[leading]] = own[leading]
-        leader = np.where(stiff & (leader_of[node] >= 0), leader_of[node], own)
+        leader = np.where(claiming & (leader_of[node] >= 0), leader_of[node], own)
         way = follows * follows[leader] * (leader != own)
-        self._able = wanting & (~stiff | leading | (way != 0))
-        self._loop = np.where(way != 0, self._follow_loop, self._own_loop)
-        if (leader != self._leader).any():
+        on_own = wanting & ~stiff | leading | claiming & (mode != _Mode.CLOSED) & (way == 0)
+        self._loop = np.where(on_own, self._own_loop, self._follow_loop)
+        self._steering, leader = on_own | (way != 0), np.where(way != 0, leader, own)
+        if self._following is None or (leader != self._leader).any():
             variables = [self._setting, self._setting[leader]]
             term = KernelTerm(following, variables, loop=self._follow_loop)
-            self._following, self._leader = (
-                self._system.add(term, replacing=self._following),
-                leader,
-            )
-        if self._following:
-            self._following.set(
-                way=way, set_value=self._set_value, leader_set=self._set_value[leader]
-            )
-        self.restart()
+            self._following = self._system.add(term, replacing=self._following)
+            self._leader = leader
+        self._following.set(way=way, set_value=self._set_value, leader_set=self._set_value[leader])
 
     def _all(self, name: str, dtype: type = int) -> np.ndarray:
         return self._joined([getattr(kind, name) for kind in self._present], dtype)

@@ -45,6 +45,10 @@ class Regulators(ABC):
     def keep_within_limits(self, where: Bools) -> None:
         """For an optimiser."""
 
+    def allowed(self) -> Floats:
+        """The set values, cut to the limits that are known before a solve."""
+        return self.set_value
+
     @abstractmethod
     def state(self) -> Table: ...
 
@@ -59,8 +63,11 @@ class RangedRegulators(Regulators):
 
     def _set_range(self, low: Floats, high: Floats) -> None:
         self._range.set(low=low.clip(-UNLIMITED), high=high.clip(max=UNLIMITED))
-        self.rigid = low == high
+        self._low, self._high, self.rigid = low, high, low == high
+
+    def allowed(self) -> Floats:
+        return self.set_value.clip(self._low, self._high)
 
     def keep_within_limits(self, where: Bools) -> None:
         for rows in self.above, self.below:
-            self.system.limit(rows, -np.inf, 0, where=where)
+            self.system.limit(rows, -np.inf, 0, where=where & ~self.system.fixed[self.setting])

@@ -1,6 +1,6 @@
 """The STATCOM: a voltage source behind an impedance, whose active power is its store's.
 
-At a limit the reactive power gives way. The store's power is its schedule, also in an optimum.
+At a limit the reactive power gives way first. The store's power is its schedule, also in an optimum.
 """
 
 import casadi
@@ -16,7 +16,8 @@ from .ac_grid import AcGrid
 from .phasor import Phasor
 from .regulator import UNLIMITED, Regulators
 
-# Active power that takes the whole current leaves this much room, so that the root has a slope.
+_ACTIVE_SHARE = 0.98  # of the current limit, that the store may take
+# Should active power take the whole current, this much room keeps the root's slope finite.
 _LEAST_ROOM_PU = 1e-4
 
 
@@ -36,17 +37,20 @@ def statcom(
     vm_set: Scalar,
     droop: Scalar,
     q_set: Scalar,
+    scheduled: Scalar,
 ) -> dict[str, Scalar]:
     current = Phasor(p / vm, -q / vm)
     voltage = Phasor(vm) + Phasor(r, x) * current
     power, ec = voltage * current.conjugate(), casadi.sqrt(voltage.squared_magnitude())
     room = casadi.sqrt(casadi.fmax((i_max * vm) ** 2 - p**2, _LEAST_ROOM_PU**2))
+    most_stored = _ACTIVE_SHARE * i_max * vm
     held = casadi.if_else(control == int(StatcomControl.QC), power.im, q)
     by_voltage = control == int(StatcomControl.V)
     return {
         "p": -p,
         "q": -q,
         "pc": power.re,
+        "store": power.re - casadi.fmin(casadi.fmax(scheduled, -most_stored), most_stored),
         "qc": power.im,
         "ec": ec,
         "i_squared": current.squared_magnitude(),
@@ -61,7 +65,8 @@ class Statcoms(Regulators):
         table, system = network.statcoms, grid.system
         self._at = at = grid.rows_of(table.bus)
         self._p, q = (system.new_variables(len(table)) for _ in "pq")
-        loop, self._pc = (system.new_rows("statcom {}", table.ids) for _ in range(2))
+        loop = system.new_rows("the control of statcom {}", table.ids)
+        self._pc = system.new_rows("the store of statcom {}", table.ids)
         super().__init__(grid, table, q, loop, regulated_rows(network, table.kind))
         self._limits = {
             name: system.new_rows(f"the {label} limit of statcom {{}}", table.ids)
@@ -69,7 +74,7 @@ class Statcoms(Regulators):
         }
         rows = self._limits | {
             "loop": loop,
-            "pc": self._pc,
+            "store": self._pc,
             "above": self.above,
             "below": self.below,
         }
@@ -86,7 +91,7 @@ class Statcoms(Regulators):
         self.set_value = running * (table.q_set_mvar / base).clip(-table.i_max_pu, table.i_max_pu)
         self.system.fix(self._p, running * table.scheduled_mw / base)
         self.system.free(self._p[running])
-        self.system.require(self._pc, table.scheduled_mw / base, where=running)
+        self.system.require(self._pc, 0, where=running)
         impedance = np.hypot(table.r_pu, table.x_pu)
         self._term.set(
             r=table.r_pu,
@@ -99,6 +104,7 @@ class Statcoms(Regulators):
             vm_set=table.vm_set_pu,
             droop=table.droop_pu_per_mvar * base,
             q_set=table.q_set_mvar / base,
+            scheduled=table.scheduled_mw / base,
         )
 
     def keep_within_limits(self, where: Bools) -> None:

@@ -20,7 +20,10 @@ class Svcs(RangedRegulators):
     def __init__(self, grid: AcGrid, network: Network) -> None:
         table, system = network.svcs, grid.system
         self._at, watched = grid.rows_of(table.bus), regulated_rows(network, table.kind)
-        b, loop = system.new_variables(len(table)), system.new_rows("svc {}", table.ids)
+        b, loop = (
+            system.new_variables(len(table)),
+            system.new_rows("the control of svc {}", table.ids),
+        )
         super().__init__(grid, table, b, loop, watched)
         variables = [grid.vm[self._at], b, grid.vm[watched]]
         self._term = system.add(KernelTerm(svc, variables, q=grid.q_balance[self._at], loop=loop))

@@ -50,13 +50,14 @@ class Scenario:
         return ceil(round(time_s / self.settings.step_s, 6))
 
     def loads_at(self, time_s: float) -> Columns:
-        loads = self.network.loads
-        factor = np.ones(len(loads))
+        loads, dc_buses = self.network.loads, self.network.dc_buses
+        factor = np.ones(len(loads) + len(dc_buses))
         for chosen, series in self._load_profiles:
             factor[chosen] = series.at(time_s)
         return {
-            "load.p_set_mw": loads.p_set_mw * factor,
-            "load.q_set_mvar": loads.q_set_mvar * factor,
+            "load.p_set_mw": loads.p_set_mw * factor[: len(loads)],
+            "load.q_set_mvar": loads.q_set_mvar * factor[: len(loads)],
+            "dc_bus.load_mw": dc_buses.load_mw * factor[len(loads) :],
         }
 
     @cached_property
@@ -76,7 +77,15 @@ class Scenario:
 
 
 def loads_under(network: Network, profile: LoadProfile) -> Bools:
-    at = network.loads.bus
+    """The AC loads, and then the DC buses. "All loads" leaves out the DC sources."""
+    at, dc_buses = network.loads.bus, network.dc_buses
+    on_ac, on_dc = np.zeros(len(at), bool), np.zeros(len(dc_buses), bool)
     if profile.area is not None:
-        return network.buses.area[network.buses.rows_of(at)] == profile.area
-    return np.ones(len(at), bool) if profile.bus is None else at == profile.bus
+        on_ac = network.buses.area[network.buses.rows_of(at)] == profile.area
+    elif profile.bus is not None:
+        on_ac = at == profile.bus
+    elif profile.dc_bus is not None:
+        on_dc = (dc_buses.id == profile.dc_bus) & (dc_buses.load_mw != 0)
+    else:
+        on_ac, on_dc = ~on_ac, dc_buses.load_mw > 0
+    return np.concatenate([on_ac, on_dc])

@@ -105,6 +105,8 @@ class _Profiles:
         profiles: list[Profile] = []
         for index, profile in enumerate(self._settings.load):
             with self._file.blame("load", index):
+                if profile.dc_bus is not None and not loads_under(network, profile).any():
+                    raise InputError(f"the case has no DC bus {profile.dc_bus} with a load_mw")
                 if not loads_under(network, profile).any():
                     areas = np.unique(network.buses.area[network.buses.rows_of(network.loads.bus)])
                     raise InputError(

@@ -64,17 +64,18 @@ class Profile(Keys):
 
 
 class LoadProfile(Profile):
-    """A factor on the case's loads: on all of them, an area's or a bus's."""
+    """A factor on the case's loads: on all of them, an area's, a bus's or a DC bus's."""
 
     area: int | None = None
     bus: int | None = None
+    dc_bus: int | None = None
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
         if not self.is_given:
             raise ValueError("give file and column, or times_s and values")
-        if self.area is not None and self.bus is not None:
-            raise ValueError("give area or bus, not both")
+        if [self.area, self.bus, self.dc_bus].count(None) < 2:
+            raise ValueError("give only one of area, bus and dc_bus")
         return self
 
 

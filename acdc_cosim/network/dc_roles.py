@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .elements import ActiveControl, ConverterReactiveControl, Converters
-from .elements.dc import HOLDING_V_DC
+from .elements.dc import DROOPING, HOLDING_V_DC
 from .groups import among, first_by_rank, first_in_group
 from .table import NONE, Bools, Ints, one_of
 
@@ -47,6 +47,14 @@ def dc_roles(table: Converters, grid: Ints, able: Bools, b_held: Bools | bool = 
     tied = angled | (leading & (control == ActiveControl.V_DC))
     linked = tied & (np.bincount(grid, tied)[grid] > 1)
     return DcRoles(control, tied, np.where(linked, grid, NONE))
+
+
+def floating(table: Converters, grid: Ints, able: Bools, control: Ints) -> Bools:
+    """Droops with a dead band, in a DC grid whose voltage nothing else holds."""
+    drooping = able & one_of(control, DROOPING)
+    banded = drooping & (table.dead_band_pu > 0)
+    firm = drooping & ~banded | able & one_of(control, (*HOLDING_V_DC, ActiveControl.DROOP_AND_B))
+    return banded & ~among(grid, grid[firm])
 
 
 def _succession(table: Converters) -> Ints:

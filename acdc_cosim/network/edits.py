@@ -88,7 +88,10 @@ def variant(built_for: Network, network: Network | None, load_scale: float) -> N
         raise InputError(f"load_scale must be finite, not {load_scale}")
     loads = network.loads
     scaled = {"load.p_set_mw": loads.p_set_mw, "load.q_set_mvar": loads.q_set_mvar}
-    return with_columns(network, {key: values * load_scale for key, values in scaled.items()})
+    scaled = {key: values * load_scale for key, values in scaled.items()}
+    dc_mw = network.dc_buses.load_mw  # a negative one is a source
+    scaled["dc_bus.load_mw"] = np.where(dc_mw > 0, dc_mw * load_scale, dc_mw)
+    return with_columns(network, scaled)
 
 
 def _same_structure(one: Network, other: Network) -> bool:

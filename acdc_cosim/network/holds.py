@@ -17,8 +17,8 @@ from .elements import (
 from .elements.dc import HOLDING_V_DC
 from .model import Cell, Network, with_cells
 from .regulated import regulated_rows
-from .table import Columns
-from .topology import unregulated_converters
+from .table import NONE, Columns
+from .topology import converter_roles, unregulated_converters
 
 Holds = Mapping[Cell, float]
 
@@ -98,12 +98,14 @@ def why_not_followed(network: Network, cell: Cell, holds: Holds) -> str | None:
             return f"{held[0]} and {held[1]} exclude each other; release the other one"
     if cell.column == "statcom.p_set_mw" and not network.statcoms.capacity_mwh[cell.row]:
         return "it has no storage"
+    if cell.column == "wind.q_set_mvar" and network.wind_farms.bus[cell.row] == NONE:
+        return "it is at a DC bus"
     return _why_converter_ignores(network, cell) if cell.kind == "converter" else None
 
 
 def _why_converter_ignores(network: Network, cell: Cell) -> str | None:
     table, row, quantity = network.converters, cell.row, cell.quantity
-    control = table.active_control[row]
+    control = converter_roles(network, table.in_service & ~table.forms_grid).control[row]
     if table.forms_grid[row] and quantity not in ("vm_set_pu", "in_service", "v_dc_set_pu"):
         return "it forms the grid of its island and takes what that sends; curtail the wind instead"
     using = {"p_set_mw": (ActiveControl.P,), "p_dc_set_mw": _USING_P_DC}
@@ -111,7 +113,7 @@ def _why_converter_ignores(network: Network, cell: Cell) -> str | None:
         return "no other converter would hold the voltage of its DC grid"
     if quantity == "v_dc_set_pu" and not table.regulates_dc[row]:
         return "only DC-voltage and droop control use it"
-    if quantity == "shift_set_deg" and control != ActiveControl.ANGLE:
+    if quantity == "shift_set_deg" and table.active_control[row] != ActiveControl.ANGLE:
         return "only angle control uses it"
     if quantity == "modulation_set" and not table.has_impedance[row]:
         return "it has no reactor or transformer"

@@ -83,6 +83,8 @@ def _converter_notes(network: Network, results: Columns) -> Iterator[str]:
     for row in np.flatnonzero(limits):
         cause = LimitCause(int(causes[row])).name.lower().replace("mva", "MVA")
         yield f"converter {row + 1} cuts back {_CUT_BACK[limits[row]]} at its {cause} limit"
+    for row in np.flatnonzero(causes == LimitCause.OUTRANKED):
+        yield f"converter {row + 1} follows its Q, as something else holds its bus's voltage"
     holding = results["converter.control"] == ActiveControl.V_DC
     for row in np.flatnonzero(holding & ~one_of(network.converters.active_control, HOLDING_V_DC)):
         yield f"converter {row + 1} has taken over the DC voltage"

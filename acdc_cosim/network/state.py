@@ -27,6 +27,7 @@ class LimitCause(IntEnum):
     MODULATION = 4
     POWER = 5
     SUSCEPTANCE = 6
+    OUTRANKED = 7  # no limit: something else holds its bus at another voltage
 
 
 class Saturation(IntEnum):

@@ -1,6 +1,7 @@
 """What a network must satisfy before any study sees it."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from ..errors import InputError
 from .elements import ActiveControl, ConverterReactiveControl
 from .elements.costs import CostRows
 from .elements.dc import HOLDING_V_DC
+from .groups import components
 from .model import STANDS_IN_FOR, TABLE_TYPES, Network
 from .table import NONE, Bools, Table, one_of
 
@@ -37,7 +39,10 @@ _NOT_NEGATIVE = {
     "dc_bus": ["id"],
     "generator": ["participation"],
     "wind": ["available_mw", "p_set_mw"],
-    "converter": ["dead_band_pu", "ac_dead_band_pu", "ec_min_pu", "modulation_min"],
+    "converter": [
+        *("dead_band_pu", "ac_dead_band_pu", "ec_min_pu", "modulation_min"),
+        *("loss_g_pu", "loss_dc_pu"),
+    ],
     "hpfc": ["b_min_mvar"],
     "svc": ["droop_pu_per_mvar"],
     "statcom": [
@@ -67,7 +72,7 @@ def validate(network: Network) -> None:
         raise InputError("the case has no buses")
     for kind in TABLE_TYPES:
         table = network.table(kind)
-        for wrong, cause in (*_column_rules(network, table), *_element_rules(network, table)):
+        for wrong, cause in chain(_column_rules(network, table), _element_rules(network, table)):
             if wrong.any():
                 row = int(np.argmax(wrong))
                 values = {name: table[name][row].item() for name in table.schema()}
@@ -152,6 +157,11 @@ def _converter_rules(network: Network) -> Iterator[Rule]:
     cause = "only a converter that holds the DC voltage, or is a backup itself, can have a backup"
     yield (table.backup != NONE) & ~holder, cause
     yield table.is_backup & table.forms_grid, "a grid-forming converter cannot be a backup"
+    lines, rows_of = network.dc_lines, network.dc_buses.rows_of
+    grids = components(len(network.dc_buses), rows_of(lines.from_bus), rows_of(lines.to_bus))
+    grid = grids[rows_of(table.dc_bus)]
+    apart = (table.backup != NONE) & (grid != grid[table.backup.clip(1) - 1])
+    yield apart, "its backup, converter {backup}, is on another DC grid"
 
 
 def _cost_rules(table: CostRows) -> Iterator[Rule]:

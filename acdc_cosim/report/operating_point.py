@@ -66,11 +66,15 @@ def print_state(
             show(table(title, header, cells), "", fit=False)
     broken = violations(network, state.columns())
     live_pu = state.buses.vm_pu[state.buses.vm_pu > 0]
+    dc_mw = network.dc_buses.load_mw.clip(0)[state.dc_buses.v_pu > 0].sum()
     summary = [("Solved", network.name)]
     if objective == "cost":
         summary.append(("Cost", f"{state.objective:.2f} $/h"))
     summary += [
-        ("Load", f"{state.loads.p_mw.sum():.2f} MW"),
+        (
+            "Load",
+            f"{state.loads.p_mw.sum():.2f} MW" + (f", and {dc_mw:.2f} MW DC" if dc_mw else ""),
+        ),
         ("Losses", f"{state.losses_mw:.2f} MW"),
         (
             "Voltages",

@@ -18,11 +18,13 @@ from .signals import Signals, quantity_of
 _LARGEST_POWER_MW = 1e6
 # A set-point may ask for more than a device can give, so that its limits can be tested.
 _BEYOND_RATING = 2
-# A held setting has no loop that could stop it at its limits.
-_SETTING_RANGES = {
-    "tap_changer.ratio_set": ("ratio_min", "ratio_max"),
-    "phase_shifter.shift_set_deg": ("shift_min_deg", "shift_max_deg"),
-    "svc.b_set_mvar": ("b_min_mvar", "b_max_mvar"),
+_VOLTAGES_PU = 0.5, 1.5
+# These must be within the device's own limits too.
+_SETTINGS = {
+    "ratio_set": _VOLTAGES_PU,
+    "modulation_set": _VOLTAGES_PU,
+    "shift_set_deg": (-180, 180),
+    "b_set_mvar": (-_LARGEST_POWER_MW, _LARGEST_POWER_MW),
 }
 
 
@@ -146,13 +148,11 @@ def _number(network: Network, name: str, value: object) -> float:
 
 def _range(network: Network, cell: Cell) -> tuple[float, float]:
     table, row = network.table(cell.kind), cell.row
-    if cell.quantity.endswith("_pu") or cell.quantity == "modulation_set":
-        return 0.5, 1.5
-    if cell.column in _SETTING_RANGES:
-        low, high = (table[limit][row] for limit in _SETTING_RANGES[cell.column])
-        return max(low, -_LARGEST_POWER_MW), min(high, _LARGEST_POWER_MW)
-    if cell.column == "converter.shift_set_deg":
-        return -180, 180
+    if cell.quantity.endswith("_pu"):
+        return _VOLTAGES_PU
+    if cell.quantity in _SETTINGS:
+        low, high = (table[cell.quantity.replace("set", end)][row] for end in ("min", "max"))
+        return max(low, _SETTINGS[cell.quantity][0]), min(high, _SETTINGS[cell.quantity][1])
     if cell.column == "generator.p_set_mw":
         return min(table["p_min_mw"][row], 0), min(table["p_max_mw"][row], _LARGEST_POWER_MW)
     if cell.column in ("wind.p_set_mw", "wind.available_mw"):

@@ -20,6 +20,7 @@ Bools = NDArray[np.bool_]
 Entries = tuple[Ints, Ints]
 
 OBJECTIVE = 0  # the row that Ipopt minimises
+_NO_INDICES: Ints = np.zeros(0, int)  # a system may have no terms
 
 
 class Term(Protocol):
@@ -114,12 +115,12 @@ class System:
 
     def values(self, x: Floats) -> Floats:
         if self._rows is None:
-            self._rows = np.concatenate([term.rows() for term in self.terms])
-        parts = np.concatenate([term.values(x) for term in self.terms])
+            self._rows = np.concatenate([_NO_INDICES, *(term.rows() for term in self.terms)])
+        parts = np.concatenate([_NO_INDICES, *(term.values(x) for term in self.terms)])
         return np.bincount(self._rows, parts, len(self.row_lower)).astype(float, copy=False)
 
     def jacobian_entries(self) -> Entries:
-        return joined([term.jacobian_entries() for term in self.terms])
+        return joined([(_NO_INDICES,) * 2, *(term.jacobian_entries() for term in self.terms)])
 
     def jacobian(self, x: Floats) -> Floats:
         return np.concatenate([term.jacobian(x) for term in self.terms])

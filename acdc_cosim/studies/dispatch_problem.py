@@ -27,8 +27,11 @@ from ..network.topology import ac_components, beside_generators, energise
 from ..solvers.elastic import least_violation
 from ..solvers.ipopt import Optimum, minimise
 from ..solvers.system import OBJECTIVE, System
-from .pins import Pins
+from .pins import Pins, require_pins_in_range
 from .whole_state import whole_state
+
+# A pin on one of these takes the place of its limit.
+_PINNED_PAST_THEIR_ROWS = ("converter.modulation", "converter.b_mvar", "converter.shift_deg")
 
 
 class DispatchProblem:
@@ -79,6 +82,7 @@ class DispatchProblem:
                 optimum = self._after_failure(network, error)
             self.last_optimum = optimum
         state = self._state(network, optimum if objective == "cost" else None)
+        require_pins_in_range(network, state, _PINNED_PAST_THEIR_ROWS)
         if objective == "cost":
             return replace(state, objective=float(self.system.values(optimum.x)[OBJECTIVE]))
         curtailed_mw = self._wind.curtailed_mw() + self._dc.wind.curtailed_mw()
@@ -128,20 +132,27 @@ class DispatchProblem:
         self._regulation.release()
 
     def _after_failure(self, network: Network, error: NoSolutionError) -> Optimum:
-        """Name the limits that conflict. If none do, the search for them has found a start."""
+        """Name what conflicts. If nothing does, the search for it has found a start."""
+        system, fixed = self.system, self._pins.variables
+        rows = np.concatenate([self._pins.rows, self._regulation.pinned_rows])
         try:
-            nearest = least_violation(self.system)
+            # Pins are blamed if letting them go is enough; otherwise they are the last to give way.
+            nearest = least_violation(system, fixed, rows, pin_weight=0.01)
+            if nearest.broken and nearest.unmet_pins:
+                nearest = least_violation(system, fixed, rows, pin_weight=10)
         except NoSolutionError:
             raise error from None
-        self.system.x[:] = nearest.x
-        if not nearest.broken:
-            return minimise(self.system)
-        broken = [
-            each for each in violations(network, self._state(network).columns()) if each.value
-        ]
-        words = listing(broken, separator="; ") or f"{nearest.broken} is broken"
+        if not (nearest.broken or nearest.unmet_pins):
+            system.x[~system.fixed] = nearest.x[~system.fixed]
+            return minimise(system)
+        system.x[:], causes = nearest.x, []
+        if nearest.unmet_pins:
+            causes.append(f"of what is pinned or held, {nearest.unmet_pins} cannot be met")
+        if nearest.broken:
+            broken = [v for v in violations(network, self._state(network).columns()) if v.value]
+            causes.append(f"at the nearest, {listing(broken, 6, '; ') or nearest.broken}")
         binding = f". Also binding: {nearest.binding}" if nearest.binding else ""
-        raise NoSolutionError(f"no point meets every limit; at the nearest, {words}{binding}")
+        raise NoSolutionError(f"no point meets every limit; {'; '.join(causes)}{binding}")
 
     def _state(self, network: Network, priced: Optimum | None = None) -> State:
         def prices(rows: Ints) -> Floats | float:

@@ -2,9 +2,8 @@
 
 from pathlib import Path
 
-from ..errors import InputError, NoSolutionError, listing, unknown
+from ..errors import InputError, unknown
 from ..network.edits import variant
-from ..network.limits import violations
 from ..network.model import Cell, Network, with_columns
 from ..network.objective import OBJECTIVES
 from ..network.state import State
@@ -12,6 +11,7 @@ from ..network.topology import require_source
 from .ac_equivalent.export import write_equivalent
 from .ac_equivalent.iteration import Settled, settle
 from .dispatch_problem import DispatchProblem
+from .pins import require_pins_in_range
 
 METHODS = ("direct", "ac-equivalent")
 _SET_POINTS = ("case", "pinned", "free")
@@ -71,7 +71,7 @@ class OptimalPowerFlow:
         else:
             settled = settle(network, self._objective, held)
             optimum = settled.state
-        _require_voltages_in_range(network, optimum)
+        require_pins_in_range(network, optimum, ("bus.vm_pu", "dc_bus.v_pu"))
         self._settled = settled
         return optimum
 
@@ -84,12 +84,3 @@ class OptimalPowerFlow:
         if self._settled is None:
             raise InputError(f"{path}: first find an optimum with the method 'ac-equivalent'")
         write_equivalent(self._settled, Path(path), overwrite)
-
-
-def _require_voltages_in_range(network: Network, optimum: State) -> None:
-    """A pinned voltage is not the optimiser's to limit."""
-    broken = violations(network, optimum.columns())
-    if wrong := [v for v in broken if v.signal.startswith(("bus.", "dc_bus.")) and v.value]:
-        raise NoSolutionError(
-            f"no point meets every limit; with the pinned set-points, {listing(wrong, 6, '; ')}"
-        )

@@ -47,6 +47,14 @@ CONTROLS = {
         converter.1 = {active_control = "droop", droop_pu_per_mw = 0.001, dead_band_pu = 0.02}
         converter.2 = {backup = -1, priority = "q", ec_min_pu = 0.97, qc_max_mvar = 25}
     """,
+    "dead_bands": """
+        converter.1 = {active_control = "droop", droop_pu_per_mw = 0.001, dead_band_pu = 0.02}
+        [changes.converter.2]
+        active_control = "droop"
+        backup = -1
+        droop_pu_per_mw = 0.0005
+        dead_band_pu = 0.005
+    """,
     "angles": """
         converter.1 = {active_control = "angle", reactive_control = "modulation"}
         converter.3.active_control = "angle"

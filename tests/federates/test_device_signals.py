@@ -69,6 +69,8 @@ def test_a_store_empties_and_fills_with_its_losses(tmp_path, monolithic):
         ({"tap_changer.1.ratio_set": 1.2}, "between 0.9 and 1.1"),
         ({"svc.1.b_set_mvar": 1, "svc.1.vm_set_pu": 1}, "exclude each other"),
         ({"converter.3.shift_set_deg": 1}, "only angle control uses it"),
+        ({"converter.3.modulation_set": 1.1}, "between 0.5 and 1.04"),
+        ({"wind.1.q_set_mvar": 1}, "at a DC bus"),
         ({"statcom.1.energy_mwh": 1}, "is a result"),
     ],
 )
@@ -132,3 +134,31 @@ def test_a_fubm_case_keeps_its_bus_and_branch_ids_over_helics(tmp_path, referenc
     assert signals["bus.1.vm_pu"] == approx([1.1] * 3) == signals["dc_bus.1.v_pu"]
     with pytest.raises(ac.InputError, match="this branch is converter 3; change that"):
         ac.with_changes(network, {f"branch.{branch}.x_pu": 0.2})
+
+
+def test_a_backup_is_dispatched_by_the_control_that_is_in_force(tmp_path):
+    run = Stepper(write_scenario(tmp_path, DISPATCH, case=FACTS))
+    healthy = run.step()["dc_bus.v_pu"]
+    assert run.step({"converter.1.v_dc_set_pu": 0.95})["dc_bus.v_pu"] == approx(healthy, abs=1e-5)
+    run.step({"converter.1.p_set_mw": -30, "converter.3.p_set_mw": 20})
+    step = run.step({"converter.2.in_service": False})
+    assert run.events == ["dispatch"]
+    assert (step["dc_bus.v_pu"][0], step["converter.p_mw"][2]) == approx((0.95, 20))
+    with pytest.raises(ac.CommandError, match="no other converter would hold"):
+        run.step({"converter.1.p_set_mw": -60})
+
+
+@pytest.mark.parametrize(
+    ("place", "loads_mw"), [("", [0, 0, -5, 6]), ("dc_bus = 3", [0, 0, -10, 3]), ("area = 1", None)]
+)
+def test_load_profiles_reach_dc_buses(tmp_path, place, loads_mw):
+    body = f"[changes]\ndc_bus.3.load_mw = -5\n[[load]]\ntimes_s = [0]\nvalues = [2]\n{place}"
+    run = Stepper(write_scenario(tmp_path, "limits = false\n" + body, case=FACTS))
+    step = run.step()
+    assert list(step["dc_bus.load_mw"]) == (loads_mw or [0, 0, -5, 3])
+    assert step["dc_line.p_from_mw"][3] == approx(18 - step["dc_bus.load_mw"][3])
+
+
+def test_a_dc_bus_with_nothing_at_it(tmp_path):
+    step = Stepper(write_scenario(tmp_path, "[[add.dc_bus]]\nid = 1", case="stagg5")).step()
+    assert (step["dc_bus.v_pu"][0], step["bus.vm_pu"].min() > 0.9) == (0, True)

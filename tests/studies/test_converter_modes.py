@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from pytest import approx
+from support.controls import assert_controlled
 from support.solving import broken, case, flow, notes, optimum
 
 import acdc_cosim as ac
@@ -180,6 +181,7 @@ def test_converters_that_idle_end_cleanly_with_every_kink_in_their_losses():
             {"converter.1": {"active_control": "angle", "reactor_r_pu": 0, "reactor_x_pu": 0}},
             "need a reactor or a transformer",
         ),
+        ({"converter.1": {"dc_bus": 4}, "dc_line.4": {"from_bus": 3}}, "on another DC grid"),
         ({"wind.1": {"bus": 3}}, "either bus or dc_bus"),
         ({"tap_changer.2": {"branch": 8}}, "branch 8 has a tap_changer already"),
         ({"statcom.1": {"energy_mwh": 11}}, "above capacity_mwh"),
@@ -216,3 +218,42 @@ def test_a_pinned_dead_band_is_exact_in_an_optimum_also_at_its_edge(seed):
     assert cost(0.9, 1.1, vm_set_pu=vm_set_pu, ac_dead_band_pu=band_pu) == approx(
         min(pieces), rel=1e-7
     )
+
+
+def test_a_holder_is_not_left_at_its_limit_for_what_another_could_not_do():
+    modest, wild = (flow(case({"converter.3": {"pc_max_mw": 20, "p_set_mw": p}})) for p in (21, 49))
+    assert wild.converters.p_mw == approx(modest.converters.p_mw)
+    tight = {"converter.2": {"rating_mva": 25}}
+    state = flow(case(tight | {"converter.3": {"pc_max_mw": 20, "p_set_mw": 49}}))
+    assert state.converters.p_mw == approx(modest.converters.p_mw)
+    assert list(state.converters.limit) == [0, 0, ConverterLimit.P]
+
+
+def test_a_set_point_far_beyond_a_box_still_solves():
+    boxed = {"converter.1": {"i_max_pu": np.inf, "pc_min_mw": -50, "p_set_mw": -900}}
+    assert flow(case(boxed, name="stagg5-mtdc")).converters.pc_mw[0] == approx(-50)
+
+
+@pytest.mark.parametrize("limits", [False, True])
+@pytest.mark.parametrize("p_dc_set_mw", [3, 12, 12.5, 12.6, 12.7, 13, 25])
+def test_dead_bands_alone_hold_a_dc_voltage(p_dc_set_mw, limits):
+    banded = {"active_control": "droop", "droop_pu_per_mw": 0.001, "v_dc_set_pu": 1}
+    changes = {"converter.2": banded | {"dead_band_pu": 0.01, "p_dc_set_mw": p_dc_set_mw}}
+    for other in {}, {"converter.3": banded | {"dead_band_pu": 0.015, "p_dc_set_mw": 24.95}}:
+        network = case(changes | other, name="stagg5-mtdc")
+        state = flow(network, limits)
+        assert_controlled(network, state.columns())
+        assert abs(state.dc_buses.v_pu[1] - 1) > 0.01
+    optimum(network, "losses")  # and a dispatch is arrived at
+
+
+def test_a_converter_says_when_a_generator_holds_its_bus_at_another_voltage():
+    for vm_set_pu, told in (1.0, False), (1.03, True):
+        network = case({"converter.1": V | {"vm_set_pu": vm_set_pu}})
+        assert any("converter 1 follows its Q" in n for n in notes(network, flow(network))) == told
+
+
+def test_load_scale_moves_dc_loads_but_not_dc_sources():
+    state = ac.PowerFlow(case({"dc_bus.3": {"load_mw": -5}})).solve(load_scale=1.1)
+    assert state.dc_lines.p_from_mw[3] == approx(18 - 3.3)
+    assert state.converters.p_dc_mw[2] + state.dc_lines.p_to_mw[1:3].sum() == approx(5)

@@ -120,7 +120,19 @@ def test_angle_limits_bind_at_a_cost():
         ),
         (
             {"phase_shifter.1": {"pinned": True, "p_set_mw": -40}},
-            r"phase_shifter.1.shift_deg is 6.\d+, above 6",
+            "the control of phase_shifter 1 cannot be met. Also binding: .*limit of phase_shifter 1",
+        ),
+        (
+            {"converter.1": {"pin_active": True, "p_set_mw": -150}},
+            "p_set_mw of converter 1 cannot be met. Also binding: the current limit of converter 1",
+        ),
+        (
+            {"converter.1": {"pin_active": True}, "generator.1": {"p_max_mw": 100}},
+            "limit; at the nearest, generator.2.p_mw",
+        ),
+        (
+            {"converter.3": {"pin_reactive": True, "reactive_control": 4, "modulation_max": 0.99}},
+            "with the pinned set-points, converter.3.modulation is 1, above 0.99",
         ),
         (
             {"tap_changer.1": {"pinned": True}, "bus.6": {"vm_max_pu": 1.0}},
@@ -130,6 +142,6 @@ def test_angle_limits_bind_at_a_cost():
 )
 def test_an_infeasible_case_names_its_limits_and_the_study_stays_usable(changes, message):
     study = ac.OptimalPowerFlow(case())
-    with pytest.raises(ac.NoSolutionError, match=f"no point meets every limit.*({message})"):
+    with pytest.raises(ac.NoSolutionError, match=f"no point meets every .*({message})"):
         study.solve(case(changes))
     assert study.solve().objective == approx(optimum(case()).objective)

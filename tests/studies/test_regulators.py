@@ -60,6 +60,14 @@ class TestTaps:
         state = flow(case({"branch.8": {"in_service": False}}))
         assert (state.buses.vm_pu[5], state.tap_changers.ratio[0]) == approx((1.01, 1))
 
+    def test_a_follower_goes_on_when_its_leader_stops(self):
+        state = flow(case({"tap_changer.1": {"ratio_min": 0.99}}))
+        assert (state.tap_changers.ratio[0], state.buses.vm_pu[5]) == approx((0.99, 1.01))
+
+    def test_a_follower_says_when_it_wants_another_voltage(self):
+        network = case({"tap_changer.2": {"vm_set_pu": 1.05}})
+        assert notes(network, flow(network)) == ["tap_changer 2 cannot act on its set-point"]
+
 
 class TestPhaseShifters:
     @pytest.mark.parametrize(("end", "p_set_mw"), [("from", 20), ("to", -45)])
@@ -89,6 +97,30 @@ class TestShunts:
         as_shunt = flow(case({"svc.1": {"in_service": False}, "bus.7": {"b_mvar": 20}}))
         assert state.buses.vm_pu == approx(as_shunt.buses.vm_pu, abs=1e-8)
         assert state.svcs.q_mvar[0] == approx(20 * state.buses.vm_pu[6] ** 2)
+
+    def test_the_next_svc_holds_the_bus_when_the_first_cannot(self):
+        second = {"bus": 7, "vm_set_pu": 0.99}
+        assert flow(case(svc=[second])).svcs.b_mvar[1] == 0
+        state = flow(case({"svc.1": {"b_max_mvar": 5}}, svc=[second]))
+        assert (state.svcs.b_mvar[0], state.buses.vm_pu[6]) == approx((5, 0.99))
+
+    @pytest.mark.parametrize(
+        ("asks", "b_mvar"),
+        [
+            ({"control": "b", "b_set_mvar": 40, "pinned": True}, 20),
+            ({"b_min_mvar": 5, "b_max_mvar": 5}, 5),
+            ({"b_min_mvar": 5, "b_max_mvar": 5, "pinned": True}, 5),
+        ],
+    )
+    def test_the_range_holds_against_any_set_point(self, asks, b_mvar):
+        network = case({"svc.1": asks})
+        for state in flow(network), optimum(network):
+            assert state.svcs.b_mvar[0] == approx(b_mvar)
+
+    def test_a_statcom_stays_within_its_current_whatever_it_is_asked(self):
+        outranked = {"bus": 2, "droop_pu_per_mvar": 0, "q_set_mvar": -30, "p_set_mw": 20}
+        for asks in {"p_set_mw": 50}, outranked:
+            assert flow(case({"statcom.1": asks})).statcoms.loading_pct[0] == approx(100)
 
     def test_svcs_with_droop_share_a_bus(self):
         second = {"bus": 7, "vm_set_pu": 0.99, "droop_pu_per_mvar": 0.002}

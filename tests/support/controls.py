@@ -41,8 +41,10 @@ def _each(network, results, kind):
 
 def _loop(limit, wants_more, setting, low, high, set_value, tolerance):
     """`wants_more` is None for an open loop."""
-    if limit == 3 or wants_more is None:
-        assert setting == approx(set_value, abs=1e-9)
+    if wants_more is None:
+        assert setting == approx(min(max(set_value, low), high), abs=PU)
+    elif limit == 3:
+        assert abs(wants_more) > 1e-7
     elif limit == 0:
         assert abs(wants_more) < tolerance and low - MW <= setting <= high + MW
     else:
@@ -95,6 +97,8 @@ def _outside(error, band):
 
 def _active(converter, found, v_dc):
     if found["limit"] >= 2:
+        set_mw = {1: ("p_set_mw", "p_mw"), 6: ("p_dc_set_mw", "p_dc_mw")}.get(found["control"])
+        assert not set_mw or abs(converter[set_mw[0]]) > abs(found[set_mw[1]]) - MW or _boxed(found)
         return _assert_at_a_limit(converter, found)
     control, error = found["control"], v_dc - converter["v_dc_set_pu"]
     extra_mw = 0
@@ -128,6 +132,11 @@ def _reactive(converter, found, vm):
         }[mode]
     assert abs(error) < PU
     return None
+
+
+def _boxed(found):
+    """A box may lie on one side of zero, and so push a power outwards."""
+    return found["limited_by"] == 5
 
 
 def _assert_at_a_limit(converter, found):

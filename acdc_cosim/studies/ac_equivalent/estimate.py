@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from ...devices.branch_flows import Complexes
-from ...devices.converter import _IDLE_CURRENT_PU, _TURNING_POWER_PU
+from ...devices.converter import IDLE_CURRENT_PU, TURNING_POWER_PU
 from ...network.table import Floats
 from .stations import Stations
 
@@ -34,7 +34,7 @@ class Point:
     @property
     def currents(self) -> Floats:
         """The AC and the DC current, rounded near zero as in the converter's own equations."""
-        return np.hypot([abs(self.sc) / self.ec, self.p_dc / self.v_dc], _IDLE_CURRENT_PU)
+        return np.hypot([abs(self.sc) / self.ec, self.p_dc / self.v_dc], IDLE_CURRENT_PU)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,11 +65,11 @@ class Estimate:
         """A loss `b I` becomes its tangent in I² at `currents`. `prices` are those of DC power."""
         table, pc, start = stations.table, point.sc.real, cls.start(stations)
         slopes = np.array([table.loss_b_pu, table.loss_dc_pu]) / (2 * currents)
-        constant = start.constant + (slopes * (currents**2 + _IDLE_CURRENT_PU**2)).sum(axis=0)
+        constant = start.constant + (slopes * (currents**2 + IDLE_CURRENT_PU**2)).sum(axis=0)
         half = (table.loss_c_inverting_pu - table.loss_c_rectifying_pu) / 2
-        direction = np.tanh(pc / _TURNING_POWER_PU)
-        turning = half * abs(point.sc / point.ec) ** 2 * (1 - direction**2) / _TURNING_POWER_PU
-        stiffness = abs(prices * turning) / _TURNING_POWER_PU
+        direction = np.tanh(pc / TURNING_POWER_PU)
+        turning = half * abs(point.sc / point.ec) ** 2 * (1 - direction**2) / TURNING_POWER_PU
+        stiffness = abs(prices * turning) / TURNING_POWER_PU
         ac = start.ac + half * direction + slopes[0]
         return cls(point, constant - turning * pc, ac, slopes[1], turning, stiffness)
 
@@ -86,7 +86,7 @@ class Estimate:
         return np.abs(self.point.ec + r_pu * current), p_pu
 
     def _loss_pu(self, point: Point) -> Floats:
-        ac, dc = point.currents**2 - _IDLE_CURRENT_PU**2
+        ac, dc = point.currents**2 - IDLE_CURRENT_PU**2
         return self.constant + self.ac * ac + self.dc * dc + self.turning * point.sc.real
 
 
