@@ -121,3 +121,44 @@ def test_ctrl_c_ends_an_optimisation(spawn, pglib):
     study.process.send_signal(signal.SIGINT)
     assert study.wait(10) == 1
     assert study.result() == {"status": "failed", "error": "interrupted"}
+
+
+def test_options_of_the_studies():
+    case = DATA / "facts.toml"
+    result = cli_json("pf", case, "--limits", "--set", "converter.2.in_service=false")
+    assert "converter 1 has taken over the DC voltage" in result["saturations"]
+    assert result["wind_farms"][0] | {"p_mw": 0} == {
+        "id": 1,
+        "bus": None,
+        "dc_bus": 4,
+        "p_mw": 0,
+        "q_mvar": 0,
+    }
+    assert "has taken over" in cli("pf", case, "--set", "converter.2.in_service=off").stdout
+    assert (
+        "did you mean 'svc.1.pinned'" in cli("pf", case, "--set", "svc.1.pin=true", code=2).stderr
+    )
+    rated = "opf", case, "--set", "branch.2.rating_mva=35"
+    by_mva, by_current = (
+        cli_json(*rated, "--branch-limit", k)["objective"] for k in ("mva", "current")
+    )
+    assert by_current < by_mva - 0.01
+    free, pinned = (
+        cli_json("opf", case, "--set-points", s)["objective"] for s in ("free", "pinned")
+    )
+    assert pinned > free + 1
+
+
+def test_the_ac_equivalent_and_its_export(tmp_path):
+    solve = "opf", "two-area-hvdc", "--export", "ac.m"
+    assert "add --method" in cli(*solve, cwd=tmp_path, code=2).stderr
+    result = cli_json(*solve, "--method", "ac-equivalent", cwd=tmp_path)
+    assert result["objective"] == pytest.approx(cli_json("opf", "two-area-hvdc")["objective"])
+    assert result["outer_iterations"] > 1
+    assert "mpc.A = " in (tmp_path / "ac.m").read_text()
+    assert "exists" in cli(*solve, "--method", "ac-equivalent", cwd=tmp_path, code=2).stderr
+
+
+def test_validate():
+    assert "17808.08" in cli("validate", "pizano").stdout
+    assert "did you mean 'renedo'" in cli("validate", "renado", code=2).stderr

@@ -5,6 +5,8 @@ from collections.abc import Mapping
 
 from ..errors import InputError
 from ..formats.cases import read_case
+from ..formats.locate import locate
+from ..formats.placing import require_room
 from ..network.edits import with_changes
 from ..network.model import Network, with_columns
 from ..network.state import State
@@ -27,6 +29,9 @@ def optimal_power_flow(arguments: Namespace) -> bool:
     if arguments.export and arguments.method != "ac-equivalent":
         raise InputError("--export writes the AC-only equivalent; add --method ac-equivalent")
     network = _network(arguments)
+    if arguments.export:  # before a solve that may be long
+        sources = [locate("case", name) for name in (arguments.case, arguments.dc) if name]
+        require_room(arguments.export, sources, arguments.overwrite)
     options = {"set_points": arguments.set_points, "method": arguments.method}
     study = OptimalPowerFlow(network, arguments.objective, **options)
     optimum = study.solve()

@@ -123,7 +123,7 @@ class ConverterControl:
         may_return = self._releases < _MAX_RELEASES
         sides = np.where(self._sides == 0, beyond, self._sides * ~(recovered & may_return))
         # A converter that balances its DC grid may be overloaded only by another's excess. Beside a
-        # backup's voltage it could not tell later, so it waits for the others, and then tries again.
+        # backup's voltage it could not tell later, so it waits for the others, then tries again.
         balancing = ~one_of(self._last_control, (ActiveControl.P, ActiveControl.P_DC))
         if (changed := (sides[0] != self._sides[0]) & ~balancing).any():
             grid = self._converters.grid

@@ -1,6 +1,6 @@
 """The STATCOM: a voltage source behind an impedance, whose active power is its store's.
 
-At a limit the reactive power gives way first. The store's power is its schedule, also in an optimum.
+At a limit the reactive power gives way first. An optimum takes the store's schedule as given.
 """
 
 import casadi

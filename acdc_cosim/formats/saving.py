@@ -1,10 +1,8 @@
 """Writing a case in any format. Each file is read back, to find what it would lose."""
 
 import warnings
-from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Sequence
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 
@@ -18,6 +16,7 @@ from .dialects import DIALECTS
 from .losses import compare
 from .matpower.writing.case import matpower_files, nearest_dialect
 from .own_case import own_case_text
+from .placing import placed
 from .psse import raw_text
 
 
@@ -55,19 +54,9 @@ def save_case(
         files = _contents(network, path, dialect)
     except InputError as error:
         raise InputError(f"{path}: the case cannot be written as {dialect}: {error}") from None
-    try:
-        for target in files:
-            _require_room(target, sources, overwrite)
-        # Beside the target, so that moving a finished file there is atomic.
-        with TemporaryDirectory(prefix=".", dir=path.parent) as folder:
-            drafts = {target: Path(folder, target.name) for target in files}
-            for target, draft in drafts.items():
-                draft.write_bytes(files[target])
-            if dialect != "toml":
-                _check(network, path, list(drafts.values()), dialect, lossy)
-            _publish(drafts, overwrite)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
+    with placed(files, overwrite, sources) as drafts:
+        if dialect != "toml":
+            _check(network, path, drafts, dialect, lossy)
     return dialect, list(files)
 
 
@@ -79,17 +68,6 @@ def _dialect(network: Network, path: Path, asked: str | None) -> str:
     if asked not in known:
         raise InputError(f"{path}: {unknown(f'{path.suffix} dialect', asked, known)}")
     return asked
-
-
-def _require_room(target: Path, sources: Sequence[Path], overwrite: bool) -> None:
-    if not target.parent.is_dir():
-        raise InputError(f"{target}: there is no folder {target.parent}")
-    if target.is_dir():
-        raise InputError(f"{target}: this is a folder")
-    if target.exists() and any(map(target.samefile, sources)):
-        raise InputError(f"{target}: this is being converted; give the new case another name")
-    if target.exists() and not overwrite:
-        raise InputError(f"{target}: the file exists; --overwrite replaces it")
 
 
 def _contents(network: Network, path: Path, dialect: str) -> dict[Path, bytes]:
@@ -136,13 +114,3 @@ def _check(network: Network, path: Path, drafts: list[Path], dialect: str, lossy
         notes.append("read it with --fubm-loss linear; MATPOWER-FUBM takes ALPHA2 as quadratic")
     for note in notes:
         warnings.warn(f"{path}: {note}", InputWarning, stacklevel=4)
-
-
-def _publish(drafts: Mapping[Path, Path], overwrite: bool) -> None:
-    with ExitStack() as undo:
-        for target in () if overwrite else drafts:
-            target.touch(exist_ok=False)  # in case it has appeared since we looked
-            undo.callback(target.unlink)
-        for target, draft in drafts.items():
-            draft.replace(target)
-        undo.pop_all()

@@ -52,8 +52,8 @@ _KEPT: dict[str, tuple[str, int]] = {
 _RIVALS = [
     ("q_set_mvar", "vm_set_pu", "modulation_set", "b_set_mvar", "ratio_set"),
     ("p_set_mw", "p_dc_set_mw", "shift_set_deg"),
-    ("p_set_mw", "v_dc_set_pu"),
 ]
+_RIVALS_UNLESS_BACKUP = [("p_set_mw", "v_dc_set_pu")]
 _USING_P_DC = (
     *(ActiveControl.P_DC, ActiveControl.P_DC_AND_V_DC),
     *(ActiveControl.DROOP, ActiveControl.DROOP_AND_B),
@@ -92,7 +92,8 @@ def _with_control(network: Network, row: int, control: ActiveControl) -> Network
 
 def why_not_followed(network: Network, cell: Cell, holds: Holds) -> str | None:
     """Why an element of a network with its holds applied would ignore a held set-point."""
-    for group in _RIVALS:
+    standing_by = cell.kind == "converter" and network.converters.is_backup[cell.row]
+    for group in _RIVALS if standing_by else _RIVALS + _RIVALS_UNLESS_BACKUP:
         held = [name for name in group if Cell(cell.kind, cell.row, name) in holds]
         if cell.quantity in group and len(held) > 1:
             return f"{held[0]} and {held[1]} exclude each other; release the other one"

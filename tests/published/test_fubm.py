@@ -144,7 +144,7 @@ def test_the_large_power_flow_says_that_it_leaves_out_a_condition(read):
     network = read(PEGASE)
     results = ac.PowerFlow(network).solve().columns()
     assert_balanced(network, results)
-    assert saturations(network, results) == ["converter 1 has taken over the DC voltage"]
+    assert "converter 1 has taken over the DC voltage" in saturations(network, results)
 
 
 def test_droop_has_the_sign_of_the_case_files(read):

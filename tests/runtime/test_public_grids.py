@@ -101,5 +101,6 @@ def test_a_run_file_of_format_1_opens_whole_and_is_reproduced(tmp_path):
     assert len(file.saved()) == 5
     values = run(tmp_path / "v1/scenario.toml")[1]
     for name, series in stored.items():
-        tolerance = 1e-5 if name.endswith("_pu") else 0.01
+        # Under minimum losses, the cost is as loose as 0.01 MW moved between units makes it.
+        tolerance = 1e-5 if name.endswith("_pu") else 0.05 if name.endswith("_per_h") else 0.01
         assert values[name] == approx(series, abs=tolerance, nan_ok=True), name

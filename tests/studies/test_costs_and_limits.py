@@ -120,7 +120,7 @@ def test_angle_limits_bind_at_a_cost():
         ),
         (
             {"phase_shifter.1": {"pinned": True, "p_set_mw": -40}},
-            "the control of phase_shifter 1 cannot be met. Also binding: .*limit of phase_shifter 1",
+            "control of phase_shifter 1 cannot be met. Also binding: .*limit of phase_shifter 1",
         ),
         (
             {"converter.1": {"pin_active": True, "p_set_mw": -150}},

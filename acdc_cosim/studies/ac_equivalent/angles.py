@@ -42,7 +42,8 @@ class Angles:
         ends = np.where(kept | among(island, island[forming]), ground, island)
         defining[order] = spanning(ends[order], grid[order], tied[order])
 
-        shift_set = np.radians(table.shift_set_deg)
+        allowed_deg = table.shift_set_deg.clip(table.shift_min_deg, table.shift_max_deg)
+        shift_set = np.radians(np.where(table.pin_active, table.shift_set_deg, allowed_deg))
         equations = np.vstack([of_island[kept | forming], (of_grid - of_island)[defining]])
         slopes = np.vstack([-(at_bus * forming[:, None])[kept | forming], at_inner[defining]])
         offsets = np.append(np.zeros((kept | forming).sum()), shift_set[defining])
@@ -51,7 +52,8 @@ class Angles:
         self.shift_slopes = (of_grid - of_island) @ self._slopes - at_inner
         self.shift_offsets = (of_grid - of_island) @ self._offsets
 
-        limited, held = ~defining & among(grid, grid[defining]), tied & table.pin_active
+        self._has_angle = among(grid, grid[defining])
+        limited, held = ~defining & self._has_angle, tied & table.pin_active
         self.shift_min, self.shift_max = (
             np.where(limited, np.where(held, shift_set, np.radians(limit_deg)), none)
             for limit_deg, none in ((table.shift_min_deg, -np.inf), (table.shift_max_deg, np.inf))
@@ -65,4 +67,4 @@ class Angles:
         return by_island[self._label]
 
     def shifts(self, va: Floats) -> Floats:
-        return self.shift_slopes @ va[self.buses] + self.shift_offsets
+        return (self.shift_slopes @ va[self.buses] + self.shift_offsets) * self._has_angle

@@ -10,6 +10,7 @@ from scipy.sparse import coo_array
 from ...errors import InputError, InputWarning
 from ...formats.matlab.output import Fields
 from ...formats.matpower.writing.case import matpower_files
+from ...formats.placing import placed
 from ...network.model import Network
 from .frozen import at_current_limit, departures, frozen_network
 from .iteration import Settled
@@ -34,15 +35,9 @@ def write_equivalent(settled: Settled, path: Path, overwrite: bool) -> None:
         content = matpower_files(network, path, "matpower", fields)
         comment = "".join(f"% {line}".rstrip() + "\n" for line in header)
         content[path] = content[path].replace(b"\n", f"\n{comment}".encode(), 1)
-    try:
-        with path.open("wb" if overwrite else "xb") as file:
-            file.write(content[path])
-    except FileExistsError:
-        raise InputError(f"{path}: the file exists; --overwrite replaces it") from None
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
-    for note in notes:
-        warnings.warn(f"{path}: {note}", InputWarning, stacklevel=3)
+    with placed(content, overwrite):
+        for note in notes:
+            warnings.warn(f"{path}: {note}", InputWarning, stacklevel=3)
 
 
 def _constraints(settled: Settled, network: Network) -> tuple[Fields, list[str]]:
