@@ -53,7 +53,7 @@ class DispatcherFederate(Dispatcher):
             self._prices = self._no_prices()
             self.events.append(("dispatch_failed", f"{error}; the last set-points stay"))
             return
-        self._set_points = set_points(network, optimum)
+        self._set_points = {k: v for k, v in set_points(network, optimum).items() if len(v)}
         self._prices = {key: optimum.columns()[key] for key in _PRICES}
         unit = "$/h" if objective == "cost" else "MW"
         self.events.append(("dispatch", f"{objective} {optimum.objective:.6g} {unit}"))

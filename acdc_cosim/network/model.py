@@ -65,7 +65,8 @@ def with_columns(network: Network, columns: Mapping[str, ArrayLike]) -> Network:
     by_kind: dict[str, dict[str, ArrayLike]] = defaultdict(dict)
     for key, values in columns.items():
         kind, name = key.split(".")
-        by_kind[kind][name] = values
+        if network.table(kind)[name] is not values:
+            by_kind[kind][name] = values
     return with_tables(network, *(network.table(k).changed(**c) for k, c in by_kind.items()))
 
 

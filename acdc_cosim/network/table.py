@@ -1,7 +1,7 @@
 """A table: one read-only numpy array per column, one row per element."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from enum import IntEnum
 from functools import cache
 from typing import Any, ClassVar, Self
@@ -100,7 +100,9 @@ class Table:
     def changed(self, **given: ArrayLike) -> Self:
         """A copy with other values in some columns."""
         schema, count = self.schema(), len(self)
-        return replace(self, **{name: schema[name].array(given[name], count) for name in given})
+        twin = object.__new__(type(self))  # `replace` takes ten times as long, many times a step
+        vars(twin).update(vars(self), **{n: schema[n].array(given[n], count) for n in given})
+        return twin
 
     def take(self, rows: slice | Ints | Bools) -> Self:
         return type(self)(**{name: self[name][rows] for name in self.schema()})

@@ -12,7 +12,7 @@ from ..devices.storage import Stores
 from ..errors import RunError
 from ..formats.scenario import Scenario
 from ..network.holds import with_holds
-from ..network.model import Cell, with_columns
+from ..network.model import TABLE_TYPES, Cell, with_columns
 from ..network.regulated import tap_positions
 from ..network.table import Columns
 from ..network.terminals import Conditions, Measurements
@@ -38,7 +38,10 @@ class Federate(ABC):
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.network = scenario, scenario.network
-        self._quantities = [each for each in QUANTITIES.values() if each.owner in self.owns]
+        present = {kind for kind in TABLE_TYPES if len(scenario.network.table(kind))}
+        self._quantities = [
+            each for each in QUANTITIES.values() if each.owner in self.owns and each.kind in present
+        ]
         self._results = [
             each.key
             for each in QUANTITIES.values()
@@ -143,10 +146,11 @@ class Grid(Federate):
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         self._stores = Stores(scenario.network, scenario.settings.step_s)
+        self._taps = {key: at for key, at in tap_positions(scenario.network).items() if len(at)}
 
     def profiles(self) -> Columns:
-        moving = self.scenario.loads_at(self.time_s) | self._stores.columns()
-        return moving | tap_positions(self.scenario.network)
+        stored = self._stores.columns() if len(self._stores.energy_mwh) else {}
+        return self.scenario.loads_at(self.time_s) | stored | self._taps
 
     def advance(self, results: Columns) -> None:
         self._stores.advance(results["statcom.pc_mw"])

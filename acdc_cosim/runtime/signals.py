@@ -38,7 +38,8 @@ class Signals:
             if quantity.owner in owners:
                 ids = [1] if kind == "system" else scenario.network.table(kind).ids.tolist()
                 self.names += [f"{kind}.{number}.{quantity.name}" for number in ids]
-                self._places[quantity.key] = slice(first, len(self.names))
+                if ids:
+                    self._places[quantity.key] = slice(first, len(self.names))
         self._known = frozenset(self.names)
 
     def require_writable(self, name: str) -> None:
