@@ -82,7 +82,7 @@ class Table:
         return cls.build(sum(map(len, tables)), **joined)
 
     def __len__(self) -> int:
-        return len(self[next(iter(self.schema()))])
+        return len(next(iter(vars(self).values())))
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         return getattr(self, name)

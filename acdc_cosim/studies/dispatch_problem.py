@@ -82,7 +82,8 @@ class DispatchProblem:
                 optimum = self._after_failure(network, error)
             self.last_optimum = optimum
         state = self._state(network, optimum if objective == "cost" else None)
-        require_pins_in_range(network, state, _PINNED_PAST_THEIR_ROWS)
+        if (network.converters.pin_active | network.converters.pin_reactive).any():
+            require_pins_in_range(network, state, _PINNED_PAST_THEIR_ROWS)
         if objective == "cost":
             return replace(state, objective=float(self.system.values(optimum.x)[OBJECTIVE]))
         curtailed_mw = self._wind.curtailed_mw() + self._dc.wind.curtailed_mw()
