@@ -14,7 +14,7 @@ demo: install
 	$(BIN)/acdc-cosim run demo
 
 test: $(VENV)/dev.stamp
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 
 # Public cases in full; the tests take a sample. `make sweep SWEEPS=matpower` runs one of them.
 sweep: $(VENV)/dev.stamp

@@ -430,7 +430,7 @@ def test_the_export_replaces_a_file_only_when_asked(tmp_path):
     for target, words in (
         (path, "exists"),
         (tmp_path / "case.raw", r"\.m or \.mat"),
-        (tmp_path / "none" / "case.m", "No such file"),
+        (tmp_path / "none" / "case.m", "there is no folder"),
     ):
         with pytest.raises(ac.InputError, match=words):
             study.write_equivalent(target)
