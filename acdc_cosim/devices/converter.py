@@ -188,8 +188,7 @@ class Converters:
             ("b", table.b_min_mvar / base, table.b_max_mvar / base),
         ):
             system.limit(rows[name], lower, upper, where=running)
-        allowed_deg = table.shift_set_deg.clip(table.shift_min_deg, table.shift_max_deg)
-        self.tie(tied, np.where(table.pin_active, table.shift_set_deg, allowed_deg))
+        self.tie(tied, table.optimised_shift_deg)
         ranged = running & ~tied & ~system.fixed[self._dc_angles[self.grid]]
         low, high = np.radians(table.shift_min_deg), np.radians(table.shift_max_deg)
         system.limit(rows["shift"][ranged], low[ranged], high[ranged], where=True)
@@ -207,12 +206,7 @@ class Converters:
             x[variables] * base * running
             for variables in (self.p, self.q, self.p_dc, self.pc, self.qc)
         )
-        shares = (
-            (np.sqrt(inner["i_squared"]), table.i_max_pu),
-            (np.maximum(np.hypot(p_mw, q_mvar), abs(p_dc_mw)), table.rating_mva),
-            (np.hypot(pc_mw, qc_mvar), table.sc_max_mva),
-        )
-        loading = np.max([used / np.where(running, most, np.inf) for used, most in shares], axis=0)
+        used = np.sqrt(inner["i_squared"]), np.hypot(p_mw, q_mvar), np.hypot(pc_mw, qc_mvar)
         return ConverterState.build(
             len(table),
             bus=table.bus,
@@ -228,9 +222,26 @@ class Converters:
             modulation=inner["modulation"],
             shift_deg=np.degrees(inner["shift"]),
             b_mvar=inner["b"] * base,
-            loading_pct=100 * loading,
+            loading_pct=loading_pct(table, running, *used, p_dc_mw),
             control=control,
         )
+
+
+def loading_pct(
+    table: elements.Converters,
+    running: Bools | bool,
+    i_pu: Floats,
+    s_mva: Floats,
+    sc_mva: Floats,
+    p_dc_mw: Floats,
+) -> Floats:
+    """Of the tightest of the current and MVA limits."""
+    shares = (
+        (i_pu, table.i_max_pu),
+        (np.maximum(s_mva, abs(p_dc_mw)), table.rating_mva),
+        (sc_mva, table.sc_max_mva),
+    )
+    return 100 * np.max([used / np.where(running, most, np.inf) for used, most in shares], axis=0)
 
 
 def ladder_constants(table: elements.Converters) -> tuple[NDArray[np.complex128], ...]:

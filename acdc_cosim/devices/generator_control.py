@@ -103,9 +103,7 @@ class GeneratorControl:
         by_island = np.full(len(self._network.buses), -1)
         by_island[self._island[references]] = np.flatnonzero(references)
         reference_of = np.where(generators.running, by_island[self._island], -1)
-        size_mw = np.where(np.isfinite(table.p_max_mw), table.p_max_mw, abs(table.p_set_mw))
-        weight = np.where(np.isnan(table.participation), size_mw, table.participation).clip(0)
-        weight = weight * (reference_of >= 0) * self._shared_slack
+        weight = table.weights * (reference_of >= 0) * self._shared_slack
         reference_of = np.where(reference_of >= 0, reference_of, np.arange(count))
         weight[references & (np.bincount(reference_of, weight, count) == 0)] = 1
         total = np.bincount(reference_of, weight, count)[reference_of]

@@ -7,12 +7,11 @@ from typing import Self
 import numpy as np
 
 from ..errors import listing
-from ..network.model import TABLE_TYPES, Network
+from ..network.model import TABLE_TYPES, Network, stands_in
 from ..network.table import NONE, Ints, Table
 
 # Neither says anything about the grid: a DC bus is known by its place, and `v_pu` is only a start.
 _NOT_COMPARED = {"dc_bus.id", "dc_bus.v_pu"}
-_STAND_IN_COLUMNS = {"bus": ("dc_bus",), "branch": ("converter", "dc_line")}
 # Each before those that refer to it.
 _KINDS = list(dict.fromkeys(["bus", "dc_bus", "generator", "converter", "branch", *TABLE_TYPES]))
 
@@ -29,9 +28,7 @@ class _Sorted:
         done: dict[str, Self] = {}
         for kind in _KINDS:
             table = network.table(kind)
-            real = np.ones(len(table), bool)
-            for name in _STAND_IN_COLUMNS.get(kind, ()):
-                real &= table[name] == NONE
+            real = ~stands_in(table)
             table, ids = table.take(real), table.ids[real]
             targets = {n: s.refers_to for n, s in table.schema().items() if s.refers_to in done}
             table = table.changed(**{n: done[str(k)].places(table[n]) for n, k in targets.items()})

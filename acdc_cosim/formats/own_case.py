@@ -9,7 +9,7 @@ import tomli_w
 
 from ..errors import InputError, unknown
 from ..network.edits import RowError, checked_change, table_from_rows
-from ..network.model import TABLE_TYPES, Network, empty_network, with_cells, with_tables
+from ..network.model import TABLE_TYPES, Network, empty_network, with_cells, with_rows, with_tables
 from ..network.table import Column
 from ..network.validation import ElementError, validate
 from .toml_file import Place, TomlFile, flattened
@@ -50,7 +50,7 @@ def edited(network: Network, file: TomlFile, additions: Mapping[str, Any], place
         except RowError as error:
             key = (error.key,) if error.key else ()
             raise file.error((*place, kind, error.row, *key), str(error)) from None
-        network = with_tables(network, added.join([network.table(kind), added]))
+        network = with_rows(network, added)
     changes = file.data.get("changes", {})
     if not isinstance(changes, dict):
         raise file.error(("changes",), "expected a table, as [changes] makes")

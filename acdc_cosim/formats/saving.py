@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import InputError, InputWarning, listing, unknown
 from ..network.elements import ActiveControl
 from ..network.model import Network, with_tables
-from ..network.regulated import tap_positions
+from ..network.regulated import branches_at, tap_positions
 from ..network.topology import with_grid_formers
 from .cases import load_case
 from .dialects import DIALECTS
@@ -81,17 +81,13 @@ def _contents(network: Network, path: Path, dialect: str) -> dict[Path, bytes]:
 
 def _in_common_terms(network: Network) -> Network:
     """Other formats keep a tap's position in its branch, and have no word for a grid former."""
-    branches, converters, positions = network.branches, network.converters, tap_positions(network)
-    ratio, shift_deg = branches.ratio.copy(), branches.shift_deg.copy()
-    ratio[network.tap_changers.branch - 1] = positions["tap_changer.ratio_set"]
-    shift_deg[network.phase_shifters.branch - 1] = positions["phase_shifter.shift_set_deg"]
+    converters, positions = network.converters, tap_positions(network)
+    branches = branches_at(
+        network, positions["tap_changer.ratio_set"], positions["phase_shifter.shift_set_deg"]
+    )
     # Reading finds the islands that need one.
     control = np.where(converters.forms_grid, ActiveControl.P, converters.active_control)
-    return with_tables(
-        network,
-        branches.changed(ratio=ratio, shift_deg=shift_deg),
-        converters.changed(active_control=control),
-    )
+    return with_tables(network, branches, converters.changed(active_control=control))
 
 
 def _check(network: Network, path: Path, drafts: list[Path], dialect: str, lossy: bool) -> None:

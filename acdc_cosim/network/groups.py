@@ -28,6 +28,13 @@ def spanning(ends_a: Ints, ends_b: Ints, closed: Bools) -> Bools:
     return kept
 
 
+def spanning_preferring(ends_a: Ints, ends_b: Ints, closed: Bools, preferred: Bools) -> Bools:
+    """`spanning`, with the `preferred` ties taken first."""
+    order, kept = np.argsort(~preferred, kind="stable"), np.zeros(len(closed), bool)
+    kept[order] = spanning(ends_a[order], ends_b[order], closed[order])
+    return kept
+
+
 def among(labels: Ints, chosen: Ints) -> Bools:
     """`np.isin` for group labels and -1, at a tenth of its cost on small grids."""
     marked = np.zeros(max(labels.max(initial=0), chosen.max(initial=0)) + 2, bool)

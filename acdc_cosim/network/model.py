@@ -5,11 +5,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self, get_type_hints
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, unknown
 from . import elements
-from .table import NONE, Table
+from .table import NONE, Bools, Table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,6 +51,14 @@ TABLE_TYPES: dict[str, type[Table]] = {hint.kind: hint for hint in _HINTS.values
 STANDS_IN_FOR = {"bus": ("dc_bus",), "branch": ("converter", "dc_line")}
 
 
+def stands_in(table: Table) -> Bools:
+    """The rows that only stand in for a DC element."""
+    found = np.zeros(len(table), bool)
+    for real in STANDS_IN_FOR.get(table.kind, ()):
+        found |= table[real] != NONE
+    return found
+
+
 def empty_network(name: str, base_mva: float) -> Network:
     tables: dict[str, Any] = {attribute: hint.build(0) for attribute, hint in _HINTS.items()}
     return Network(name, base_mva, **tables)
@@ -58,6 +67,13 @@ def empty_network(name: str, base_mva: float) -> Network:
 def with_tables(network: Network, *tables: Table) -> Network:
     changes: dict[str, Any] = {_ATTRIBUTES[table.kind]: table for table in tables}
     return replace(network, **changes)
+
+
+def with_rows(network: Network, *tables: Table) -> Network:
+    """A copy with these elements after the others of their kind."""
+    for table in tables:
+        network = with_tables(network, table.join([network.table(table.kind), table]))
+    return network
 
 
 def with_columns(network: Network, columns: Mapping[str, ArrayLike]) -> Network:

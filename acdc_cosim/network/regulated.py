@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .elements import End
+from .elements import Branches, End
 from .model import Network
-from .table import NONE, Columns, Ints
+from .table import NONE, Columns, Floats, Ints
 
 
 def regulated_rows(network: Network, kind: str) -> Ints:
@@ -29,3 +29,12 @@ def tap_positions(network: Network) -> Columns:
             np.isnan(shifters.shift_set_deg), shift_deg, shifters.shift_set_deg
         ),
     }
+
+
+def branches_at(network: Network, ratios: Floats, shifts_deg: Floats) -> Branches:
+    """The branches, with the tap changers and the phase shifters at these positions."""
+    branches = network.branches
+    ratio, shift_deg = branches.ratio.copy(), branches.shift_deg.copy()
+    ratio[network.tap_changers.branch - 1] = ratios
+    shift_deg[network.phase_shifters.branch - 1] = shifts_deg
+    return branches.changed(ratio=ratio, shift_deg=shift_deg)

@@ -79,9 +79,12 @@ def dc_grids(network: Network) -> Ints:
     return components(len(network.dc_buses), *ends)
 
 
+def converter_grids(network: Network) -> Ints:
+    return dc_grids(network)[network.dc_buses.rows_of(network.converters.dc_bus)]
+
+
 def converter_roles(network: Network, running: Bools) -> DcRoles:
-    grid = dc_grids(network)[network.dc_buses.rows_of(network.converters.dc_bus)]
-    return dc_roles(network.converters, grid, running)
+    return dc_roles(network.converters, converter_grids(network), running)
 
 
 def energise_dc(network: Network, ac_live: Bools, can_feed: Bools) -> tuple[Bools, Bools]:
@@ -118,6 +121,11 @@ def beside_generators(network: Network) -> Bools:
     return among(group, _with_generators(network, groups))
 
 
+def able_to_feed(network: Network) -> Bools:
+    """A converter can draw on any island but one that it forms alone."""
+    return ~network.converters.forms_grid | beside_generators(network)
+
+
 def _with_generators(network: Network, groups: Ints) -> Ints:
     """The groups of buses that have a generator in service."""
     generators = network.generators
@@ -132,7 +140,7 @@ def require_source(network: Network) -> None:
 def unregulated_converters(network: Network) -> Bools:
     """Converters in service on a DC grid whose voltage nothing holds."""
     converters = network.converters
-    grid = dc_grids(network)[network.dc_buses.rows_of(converters.dc_bus)]
+    grid = converter_grids(network)
     held = grid[converters.in_service & converters.regulates_dc]
     return converters.in_service & ~among(grid, held)
 

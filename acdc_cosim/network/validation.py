@@ -10,7 +10,7 @@ from .elements import ActiveControl, ConverterReactiveControl
 from .elements.costs import CostRows
 from .elements.dc import HOLDING_V_DC
 from .groups import components
-from .model import STANDS_IN_FOR, TABLE_TYPES, Network
+from .model import STANDS_IN_FOR, TABLE_TYPES, Network, stands_in
 from .table import NONE, Bools, Table, one_of
 
 # Columns in which NaN means "not given", and those besides limits in which infinity means "none".
@@ -118,10 +118,10 @@ def _element_rules(network: Network, table: Table) -> Iterator[Rule]:
         yield _repeats(table["branch"]), f"branch {{branch}} has a {table.kind} already"
         rows = table["branch"].clip(1, len(network.branches)) - 1
         if len(network.branches):
-            yield _stands_in(network.branches)[rows], "branch {branch} is no AC branch"
+            yield stands_in(network.branches)[rows], "branch {branch} is no AC branch"
     if table.kind in STANDS_IN_FOR:
         cause = "a row that stands in for a DC element needs in_service = false"
-        yield _stands_in(table) & table["in_service"], cause
+        yield stands_in(table) & table["in_service"], cause
     if table is network.wind_farms:
         yield (table["bus"] == NONE) == (table["dc_bus"] == NONE), "give either bus or dc_bus"
         yield (table["bus"] == NONE) & (table["q_set_mvar"] != 0), "a DC bus takes no q_set_mvar"
@@ -135,10 +135,6 @@ def _element_rules(network: Network, table: Table) -> Iterator[Rule]:
         yield table["efficiency"] > 1, "efficiency is {efficiency}, but must be at most 1"
     if isinstance(table, CostRows):
         yield from _cost_rules(table)
-
-
-def _stands_in(table: Table) -> Bools:
-    return np.any([table[name] != NONE for name in STANDS_IN_FOR[table.kind]], axis=0)
 
 
 def _converter_rules(network: Network) -> Iterator[Rule]:

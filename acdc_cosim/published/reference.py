@@ -7,7 +7,7 @@ from itertools import zip_longest
 
 from ..formats.cases import read_case
 from ..network.edits import Value, table_from_rows, with_changes
-from ..network.model import Network, with_tables
+from ..network.model import Network, with_rows
 
 # The results of a solve by name, as in `generator.2.p_mw`.
 Readings = Mapping[str, float]
@@ -52,8 +52,7 @@ class Study:
     def network(self) -> Network:
         network = read_case(self.case)
         for kind, rows in self.added.items():
-            added = table_from_rows(kind, rows)
-            network = with_tables(network, added.join([network.table(kind), added]))
+            network = with_rows(network, table_from_rows(kind, rows))
         return with_changes(network, self.changes)
 
 

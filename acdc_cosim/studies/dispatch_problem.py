@@ -23,7 +23,7 @@ from ..network.limits import violations
 from ..network.model import Cell, Network
 from ..network.state import State
 from ..network.table import Bools, Floats, Ints
-from ..network.topology import ac_components, beside_generators, energise
+from ..network.topology import able_to_feed, ac_components, energise
 from ..solvers.elastic import least_violation
 from ..solvers.ipopt import Optimum, minimise
 from ..solvers.system import OBJECTIVE, System
@@ -71,9 +71,7 @@ class DispatchProblem:
         """`held` set-points keep their values. Only `dc_feeders` can energise a DC grid."""
         if objective == "cost":
             require_costs(network)
-        if dc_feeders is None:  # a converter can draw on any island but one that it forms alone
-            dc_feeders = ~network.converters.forms_grid | beside_generators(network)
-        self._load(network, dc_feeders)
+        self._load(network, able_to_feed(network) if dc_feeders is None else dc_feeders)
         self._release(network, held, priced=objective == "cost")
         for _ in self._pins.stages():
             try:

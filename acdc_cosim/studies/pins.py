@@ -12,7 +12,7 @@ from ..errors import NoSolutionError, listing
 from ..network.dc_roles import dc_roles
 from ..network.elements import ActiveControl, ConverterReactiveControl, HpfcMode
 from ..network.elements.dc import DROOPING, HOLDING_V_DC
-from ..network.groups import spanning
+from ..network.groups import spanning_preferring
 from ..network.limits import violations
 from ..network.model import Cell, Network
 from ..network.state import State
@@ -73,10 +73,7 @@ class Pins:
         island = islands.label[self._terminals.at[: len(tied)]]
         referenced = np.isin(island, islands.label[self._system.fixed[grid.va] & islands.live])
         ends = np.where(referenced | ~tied, count, island), count + 1 + self._converters.grid
-        order = np.argsort(~pinned, kind="stable")
-        needed = tied & pinned
-        needed[order] |= spanning(ends[0][order], ends[1][order], tied[order])
-        return needed
+        return tied & pinned | spanning_preferring(*ends, tied, pinned)
 
     def hold(self, network: Network, held: Collection[Cell], hpfc_mode: Ints) -> None:
         """Holding a set-point that is not listed here pins its element, or acts in its table."""

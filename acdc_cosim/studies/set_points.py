@@ -8,7 +8,7 @@ from ..network.model import Network, with_columns
 from ..network.regulated import regulated_rows
 from ..network.state import State
 from ..network.table import Columns, Floats
-from ..network.topology import dc_grids
+from ..network.topology import converter_grids
 
 # An interior-point optimum stays a hair below an active bound.
 _UNCURTAILED_MW = 1e-3
@@ -47,7 +47,7 @@ def _of_converters(network: Network, optimum: State) -> Columns:
     vm_pu = _or_nominal(optimum.buses.vm_pu[network.buses.rows_of(table.bus)])
     v_dc_pu = _or_nominal(optimum.dc_buses.v_pu[network.dc_buses.rows_of(table.dc_bus)])
     # Where only dead bands hold a DC voltage, it is determined at their edge and not inside.
-    grid = dc_grids(network)[network.dc_buses.rows_of(table.dc_bus)]
+    grid = converter_grids(network)
     v_dc_pu = v_dc_pu - table.dead_band_pu * floating(table, grid, found.ec_pu > 0, found.control)
     # A pinned droop keeps its origin, which is where its dead band lies.
     dc_kept = table.pin_active & table.droops

@@ -66,6 +66,12 @@ class Generators(Table):
     cost_per_mw2h: Floats = column(float, 0.0)
     in_service: Bools = column(bool, True)
 
+    @property
+    def weights(self) -> Floats:
+        """In sharing an imbalance: `participation`, or without one the unit's size."""
+        size_mw = np.where(np.isfinite(self.p_max_mw), self.p_max_mw, abs(self.p_set_mw))
+        return np.where(np.isnan(self.participation), size_mw, self.participation).clip(0)
+
 
 @dataclass(frozen=True, eq=False)
 class Machines(Table):

@@ -128,6 +128,12 @@ class Converters(Table):
         return np.any(parts, axis=0)
 
     @property
+    def optimised_shift_deg(self) -> Floats:
+        """The shift that a tie keeps in an optimum: within its limits, unless it is pinned."""
+        allowed_deg = self.shift_set_deg.clip(self.shift_min_deg, self.shift_max_deg)
+        return np.where(self.pin_active, self.shift_set_deg, allowed_deg)
+
+    @property
     def is_backup(self) -> Bools:
         return one_of(self.ids, self.backup[self.backup != NONE].tolist())
 

@@ -6,9 +6,8 @@ angle from a grid-forming converter, or through converters that keep their shift
 
 import numpy as np
 
-from ...network.groups import among, spanning
+from ...network.groups import among, spanning_preferring
 from ...network.table import Floats
-from ...network.topology import dc_grids
 from .circuit import Circuit
 
 
@@ -25,9 +24,7 @@ class Angles:
         self.buses = np.concatenate([stations.at, circuit.bus_meter.copy, circuit.inner])
         # The unknowns are the turn of each island that has a station, and each DC grid's angle.
         self._turned, island = np.unique(islands.label[stations.at], return_inverse=True)
-        grid = (
-            len(self._turned) + np.unique(dc_grids(network)[stations.dc_at], return_inverse=True)[1]
-        )
+        grid = len(self._turned) + np.unique(stations.grid, return_inverse=True)[1]
         ground = grid.max(initial=0) + 1
         of_island, of_grid = np.eye(ground)[island], np.eye(ground)[grid]
         at_bus, at_outer, at_inner = np.split(np.eye(3 * count), 3)
@@ -38,12 +35,10 @@ class Angles:
         forming, tied = (
             m[stations.running] for m in (islands.reference_formers, stations.roles.tied)
         )
-        order, defining = np.argsort(~table.pin_active, kind="stable"), np.zeros(count, bool)
         ends = np.where(kept | among(island, island[forming]), ground, island)
-        defining[order] = spanning(ends[order], grid[order], tied[order])
+        defining = spanning_preferring(ends, grid, tied, table.pin_active)
 
-        allowed_deg = table.shift_set_deg.clip(table.shift_min_deg, table.shift_max_deg)
-        shift_set = np.radians(np.where(table.pin_active, table.shift_set_deg, allowed_deg))
+        shift_set = np.radians(table.optimised_shift_deg)
         equations = np.vstack([of_island[kept | forming], (of_grid - of_island)[defining]])
         slopes = np.vstack([-(at_bus * forming[:, None])[kept | forming], at_inner[defining]])
         offsets = np.append(np.zeros((kept | forming).sum()), shift_set[defining])

@@ -21,7 +21,6 @@ from ...network.elements.dc import HOLDING_V_DC
 from ...network.groups import among, first_in_group
 from ...network.model import Network, with_tables
 from ...network.table import NONE, Bools, Floats, Ints
-from ...network.topology import dc_grids
 from .estimate import Estimate, Point, resistance_pu
 from .stations import Stations
 
@@ -166,8 +165,7 @@ class Circuit:
         self.dc_source = self._extend(at, lossy, "DC loss resistor", r_pu=r_pu, x_pu=0)
         # Resistors take no reactive power, so one reactive balance per grid follows from the
         # others. It is left to one generator, which then gives none, and so all angles are zero.
-        grid = dc_grids(stations.network)[stations.dc_at]
-        self._dc_leads = first_in_group(grid, self._all)
+        self._dc_leads = first_in_group(stations.grid, self._all)
         most_mvar = np.where(self._dc_leads, np.inf, 0)
         self.dc_unit = self._add_units(
             self.dc_source, "DC side", self._all, q_min_mvar=-most_mvar, q_max_mvar=most_mvar

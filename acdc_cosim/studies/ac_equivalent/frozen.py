@@ -7,6 +7,7 @@ import numpy as np
 from ...errors import InputError, listing
 from ...network.elements import CostPoints, CostTerms, Generators, Loads, Power, ReactiveControl
 from ...network.model import Network, with_tables
+from ...network.regulated import branches_at
 from ...network.table import NONE, Bools, Floats
 from ...network.topology import ac_components
 from .iteration import Settled
@@ -20,11 +21,9 @@ def frozen_network(settled: Settled) -> Network:
     network = with_tables(settled.circuit.network, _generators(settled), _loads(settled))
     if _by_losses(settled):
         network = with_tables(network, CostTerms.build(0), CostPoints.build(0))
-    found, buses, branches = settled.ac_state, network.buses, network.branches
+    found, buses = settled.ac_state, network.buses
     vm_pu, (vm_min_pu, vm_max_pu) = found.buses.vm_pu, _voltage_ranges(settled)
-    ratio, shift_deg = branches.ratio.copy(), branches.shift_deg.copy()
-    ratio[found.tap_changers.branch - 1] = found.tap_changers.ratio
-    shift_deg[found.phase_shifters.branch - 1] = found.phase_shifters.shift_deg
+    branches = branches_at(network, found.tap_changers.ratio, found.phase_shifters.shift_deg)
     ends_pu = np.maximum(*(vm_pu[buses.rows_of(branches[end])] for end in ("from_bus", "to_bus")))
     by_current = branches.rated_by_current & (ends_pu > 0)
     svcs_mvar = np.bincount(buses.rows_of(found.svcs.bus), found.svcs.b_mvar, len(buses))
@@ -38,11 +37,7 @@ def frozen_network(settled: Settled) -> Network:
             vm_max_pu=vm_max_pu,
             in_service=vm_pu > 0,
         ),
-        branches.changed(
-            ratio=ratio,
-            shift_deg=shift_deg,
-            rating_mva=branches.rating_mva * np.where(by_current, ends_pu, 1),
-        ),
+        branches.changed(rating_mva=branches.rating_mva * np.where(by_current, ends_pu, 1)),
     )
 
 

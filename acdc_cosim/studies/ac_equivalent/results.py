@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...devices.converter import loading_pct
 from ...network.state import ConverterState, DcBusState, DcLineState, State
 from ...network.table import Floats
 from ..whole_state import whole_state
@@ -44,11 +45,7 @@ def _converters(circuit: Circuit, point: Point, ec_angle: Floats, shift: Floats)
     stations, table = circuit.stations, circuit.stations.table
     every, base = stations.network.converters, stations.network.base_mva
     s_mva, sc_mva, p_dc_mw = point.s * base, point.sc * base, point.p_dc * base
-    shares = [
-        abs(point.sc) / point.ec / table.i_max_pu,
-        np.maximum(abs(s_mva), abs(p_dc_mw)) / table.rating_mva,
-        abs(sc_mva) / table.sc_max_mva,
-    ]
+    used = np.abs(point.sc) / point.ec, np.abs(s_mva), np.abs(sc_mva)
     of_running = {
         "p_mw": s_mva.real,
         "q_mvar": s_mva.imag,
@@ -61,7 +58,7 @@ def _converters(circuit: Circuit, point: Point, ec_angle: Floats, shift: Floats)
         "modulation": point.ec / point.v_dc,
         "shift_deg": np.degrees(shift),
         "b_mvar": sc_mva.imag / np.where(table.b_at_dc, point.v_dc, point.ec) ** 2,
-        "loading_pct": 100 * np.max(shares, axis=0),
+        "loading_pct": loading_pct(table, True, *used, p_dc_mw),
     }
     rows, count = np.flatnonzero(stations.running), len(every)
     return ConverterState.build(

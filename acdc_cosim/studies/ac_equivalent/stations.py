@@ -13,7 +13,12 @@ from ...network.elements import (
 from ...network.model import Network
 from ...network.regulated import regulated_rows
 from ...network.table import Bools, one_of
-from ...network.topology import beside_generators, converter_roles, energise
+from ...network.topology import (
+    able_to_feed,
+    converter_grids,
+    converter_roles,
+    energise,
+)
 
 _HOLDS_VOLTAGE = {"tap_changer": TapControl.V, "svc": SvcControl.V, "statcom": StatcomControl.V}
 
@@ -23,13 +28,13 @@ class Stations:
 
     def __init__(self, network: Network) -> None:
         self.network, every = network, network.converters
-        feeders = ~every.forms_grid | beside_generators(network)
-        self.islands, self.dc_live, self.running = energise(network, feeders)
+        self.islands, self.dc_live, self.running = energise(network, able_to_feed(network))
         self.roles = converter_roles(network, self.running & ~every.forms_grid)
         self.table = table = every.take(self.running)
         self.ids = every.ids[self.running]
         self.at = network.buses.rows_of(table.bus)
         self.dc_at = network.dc_buses.rows_of(table.dc_bus)
+        self.grid = converter_grids(network)[self.running]
 
     def pin_active(self, *modes: ActiveControl) -> Bools:
         return self.table.pin_active & one_of(self.roles.control[self.running], modes)

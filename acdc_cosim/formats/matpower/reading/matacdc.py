@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ....network.elements import ActiveControl, ConverterReactiveControl, Converters
-from ....network.groups import components, first_in_group
+from ....network.groups import components, first_by_rank
 from ....network.table import Bools, Ints
 from ...matlab.table import MatlabTable
 from ...matlab.variable import Variable
@@ -58,9 +58,7 @@ def _rebased(stations: Converters, table: MatlabTable, ratio: float) -> Converte
 def _active_control(table: MatlabTable, grid: Ints, dc_bus_row: Ints) -> Ints:
     control = table.choices("type_dc", (1, 2, 3))
     slack = (table["status"] > 0) & (control == ActiveControl.V_DC)
-    order = np.argsort(dc_bus_row, kind="stable")
-    surplus = slack.copy()
-    surplus[order[first_in_group(grid[order], slack[order])]] = False
+    surplus = slack & ~first_by_rank(grid, slack, dc_bus_row)
     table.warn(surplus, "converter", "its DC grid has a slack, so it holds P_g, as in MatACDC")
     return np.where(surplus, ActiveControl.P, control)
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ....errors import InputError
-from ....network.model import Network, with_tables
+from ....network.model import Network, with_rows
 from ....network.table import Table
 from ....network.validation import ElementError, validate
 from ...matlab.table import MatlabTable
@@ -18,9 +18,7 @@ class Part(NamedTuple):
 
 
 def joined(network: Network, parts: Sequence[Part]) -> Network:
-    for table, _ in parts:
-        network = with_tables(network, table.join([network.table(table.kind), table]))
-    return network
+    return with_rows(network, *(part.table for part in parts))
 
 
 def validate_in_file(network: Network, parts: Sequence[Part]) -> None:

@@ -54,8 +54,6 @@ def bus_values(network: Network, *, is_fubm: bool = False) -> Values:
 
 def gen_values(network: Network) -> Values:
     units = network.generators
-    unset = np.isnan(units.participation)
-    size_mw = np.where(np.isfinite(units.p_max_mw), units.p_max_mw, abs(units.p_set_mw)).clip(0)
     return {
         "bus": units.bus,
         "Pg": units.p_set_mw,
@@ -67,7 +65,7 @@ def gen_values(network: Network) -> Values:
         "status": units.in_service,
         "Pmax": units.p_max_mw,
         "Pmin": units.p_min_mw,
-        "apf": 0 if unset.all() else np.where(unset, size_mw, units.participation),
+        "apf": 0 if np.isnan(units.participation).all() else units.weights,
     }
 
 

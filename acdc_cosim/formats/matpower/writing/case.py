@@ -5,8 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from ....network.elements import ShiftControl, TapControl
-from ....network.model import Network
-from ....network.table import NONE
+from ....network.model import Network, stands_in
 from ...dialects import dc_file_beside
 from ...matlab.output import Fields, Matrix, matlab_bytes
 from .. import columns
@@ -23,7 +22,7 @@ def nearest_dialect(network: Network) -> str:
         *(taps.pinned & (taps.control != TapControl.FIXED)),
         *(shifters.pinned & (shifters.control != ShiftControl.FIXED)),
     ]
-    if (network.buses.dc_bus != NONE).any() or (any(as_in_fubm) and not len(network.dc_buses)):
+    if stands_in(network.buses).any() or (any(as_in_fubm) and not len(network.dc_buses)):
         return "fubm"
     only_links = len(link_ends(network)) == len(network.dc_buses)
     is_plain = only_links and not network.converters.has_impedance.any()
@@ -57,7 +56,7 @@ _DC_FIELDS = {
 def _ac_fields(network: Network, version: int) -> Fields:
     """Without the rows that stand in for DC elements."""
     buses, branches = network.buses, network.branches
-    branches = branches.take((branches.converter == NONE) & (branches.dc_line == NONE))
+    branches = branches.take(~stands_in(branches))
     bus = Matrix.of(len(buses), columns.BUS, bus_values(network))
     gen_columns, branch_columns = columns.GEN, columns.BRANCH
     if version == 2:
@@ -65,7 +64,7 @@ def _ac_fields(network: Network, version: int) -> Fields:
         branch_columns += f" {columns.BRANCH_MORE}"
     return {
         "baseMVA": network.base_mva,
-        "bus": Matrix(bus.columns, bus.values[buses.dc_bus == NONE]),
+        "bus": Matrix(bus.columns, bus.values[~stands_in(buses)]),
         "gen": Matrix.of(len(network.generators), gen_columns, gen_values(network)),
         "branch": Matrix.of(len(branches), branch_columns, branch_values(branches)),
     }
