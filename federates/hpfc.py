@@ -1,6 +1,6 @@
 """Hybrid Power Flow Controllers: their inner state, limits and modes."""
 
-from acdc_cosim.devices.hpfc_control import HpfcControl
+from acdc_cosim.devices.hpfc.control import HpfcControl
 from acdc_cosim.formats.scenario import Scenario
 from acdc_cosim.network.table import Columns
 from acdc_cosim.runtime.federate import Action, Device, Reply, Request

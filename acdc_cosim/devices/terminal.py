@@ -1,12 +1,15 @@
 """Terminals: where converters and series devices meet the AC network."""
 
+from collections.abc import Callable
 from typing import Protocol
 
 import casadi
 import numpy as np
 
+from ..network.corridors import corridor_flows
 from ..network.groups import spanning
 from ..network.model import Network
+from ..network.state import BranchState
 from ..network.table import NONE, Bools, Ints
 from ..network.terminals import Conditions, Measurements, Reactive
 from ..network.topology import Islands
@@ -152,8 +155,14 @@ class Terminals(Injections):
         for rows in self._inner.values():
             self.system.require(rows, 0, where=False)
 
-    def measure(self, base_mva: float, islands: Islands) -> Measurements:
-        x = self.system.x
+    def measure(
+        self, network: Network, islands: Islands, branches: Callable[[], BranchState]
+    ) -> Measurements:
+        x, base_mva = self.system.x, network.base_mva
+        metered_mw = np.zeros((2, len(self.at)))
+        if len(network.corridors):
+            passed_mw = x[self.p[self.second]] * base_mva
+            metered_mw[:, self.first] = corridor_flows(network, branches(), passed_mw)
         return Measurements.build(
             len(self.at),
             vm_pu=x[self.vm] * islands.live[self.at],
@@ -161,6 +170,8 @@ class Terminals(Injections):
             p_mw=x[self.p] * base_mva,
             q_mvar=x[self.q] * base_mva,
             island=islands.label[self.at],
+            own_mw=metered_mw[0],
+            corridor_mw=metered_mw[1],
         )
 
 

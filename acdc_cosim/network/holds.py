@@ -8,6 +8,7 @@ from .elements import (
     ActiveControl,
     ConverterReactiveControl,
     End,
+    HpfcActiveControl,
     ReactiveControl,
     ShiftControl,
     StatcomControl,
@@ -33,6 +34,8 @@ _IMPLIED: dict[str, dict[str, float]] = {
     "converter.modulation_set": {"reactive_control": _REACTIVE.MODULATION, "pin_reactive": True},
     "converter.b_set_mvar": {"reactive_control": _REACTIVE.B, "pin_reactive": True},
     "converter.shift_set_deg": {"pin_active": True},
+    "hpfc.p_set_mw": {"active_control": HpfcActiveControl.P},
+    "hpfc.share_set_pct": {"active_control": HpfcActiveControl.SHARE},
     "tap_changer.ratio_set": {"control": TapControl.FIXED, "pinned": True},
     "tap_changer.vm_set_pu": {"control": TapControl.V, "pinned": True},
     "tap_changer.q_set_mvar": {"control": TapControl.Q, "pinned": True},
@@ -51,7 +54,7 @@ _KEPT: dict[str, tuple[str, int]] = {
 # Of each group, an element can follow one.
 _RIVALS = [
     ("q_set_mvar", "vm_set_pu", "modulation_set", "b_set_mvar", "ratio_set"),
-    ("p_set_mw", "p_dc_set_mw", "shift_set_deg"),
+    ("p_set_mw", "p_dc_set_mw", "shift_set_deg", "share_set_pct"),
 ]
 _RIVALS_UNLESS_BACKUP = [("p_set_mw", "v_dc_set_pu")]
 _USING_P_DC = (
@@ -68,6 +71,8 @@ def with_holds(network: Network, holds: Holds) -> Network:
         for setting, implied in _IMPLIED.get(cell.column, {}).items():
             if _KEPT.get(cell.column) != (setting, network.table(cell.kind)[setting][cell.row]):
                 values[Cell(cell.kind, cell.row, setting)] = implied
+        if cell.column == "hpfc.bank_step_set":
+            values[Cell(cell.kind, cell.row, "bank_step_locked")] = value
         if cell.column == "generator.vm_set_pu":  # one bus has one voltage
             at = network.generators.bus
             for row in np.flatnonzero(at == at[cell.row]):

@@ -29,6 +29,7 @@ class Network:
     dc_lines: elements.DcLines
     converters: elements.Converters
     hpfcs: elements.Hpfcs
+    corridors: elements.Corridors
     tap_changers: elements.TapChangers
     phase_shifters: elements.PhaseShifters
     svcs: elements.Svcs

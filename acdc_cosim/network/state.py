@@ -39,6 +39,18 @@ class Saturation(IntEnum):
     BLOCKED = 3
 
 
+class HpfcLimit(IntEnum):
+    """What keeps an HPFC from its set-points."""
+
+    NONE = 0
+    SERIES_VOLTAGE = 1
+    CURRENT = 2
+    SHUNT = 3
+    NETWORK = 4  # which has no solution with the converters active
+    ONLY_PATH = 5
+    DWELL = 6
+
+
 @dataclass(frozen=True, eq=False)
 class BusState(Table):
     kind = "bus"
@@ -127,10 +139,20 @@ class HpfcState(Table):
     q2_mvar: Floats = column(float)
     v1_pu: Floats = column(float)
     v2_pu: Floats = column(float)
+    share_pct: Floats = column(float)
     b_mvar: Floats = column(float)
+    bank_step: Ints = column(int)
+    v_shunt_pu: Floats = column(float)
+    v_shunt_deg: Floats = column(float)
     vx_pu: Floats = column(float)
+    vx_deg: Floats = column(float)
     vy_pu: Floats = column(float)
+    vy_deg: Floats = column(float)
+    is_pu: Floats = column(float)
+    ir_pu: Floats = column(float)
+    p_link_mw: Floats = column(float)
     loading_pct: Floats = column(float)
+    limit: Ints = column(HpfcLimit, HpfcLimit.NONE)
 
 
 @dataclass(frozen=True, eq=False)

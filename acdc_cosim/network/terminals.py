@@ -51,7 +51,10 @@ class Conditions(Table):
 
 @dataclass(frozen=True, eq=False)
 class Measurements(Table):
-    """What the AC network answers. Terminals with the same `island` are synchronous."""
+    """What the AC network answers. Terminals with the same `island` are synchronous.
+
+    The first terminal of a series device also has its part of its corridor's flow, and the total.
+    """
 
     kind = "measurement"
     vm_pu: Floats = column(float)
@@ -59,6 +62,8 @@ class Measurements(Table):
     p_mw: Floats = column(float)
     q_mvar: Floats = column(float)
     island: Ints = column(int, 0)
+    own_mw: Floats = column(float, 0.0)
+    corridor_mw: Floats = column(float, 0.0)
 
     @property
     def live(self) -> Bools:

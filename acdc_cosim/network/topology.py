@@ -7,7 +7,8 @@ import numpy as np
 from ..errors import InputError, listing
 from .dc_roles import DcRoles, dc_roles
 from .elements import ActiveControl
-from .groups import among, components, first_by_rank, first_in_group
+from .elements.facts import CONVERTING
+from .groups import among, components, first_by_rank, first_in_group, spanning
 from .model import Network, with_tables
 from .table import NONE, Bools, Ints, one_of
 
@@ -27,6 +28,19 @@ def ac_components(network: Network, ties_a: Ints = NO_ROWS, ties_b: Ints = NO_RO
 def components_through_hpfcs(network: Network) -> Ints:
     ends = (network.buses.rows_of(network.hpfcs[end]) for end in ("from_bus", "to_bus"))
     return ac_components(network, *ends)
+
+
+def only_paths(network: Network) -> Bools:
+    """The HPFCs that cannot set their power, as the grid on one side decides it.
+
+    Of several that together are the only paths between two parts, that is the first.
+    """
+    hpfcs = network.hpfcs
+    one, two = (network.buses.rows_of(hpfcs[end]) for end in ("from_bus", "to_bus"))
+    converting = one_of(hpfcs.first_mode, CONVERTING)
+    groups = ac_components(network, one[~converting], two[~converting])
+    apart = groups[one] != groups[two]
+    return spanning(groups[one], groups[two], converting & apart)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,8 @@ from itertools import chain
 import numpy as np
 
 from ..errors import InputError
-from .elements import ActiveControl, ConverterReactiveControl
+from .corridors import has_corridor
+from .elements import ActiveControl, ConverterReactiveControl, HpfcActiveControl
 from .elements.costs import CostRows
 from .elements.dc import HOLDING_V_DC
 from .groups import components
@@ -17,7 +18,7 @@ from .table import NONE, Bools, Table, one_of
 _OPTIONAL = {"participation", "ratio_set", "generator.cost_per_mwh", "phase_shifter.shift_set_deg"}
 _UNBOUNDED = {
     *("branch.rating_mva", "dc_line.rating_mw", "converter.rating_mva"),
-    *("wind.available_mw", "wind.p_set_mw"),
+    *("wind.available_mw", "wind.p_set_mw", "hpfc.v_series_gap_pu"),
 }
 _POSITIVE = {
     "generator": ["vm_set_pu"],
@@ -29,7 +30,7 @@ _POSITIVE = {
         *("vm_set_pu", "v_dc_set_pu", "transformer_ratio", "modulation_set", "modulation_max"),
         *("i_max_pu", "rating_mva", "sc_max_mva"),
     ],
-    "hpfc": ["v1_set_pu", "v2_set_pu", "i_max_pu", "v_series_max_pu"],
+    "hpfc": ["v1_set_pu", "v2_set_pu", "i_max_pu", "v_series_max_pu", "v_series_gap_pu"],
     "tap_changer": ["vm_set_pu", "ratio_set", "ratio_min"],
     "svc": ["vm_set_pu"],
     "statcom": ["vm_set_pu", "i_max_pu", "efficiency"],
@@ -43,7 +44,7 @@ _NOT_NEGATIVE = {
         *("dead_band_pu", "ac_dead_band_pu", "ec_min_pu", "modulation_min"),
         *("loss_g_pu", "loss_dc_pu"),
     ],
-    "hpfc": ["b_min_mvar"],
+    "hpfc": ["b_min_mvar", "bank_steps", "dwell_s"],
     "svc": ["droop_pu_per_mvar"],
     "statcom": [
         *("droop_pu_per_mvar", "ec_min_pu", "capacity_mwh", "energy_mwh"),
@@ -52,6 +53,7 @@ _NOT_NEGATIVE = {
     "cost_term": ["degree"],
 }
 _HIGHEST_DEGREE = 16
+_MOST_BANK_STEPS = 1000
 
 # The rows that break a rule, and the cause with their values in braces.
 Rule = tuple[Bools, str]
@@ -115,7 +117,8 @@ def _element_rules(network: Network, table: Table) -> Iterator[Rule]:
         yield table["in_service"] & (table["r_pu"] <= 0), "r_pu is {r_pu}, but must be positive"
         yield ~np.isin(table["poles"], (1, 2)), "poles is {poles}, but must be 1 or 2"
     if "branch" in table.schema():
-        yield _repeats(table["branch"]), f"branch {{branch}} has a {table.kind} already"
+        if table is not network.corridors:
+            yield _repeats(table["branch"]), f"branch {{branch}} has a {table.kind} already"
         rows = table["branch"].clip(1, len(network.branches)) - 1
         if len(network.branches):
             yield stands_in(network.branches)[rows], "branch {branch} is no AC branch"
@@ -127,6 +130,11 @@ def _element_rules(network: Network, table: Table) -> Iterator[Rule]:
         yield (table["bus"] == NONE) & (table["q_set_mvar"] != 0), "a DC bus takes no q_set_mvar"
     if table is network.converters:
         yield from _converter_rules(network)
+    if table is network.hpfcs:
+        yield from _hpfc_rules(network)
+    if table is network.corridors:
+        pairs = table["hpfc"] * (len(network.branches) + 1) + table["branch"]
+        yield _repeats(pairs), "branch {branch} is in the corridor of hpfc {hpfc} already"
     if table is network.statcoms:
         idle = table["capacity_mwh"] == 0
         yield idle & (table["p_set_mw"] != 0), "p_set_mw needs storage; give capacity_mwh"
@@ -158,6 +166,24 @@ def _converter_rules(network: Network) -> Iterator[Rule]:
     grid = grids[rows_of(table.dc_bus)]
     apart = (table.backup != NONE) & (grid != grid[table.backup.clip(1) - 1])
     yield apart, "its backup, converter {backup}, is on another DC grid"
+
+
+def _hpfc_rules(network: Network) -> Iterator[Rule]:
+    table = network.hpfcs
+    cause = f"bank_steps is {{bank_steps}}, above {_MOST_BANK_STEPS}; 0 makes the shunt continuous"
+    yield table.bank_steps > _MOST_BANK_STEPS, cause
+    cause = "a bank with steps needs a b_max_mvar above b_min_mvar ({b_min_mvar})"
+    yield (table.bank_steps > 0) & (table.b_max_mvar == table.b_min_mvar), cause
+    for name in "bank_step_set", "bank_step_locked":
+        given, value = table[name] != NONE, f"{name} is {{{name}}}"
+        yield given & (table.bank_steps == 0), f"{value}, but the shunt is continuous"
+        outside = (table[name] < 0) | (table[name] > table.bank_steps)
+        yield given & outside, f"{value}, but the bank's steps run from 0 to {{bank_steps}}"
+    outside = (table.share_set_pct < 0) | (table.share_set_pct > 100)
+    yield outside, "share_set_pct is {share_set_pct}, but must be from 0 to 100"
+    sharing = table.active_control == HpfcActiveControl.SHARE
+    cause = "share control needs a corridor: give a [[corridor]] for each parallel branch"
+    yield sharing & ~has_corridor(network), cause
 
 
 def _cost_rules(table: CostRows) -> Iterator[Rule]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import Enum, IntEnum, auto
 
 from ..network.elements import ActiveControl, HpfcMode
-from ..network.state import ConverterLimit, LimitCause, Saturation
+from ..network.state import ConverterLimit, HpfcLimit, LimitCause, Saturation
 from ..network.table import Columns
 
 _UNITS = {
@@ -157,16 +157,33 @@ _BY_OWNER: dict[str, list[tuple[str, Role, str]]] = {
     ],
     "hpfc": [
         ("hpfc.mode", _SOLVED, "the mode that it is in"),
+        ("hpfc.limit", _SOLVED, "what keeps it from its set-points"),
         ("hpfc.p_mw", _SOLVED, "active power from terminal 1 to terminal 2"),
         ("hpfc.q1_mvar", _SOLVED, "reactive power into terminal 1"),
         ("hpfc.q2_mvar", _SOLVED, "reactive power out of terminal 2"),
+        ("hpfc.v1_pu", _SOLVED, "voltage of terminal 1"),
+        ("hpfc.v2_pu", _SOLVED, "voltage of terminal 2"),
+        ("hpfc.share_pct", _SOLVED, "of its corridor's flow; 0 without a corridor"),
         ("hpfc.b_mvar", _SOLVED, "shunt susceptance, as its power at 1 p.u."),
+        ("hpfc.bank_step", _SOLVED, "the bank's step, from 0; -1 for a continuous shunt"),
+        ("hpfc.v_shunt_pu", _SOLVED, "voltage across the shunt"),
+        ("hpfc.v_shunt_deg", _SOLVED, "angle of that voltage"),
         ("hpfc.vx_pu", _SOLVED, "series voltage of converter 1"),
+        ("hpfc.vx_deg", _SOLVED, "angle of that voltage"),
         ("hpfc.vy_pu", _SOLVED, "series voltage of converter 2"),
+        ("hpfc.vy_deg", _SOLVED, "angle of that voltage"),
+        ("hpfc.is_pu", _SOLVED, "current into terminal 1"),
+        ("hpfc.ir_pu", _SOLVED, "current out of terminal 2"),
+        ("hpfc.p_link_mw", _SOLVED, "power through the DC link, from converter 1 to 2"),
         ("hpfc.loading_pct", _SOLVED, "of the converters' current limit; 0 when bypassed"),
-        ("hpfc.p_set_mw", _SET_POINT, "active power in PVV"),
+        ("hpfc.bank_step_locked", _ANNOUNCED, "the step that the bank must keep; -1 if it is free"),
+        ("hpfc.p_set_mw", _SET_POINT, "active power; holding it ends share control"),
+        ("hpfc.share_set_pct", _SET_POINT, "share of its corridor; holding it starts that control"),
         ("hpfc.v1_set_pu", _SET_POINT, "voltage of terminal 1"),
         ("hpfc.v2_set_pu", _SET_POINT, "voltage of terminal 2"),
+        ("hpfc.q1_set_mvar", _SET_POINT, "reactive power into terminal 1, when set to PQQ"),
+        ("hpfc.q2_set_mvar", _SET_POINT, "reactive power out of terminal 2, when set to PQQ"),
+        ("hpfc.bank_step_set", _SET_POINT, "the step to prefer, or -1; holding it locks the bank"),
         ("hpfc.mode_set", _INPUT, "the mode that it tries first"),
         ("hpfc.in_service", _INPUT, "1 in service, 0 bypassed without its shunt"),
     ],
@@ -186,6 +203,7 @@ _CHOICES: dict[str, type[IntEnum]] = {
     "converter.control": ActiveControl,
     **{f"{kind}.limit": Saturation for kind in ("tap_changer", "phase_shifter", "svc", "statcom")},
     "hpfc.mode": HpfcMode,
+    "hpfc.limit": HpfcLimit,
     "hpfc.mode_set": HpfcMode,
 }
 # Wind at DC buses and the costs of converters are on the DC side.

@@ -11,7 +11,7 @@ import numpy as np
 
 from .ipopt import minimise
 from .kernel import KernelTerm, Scalar
-from .system import OBJECTIVE, Floats, Ints, Named, System
+from .system import Floats, Ints, Named, System
 
 # The price of leaving a range by one unit, over the objective's steepest slope.
 _PRICE = 1e4
@@ -61,9 +61,9 @@ def least_violation(
     excess = elastic.new_variables(len(rows))
     elastic.free(excess)
     elastic.bound(excess, 0, np.inf)
-    in_objective = system.jacobian_entries()[0] == OBJECTIVE
+    in_objective = system.jacobian_entries()[0] == system.objective
     price = _PRICE * abs(system.jacobian(system.x)[in_objective]).max(initial=1)
-    term = KernelTerm(stretch, [excess], value=rows, cost=np.full(len(rows), OBJECTIVE))
+    term = KernelTerm(stretch, [excess], value=rows, cost=np.full(len(rows), system.objective))
     elastic.add(term).set(side=sides, price=price * weights[rows])
     optimum = minimise(elastic)
 

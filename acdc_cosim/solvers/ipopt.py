@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import NoSolutionError
 from .kernel import KernelTerm
-from .system import OBJECTIVE, Bools, Entries, Floats, Pattern, System, joined
+from .system import Bools, Entries, Floats, Pattern, System, joined
 
 _SOLVED, _ACCEPTABLE, _INFEASIBLE = 0, 1, 2
 
@@ -67,7 +67,7 @@ class _Callbacks:
         self.unknowns = ~system.fixed
         self.rows = np.isfinite(system.row_lower) | np.isfinite(system.row_upper)
         entries = system.jacobian_entries()
-        only_objective = np.arange(len(self.rows)) == OBJECTIVE
+        only_objective = np.arange(len(self.rows)) == system.objective
         self._gradient = Pattern(entries, only_objective, self.unknowns)
         self._jacobian = Pattern(entries, self.rows, self.unknowns)
         second = joined([term.hessian_entries() for term in self._terms])
@@ -76,7 +76,7 @@ class _Callbacks:
         self._slopes: Floats | None = None
 
     def objective(self, x: Floats) -> float:
-        return float(self._values_at(x)[OBJECTIVE])
+        return float(self._values_at(x)[self._system.objective])
 
     def constraints(self, x: Floats) -> Floats:
         return self._values_at(x)[self.rows]
@@ -98,7 +98,7 @@ class _Callbacks:
     def hessian(self, x: Floats, multipliers: Floats, objective_factor: float) -> Floats:
         self._move_to(x)
         weights = np.zeros(len(self.rows))
-        weights[self.rows], weights[OBJECTIVE] = multipliers, objective_factor
+        weights[self.rows], weights[self._system.objective] = multipliers, objective_factor
         parts = [term.hessian(self._x, weights) for term in self._terms]
         return self._hessian.gather(np.concatenate(parts))
 

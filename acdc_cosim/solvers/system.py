@@ -19,7 +19,7 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Entries = tuple[Ints, Ints]
 
-OBJECTIVE = 0  # the row that Ipopt minimises
+OBJECTIVE = 0  # the row that costs add to
 _NO_INDICES: Ints = np.zeros(0, int)  # a system may have no terms
 
 
@@ -48,6 +48,7 @@ class System:
         self.fixed = np.zeros(0, bool)
         self.named: list[Named] = []
         self.row_lower, self.row_upper = np.array([-np.inf]), np.array([np.inf])
+        self.objective = OBJECTIVE  # the row that Ipopt minimises
         self.terms: list[Term] = []
         self.revision = 0  # counts changes of structure
         self._rows: Ints | None = None

@@ -74,7 +74,7 @@ class AcFlow:
             self._control.close()
             self._solve_with_regulators()
             if not (self._limits and (self._regulation.adjust() or self._control.adjust())):
-                return self.terminals.measure(self._network.base_mva, self._islands)
+                return self.terminals.measure(self._network, self._islands, self._branches.state)
         raise NoSolutionError("generators or regulators keep moving onto and off their limits")
 
     def tables(self) -> dict[str, Any]:

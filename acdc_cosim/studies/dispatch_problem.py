@@ -11,19 +11,18 @@ from ..devices.converter import Converters
 from ..devices.costs import FurtherCosts
 from ..devices.dc_grid import DcGrid
 from ..devices.generator import Generators
-from ..devices.hpfc import Hpfcs
+from ..devices.hpfc.optimised import Hpfcs
 from ..devices.regulation import Regulation
 from ..devices.terminal import Terminals, terminal_layout
 from ..devices.wind_farm import WindFarms
 from ..errors import NoSolutionError, listing
 from ..network.costs import require_costs
-from ..network.elements import HpfcMode
 from ..network.groups import among
 from ..network.limits import violations
 from ..network.model import Cell, Network
 from ..network.state import State
 from ..network.table import Bools, Floats, Ints
-from ..network.topology import able_to_feed, ac_components, energise
+from ..network.topology import able_to_feed, energise
 from ..solvers.elastic import least_violation
 from ..solvers.ipopt import Optimum, minimise
 from ..solvers.system import OBJECTIVE, System
@@ -103,10 +102,7 @@ class DispatchProblem:
         terminals.inject(nothing, nothing, nothing > 0)
         self._dc.load(network, dc_live)
         self._converters.load(network, running)
-        ends = terminals.at[terminals.first], terminals.at[terminals.second]
-        bypassed = network.hpfcs.first_mode != HpfcMode.PVV
-        groups = ac_components(network, ends[0][bypassed], ends[1][bypassed])
-        self._hpfcs.load(network, only_path=groups[ends[0]] != groups[ends[1]])
+        self._hpfcs.load(network)
 
     def _release(self, network: Network, held: Collection[Cell], *, priced: bool) -> None:
         """Unless `priced`, the objective is what is generated and reaches no load or shunt."""
@@ -158,7 +154,7 @@ class DispatchProblem:
             return priced.multipliers[rows] / network.base_mva if priced else np.nan
 
         grid, dc = self._grid, self._dc
-        measured = self._terminals.measure(network.base_mva, self._islands)
+        measured = self._terminals.measure(network, self._islands, self._branches.state)
         return whole_state(
             network,
             dc.wind.state(),

@@ -3,7 +3,7 @@
 from ..devices.converter import Converters
 from ..devices.converter_control import ConverterControl
 from ..devices.dc_grid import DcGrid
-from ..devices.hpfc_control import HpfcControl
+from ..devices.hpfc.control import HpfcControl
 from ..devices.terminal import TerminalControl, terminal_layout
 from ..errors import NoSolutionError
 from ..network.edits import variant

@@ -10,7 +10,7 @@ from acdc_cosim.network.model import TABLE_TYPES
 
 def test_format_1_opens_whole():
     seen = set()
-    for name in "case", "devices":
+    for name in "case", "devices", "hpfc":
         written = tomllib.loads((DATA / f"v1/{name}.toml").read_text())
         network, extended = ac.read_case(DATA / f"v1/{name}.toml"), ac.read_case(written["extends"])
         for kind in written.keys() & TABLE_TYPES.keys():
@@ -23,7 +23,7 @@ def test_format_1_opens_whole():
 
 
 @pytest.mark.parametrize(
-    "case", [*sorted(DATA.glob("v1/[cd]*.toml")), DATA / "small.m", "stagg5-mtdc"]
+    "case", [*sorted(DATA.glob("v1/[cdh]*.toml")), DATA / "small.m", "stagg5-mtdc"]
 )
 def test_round_trip(tmp_path, case):
     network = ac.read_case(case)

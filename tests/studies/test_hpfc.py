@@ -3,7 +3,6 @@ equations; the thesis itself prints only the 0.9557 p.u."""
 
 import pytest
 from pytest import approx
-from support import DATA
 from support.physics import assert_balanced
 
 import acdc_cosim as ac
@@ -16,8 +15,9 @@ PU, MW, DEG = 2e-5, 2e-3, 0.002
 
 def two_area(added_mw=0, other=None, **device):
     changes = {"load.2.p_set_mw": 1767 + added_mw, "generator.2.p_set_mw": 700 + added_mw}
+    device = {"active_control": "p", "bank_steps": 0} | device
     changes |= {f"hpfc.1.{key}": value for key, value in device.items()}
-    return ac.with_changes(ac.read_case(DATA / "two-area.toml"), changes | (other or {}))
+    return ac.with_changes(ac.read_case("two-area"), changes | (other or {}))
 
 
 def solve(network, limits=True):

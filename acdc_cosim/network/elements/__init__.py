@@ -8,7 +8,9 @@ from .ac import Branches, Buses, Generators, Loads, Machines, Power, ReactiveCon
 from .costs import CostPoints, CostTerms
 from .dc import ActiveControl, ConverterReactiveControl, Converters, DcBuses, DcLines
 from .facts import (
+    Corridors,
     End,
+    HpfcActiveControl,
     HpfcMode,
     Hpfcs,
     PhaseShifters,
@@ -27,12 +29,14 @@ __all__ = [
     "Buses",
     "ConverterReactiveControl",
     "Converters",
+    "Corridors",
     "CostPoints",
     "CostTerms",
     "DcBuses",
     "DcLines",
     "End",
     "Generators",
+    "HpfcActiveControl",
     "HpfcMode",
     "Hpfcs",
     "Loads",

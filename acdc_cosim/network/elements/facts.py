@@ -37,12 +37,22 @@ class StatcomControl(IntEnum):
 
 
 class HpfcMode(IntEnum):
-    """Numbered as in Tamimi's thesis, where 2 is PQQ."""
+    """Numbered as in Tamimi's thesis."""
 
     OFF = 0
     PVV = 1
+    PQQ = 2
     V = 3
     Z = 4
+
+
+class HpfcActiveControl(IntEnum):
+    P = 1
+    SHARE = 2
+
+
+# The modes in which an HPFC's converters are not bypassed.
+CONVERTING = (HpfcMode.PVV, HpfcMode.PQQ)
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,24 +137,68 @@ class Statcoms(Table):
 
 @dataclass(frozen=True, eq=False)
 class Hpfcs(Table):
-    """Terminal 1 is at `from_bus`, terminal 2 at `to_bus`."""
+    """Terminal 1 is at `from_bus`, terminal 2 at `to_bus`.
+
+    A bank has `bank_steps` equal steps from `b_min_mvar`, which is step 0, to `b_max_mvar`. With no
+    steps the shunt is continuous.
+    """
 
     kind = "hpfc"
     from_bus: Ints = column(int, refers_to="bus")
     to_bus: Ints = column(int, refers_to="bus")
     mode_set: Ints = column(HpfcMode, HpfcMode.PVV)
+    active_control: Ints = column(HpfcActiveControl, HpfcActiveControl.P)
     p_set_mw: Floats = column(float, 0.0)
+    share_set_pct: Floats = column(float, 50.0)
     v1_set_pu: Floats = column(float, 1.0)
     v2_set_pu: Floats = column(float, 1.0)
     q1_set_mvar: Floats = column(float, 0.0)
     q2_set_mvar: Floats = column(float, 0.0)
     b_min_mvar: Floats = column(float, 0.0)
     b_max_mvar: Floats = column(float)
+    bank_steps: Ints = column(int, 0)
+    bank_step_set: Ints = column(int, NONE)
+    bank_step_locked: Ints = column(int, NONE)
     i_max_pu: Floats = column(float)
     v_series_max_pu: Floats = column(float)
+    v_series_gap_pu: Floats = column(float, 0.001)
+    dwell_s: Floats = column(float, 600.0)
     in_service: Bools = column(bool, True)
 
     @property
     def first_mode(self) -> Ints:
         """The mode that each device tries before its limits push it to another."""
         return np.where(self.in_service, self.mode_set, HpfcMode.OFF)
+
+    @property
+    def step_mvar(self) -> Floats:
+        """The size of a bank's steps, and the whole range of a continuous shunt."""
+        return (self.b_max_mvar - self.b_min_mvar) / self.bank_steps.clip(1)
+
+    @property
+    def b_range_mvar(self) -> tuple[Floats, Floats]:
+        """What is open to each shunt: a locked bank has one value."""
+        locked = (self.bank_steps > 0) & (self.bank_step_locked != NONE)
+        at_mvar = self.b_min_mvar + self.bank_step_locked * self.step_mvar
+        return np.where(locked, at_mvar, self.b_min_mvar), np.where(
+            locked, at_mvar, self.b_max_mvar
+        )
+
+    def nearest_step(self, b_mvar: Floats) -> Ints:
+        """NONE for a continuous shunt."""
+        steps = np.rint((b_mvar - self.b_min_mvar) / np.where(self.step_mvar, self.step_mvar, 1))
+        return np.where(self.bank_steps > 0, steps.clip(0, self.bank_steps), NONE).astype(int)
+
+
+@dataclass(frozen=True, eq=False)
+class Corridors(Table):
+    """The branches whose flow an HPFC takes a share of, each measured into one `end`.
+
+    The device's part is what its `own` branches carry, or without any, what it passes itself.
+    """
+
+    kind = "corridor"
+    hpfc: Ints = column(int, refers_to="hpfc")
+    branch: Ints = column(int, refers_to="branch")
+    end: Ints = column(End, End.FROM, structural=True)
+    own: Bools = column(bool, False, structural=True)

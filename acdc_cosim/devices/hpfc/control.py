@@ -6,12 +6,13 @@ top again, which is how a device recovers.
 
 import numpy as np
 
-from ..network.elements import HpfcMode
-from ..network.model import Network
-from ..network.state import HpfcState
-from ..network.table import Floats, Ints
-from ..network.terminals import Conditions, Measurements, Reactive
-from .hpfc import inner_state
+from ...network.elements import HpfcMode
+from ...network.model import Network
+from ...network.state import HpfcState
+from ...network.table import Floats, Ints
+from ...network.terminals import Conditions, Measurements, Reactive
+from .circuit import Ports, hpfc_state
+from .shunt import best_continuous, shunt_voltage
 
 _TOLERANCE = 1e-6
 
@@ -91,3 +92,14 @@ def _interleaved(first: np.ndarray, second: np.ndarray | int) -> np.ndarray:
     both = first.repeat(2)
     both[1::2] = second
     return both
+
+
+def inner_state(network: Network, mode: Ints, measured: Measurements) -> HpfcState:
+    ports, base = Ports(measured, network.base_mva), network.base_mva
+    b_pu = (measured.q_mvar[::2] + measured.q_mvar[1::2]) / base / abs(ports.v1).clip(1e-9) ** 2
+    v_shunt, (low, high) = ports.v1.copy(), network.hpfcs.b_range_mvar
+    for row in np.flatnonzero(mode == HpfcMode.PVV):
+        given = ports.v1[row], ports.v2[row], ports.i_s[row] - ports.i_r[row]
+        b_pu[row] = best_continuous(*given, low[row] / base, high[row] / base)
+        v_shunt[row] = shunt_voltage(*given, b_pu[row])
+    return hpfc_state(network, mode, ports, b_pu * base, v_shunt)

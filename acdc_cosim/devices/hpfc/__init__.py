@@ -1,0 +1,1 @@
+"""The Hybrid Power Flow Controller: its circuit, its modes, and its place in an optimisation."""
