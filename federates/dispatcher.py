@@ -6,6 +6,7 @@ import numpy as np
 
 from acdc_cosim.errors import InputError, NoSolutionError
 from acdc_cosim.formats.scenario import Scenario
+from acdc_cosim.network.objective import OBJECTIVES
 from acdc_cosim.network.table import Columns
 from acdc_cosim.runtime.federate import Dispatcher
 from acdc_cosim.runtime.quantities import QUANTITIES
@@ -30,17 +31,19 @@ class DispatcherFederate(Dispatcher):
         self._problem = DispatchProblem(scenario.network)
         self._set_points: Columns = {}
         self._prices = self._no_prices()
-        self._topology = np.zeros(0)
+        self._task = np.zeros(0)  # the topology and the objective of the last solve
 
     def dispatch(self) -> Columns:
-        topology = np.concatenate([self.network.table(q.kind)[q.name] for q in _SWITCHES])
+        switches = [self.network.table(q.kind)[q.name] for q in _SWITCHES]
+        task = np.concatenate([*switches, [self.orders.objective == each for each in OBJECTIVES]])
+        is_new = not np.array_equal(task, self._task)
         on_period = self.orders.step % self._period_steps == 0
-        if on_period or self.orders.dispatch or not np.array_equal(topology, self._topology):
-            self._topology = topology
-            self._solve()
+        if on_period or self.orders.dispatch or is_new:
+            self._task = task
+            self._solve(afresh=is_new)
         return self._set_points
 
-    def _solve(self) -> None:
+    def _solve(self, *, afresh: bool) -> None:
         keys, network, objective = self._keys, self.network, self.orders.objective
         narrowed = with_reserves(
             network, keys.voltage_margin_pu, keys.loading_margin, keys.hpfc_margin
@@ -48,7 +51,7 @@ class DispatcherFederate(Dispatcher):
         # As in the power flow, a DC grid whose voltage nothing holds is dead.
         feeders = network.converters.regulates_dc
         try:
-            optimum = self._problem.solve(narrowed, objective, self.holds, feeders)
+            optimum = self._problem.solve(narrowed, objective, self.holds, feeders, afresh=afresh)
         except (NoSolutionError, InputError) as error:
             self._prices = self._no_prices()
             self.events.append(("dispatch_failed", f"{error}; the last set-points stay"))
@@ -64,11 +67,11 @@ class DispatcherFederate(Dispatcher):
     def save(self) -> Columns:
         optimum = self._problem.last_optimum
         start = vars(optimum) if optimum else {}
-        return {"topology": self._topology, **start, **self._prices, **self._set_points}
+        return {"topology": self._task, **start, **self._prices, **self._set_points}
 
     def restore(self, saved: Columns) -> None:
         rest = dict(saved)
-        self._topology = rest.pop("topology")
+        self._task = rest.pop("topology")
         self._prices = {key: rest.pop(key) for key in _PRICES}
         if "x" in rest:
             self._problem.last_optimum = Optimum(*(rest.pop(each.name) for each in fields(Optimum)))

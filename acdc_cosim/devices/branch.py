@@ -25,20 +25,20 @@ class Branches:
     def load(self, network: Network) -> None:
         live, buses, branches = self._grid.live, network.buses, network.branches
         self._network = network
-        self._closed = branches.in_service & live[self._from] & live[self._to]
+        self.closed = branches.in_service & live[self._from] & live[self._to]
         shift = np.radians(branches.shift_deg)
-        self._y = two_port(branches, self._closed & self._plain, branches.ratio, shift)
+        self._y = two_port(branches, self.closed & self._plain, branches.ratio, shift)
         self._shunts = (buses.g_mw + 1j * buses.b_mvar) / network.base_mva
         if len(self.tapped.rows):
-            self.tapped.load(network, self._closed)
+            self.tapped.load(network, self.closed)
 
     def state(self) -> BranchState:
         branches, y, v = self._network.branches, self._present_admittances(), self._grid.voltages()
         v_from, v_to = v[self._from], v[self._to]
         s_from = v_from * (y.ff * v_from + y.ft * v_to).conj() * self._network.base_mva
         s_to = v_to * (y.tf * v_from + y.tt * v_to).conj() * self._network.base_mva
-        rating_mva = np.where(self._closed, branches.rating_mva, np.inf)
-        by_current = self._closed & branches.rated_by_current
+        rating_mva = np.where(self.closed, branches.rating_mva, np.inf)
+        by_current = self.closed & branches.rated_by_current
         used = (
             abs(s) / np.where(by_current, abs(v), 1) for s, v in ((s_from, v_from), (s_to, v_to))
         )
@@ -59,7 +59,7 @@ class Branches:
             return self._y
         ratio, shift = branches.ratio.copy(), np.radians(branches.shift_deg)
         ratio[tapped.rows], shift[tapped.rows] = x[tapped.ratio], x[tapped.shift]
-        return two_port(branches, self._closed, ratio, shift)
+        return two_port(branches, self.closed, ratio, shift)
 
 
 class BranchMatrix(Branches):
@@ -97,7 +97,7 @@ class BranchFlows(Branches):
         self._flows.set_admittances(TwoPort(*(y[self._plain] for y in vars(self._y).values())))
         self._shunt_term.set(g=self._shunts.real, b=self._shunts.imag)
         for flows in self._flows, self.tapped:
-            flows.limit(network, self._closed)
+            flows.limit(network, self.closed)
 
     def price_shunt_power(self, per_mw: float) -> None:
         self._shunt_term.set(price=per_mw * self._network.base_mva * self._grid.live)

@@ -25,6 +25,11 @@ class TwoPort:
     tf: Complexes
     tt: Complexes
 
+    def parts(self) -> dict[str, Floats]:
+        """Conductances and susceptances, as the kernels name them."""
+        named = vars(self).items()
+        return {f"g_{k}": y.real for k, y in named} | {f"b_{k}": y.imag for k, y in named}
+
 
 def two_port(
     branches: elements.Branches, closed: Bools, ratio: Floats | float, shift: Floats | float
@@ -145,8 +150,7 @@ class Flows:
         )
 
     def set_admittances(self, y: TwoPort) -> None:
-        for name, values in vars(y).items():
-            self._term.set(**{f"g_{name}": values.real, f"b_{name}": values.imag})
+        self._term.set(**y.parts())
 
     def limit(self, network: Network, closed: Bools) -> None:
         system, branches, closed = (
@@ -188,8 +192,7 @@ class TappedBranches(Flows):
     def load(self, network: Network, closed: Bools) -> None:
         branches, system = network.branches.take(self.rows), self.grid.system
         self.closed = closed = closed[self.rows]
-        self.set_admittances(two_port(branches, closed, 1.0, 0.0))
-        self._term.set(g_from=closed * branches.g_from_pu, b_from=closed * branches.b_from_pu)
+        self._term.set(**_at_nominal_ratio(branches, closed))
         own = ~self._has_tap
         system.fix(self.ratio[own], np.where(closed, branches.ratio, 1)[own])
         own = ~self._has_shifter
@@ -199,6 +202,36 @@ class TappedBranches(Flows):
         """Weigh the flows that the loops of these branches see."""
         for name, values in weights.items():
             self._term.set(**{name: np.bincount(places, values, len(self.rows))})
+
+
+class Meters:
+    """Adds the active power into the ends of some branches, weighted, to the rows `into`."""
+
+    def __init__(self, tapped: TappedBranches, network: Network, rows: Ints, into: Ints) -> None:
+        grid, self._rows = tapped.grid, rows
+        self._system = system = grid.system
+        f, t = (grid.rows_of(network.branches[end][rows]) for end in ("from_bus", "to_bus"))
+        # A branch with neither a tap changer nor a phase shifter gets fixed variables instead.
+        self._ratio, self._shift = (system.new_variables(len(rows)) for _ in range(2))
+        ratio, shift, moving = self._ratio.copy(), self._shift.copy(), np.isin(rows, tapped.rows)
+        places = tapped.places(rows[moving] + 1)
+        ratio[moving], shift[moving] = tapped.ratio[places], tapped.shift[places]
+        variables = [grid.vm[f], grid.vm[t], grid.va[f], grid.va[t], ratio, shift]
+        self._term = system.add(KernelTerm(tapped_flows, variables, shift_loop=into))
+
+    def load(self, network: Network, closed: Bools, at_from: Floats, at_to: Floats) -> None:
+        branches, closed = network.branches.take(self._rows), closed[self._rows]
+        self._system.fix(self._ratio, np.where(closed, branches.ratio, 1))
+        self._system.fix(self._shift, np.radians(branches.shift_deg))
+        self._term.set(
+            **_at_nominal_ratio(branches, closed), watch_p_from=at_from, watch_p_to=at_to
+        )
+
+
+def _at_nominal_ratio(branches: elements.Branches, closed: Bools) -> dict[str, Floats]:
+    """The admittances that `tapped_flows` takes."""
+    from_end = {"g_from": closed * branches.g_from_pu, "b_from": closed * branches.b_from_pu}
+    return two_port(branches, closed, 1.0, 0.0).parts() | from_end
 
 
 def _ids_on(branch_ids: Ints, devices: Table) -> Ints:

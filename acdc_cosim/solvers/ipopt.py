@@ -37,6 +37,7 @@ _WARM_OPTIONS: dict[str, str | int | float] = {
     "warm_start_mult_bound_push": 1e-4,
     "max_iter": 60,
 }
+_ATTEMPT_OPTIONS: dict[str, str | int | float] = {"max_iter": 150}
 
 
 class InfeasibleError(NoSolutionError):
@@ -65,7 +66,7 @@ class _Callbacks:
         self._terms = [term for term in system.terms if isinstance(term, KernelTerm)]
         assert len(self._terms) == len(system.terms), "every term needs second derivatives"
         self.unknowns = ~system.fixed
-        self.rows = np.isfinite(system.row_lower) | np.isfinite(system.row_upper)
+        self.rows = _rows_in_force(system)
         entries = system.jacobian_entries()
         only_objective = np.arange(len(self.rows)) == system.objective
         self._gradient = Pattern(entries, only_objective, self.unknowns)
@@ -120,17 +121,26 @@ class _Callbacks:
         return self._slopes
 
 
-def minimise(system: System, near: Optimum | None = None) -> Optimum:
-    """Move `system.x` to a local optimum. If none is found, it is left as it was.
+def resume(system: System, near: Optimum | None) -> Optimum | None:
+    """Move `system.x` to the optimum that a like problem's leads to, if it leads to one."""
+    if near is not None and near.fits(~system.fixed, _rows_in_force(system)):
+        with suppress(NoSolutionError):
+            return _run(system, _Callbacks(system), _WARM_OPTIONS, near)
+    return None
 
-    `near` is the optimum of a like problem, to start from.
-    """
+
+def attempt(system: System) -> Optimum | None:
+    """Like `minimise`, for one start of several: it gives up early."""
+    with suppress(NoSolutionError):
+        return _run(system, _Callbacks(system), _ATTEMPT_OPTIONS)
+    return None
+
+
+def minimise(system: System) -> Optimum:
+    """Move `system.x` to a local optimum. If none is found, it is left as it was."""
     callbacks = _Callbacks(system)
     if not callbacks.unknowns.any():
         raise NoSolutionError("there is nothing to optimise")
-    if near is not None and near.fits(callbacks.unknowns, callbacks.rows):
-        with suppress(NoSolutionError):
-            return _run(system, callbacks, _WARM_OPTIONS, near)
     try:
         return _run(system, callbacks, {})
     except InfeasibleError:
@@ -178,6 +188,10 @@ def _run(
         _spread(info["mult_x_L"], unknowns),
         _spread(info["mult_x_U"], unknowns),
     )
+
+
+def _rows_in_force(system: System) -> Bools:
+    return np.isfinite(system.row_lower) | np.isfinite(system.row_upper)
 
 
 def _spread(values: Floats, places: Bools) -> Floats:

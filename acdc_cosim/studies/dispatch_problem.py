@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ..devices.converter import Converters
 from ..devices.costs import FurtherCosts
 from ..devices.dc_grid import DcGrid
 from ..devices.generator import Generators
+from ..devices.hpfc.held_share import HeldShares
 from ..devices.hpfc.optimised import Hpfcs
 from ..devices.regulation import Regulation
 from ..devices.terminal import Terminals, terminal_layout
@@ -25,10 +27,12 @@ from ..network.table import Bools, Floats, Ints
 from ..network.topology import able_to_feed, energise
 from ..solvers.elastic import least_violation
 from ..solvers.ipopt import Optimum, minimise
+from ..solvers.search import Search
 from ..solvers.system import OBJECTIVE, System
 from .pins import Pins, require_pins_in_range
 from .whole_state import whole_state
 
+STARTS = 4
 # A pin on one of these takes the place of its limit.
 _PINNED_PAST_THEIR_ROWS = ("converter.modulation", "converter.b_mvar", "converter.shift_deg")
 
@@ -36,11 +40,13 @@ _PINNED_PAST_THEIR_ROWS = ("converter.modulation", "converter.b_mvar", "converte
 class DispatchProblem:
     """Built once per grid. A solve starts from the last optimum if the same things are free.
 
+    Otherwise, if an HPFC's converters are active, it keeps the best optimum of several `starts`.
     Others may add rows on the `generators`' variables to `system` before the first solve.
     """
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, starts: int = STARTS) -> None:
         self.system = system = System()
+        self._starts = starts
         self._grid = grid = AcGrid(system, network)
         self._branches = BranchFlows(grid, network)
         self._regulation = Regulation(self._branches.tapped, network)
@@ -50,7 +56,8 @@ class DispatchProblem:
         self._wind = WindFarms(system, network, "bus", p=grid.p_balance, q=grid.q_balance)
         self._converters = Converters(self._dc, network, *terminals.of_converters(network))
         self._hpfcs = Hpfcs(terminals, network)
-        self._pins = Pins(generators, self._converters, terminals)
+        shares = HeldShares(self._branches, terminals, network)
+        self._pins = Pins(generators, self._converters, terminals, shares)
         for source in generators, self._wind, self._dc.wind:
             system.add(source.cost)
         powers = {
@@ -66,17 +73,23 @@ class DispatchProblem:
         objective: str,
         held: Collection[Cell] = (),
         dc_feeders: Bools | None = None,
+        *,
+        afresh: bool = False,
     ) -> State:
-        """`held` set-points keep their values. Only `dc_feeders` can energise a DC grid."""
+        """`held` set-points keep their values. Only `dc_feeders` can energise a DC grid.
+
+        With `afresh`, the last optimum does not take the place of several starts.
+        """
         if objective == "cost":
             require_costs(network)
         self._load(network, able_to_feed(network) if dc_feeders is None else dc_feeders)
         self._release(network, held, priced=objective == "cost")
+        starts = self._hpfcs.further_starts(self._starts - 1)
+        search = Search(self.system, starts, self._hpfcs.steps())
+        if afresh and starts:
+            self.last_optimum = None
         for _ in self._pins.stages():
-            try:
-                optimum = minimise(self.system, near=self.last_optimum)
-            except NoSolutionError as error:
-                optimum = self._after_failure(network, error)
+            optimum = search.solve(self.last_optimum, partial(self._after_failure, network))
             self.last_optimum = optimum
         state = self._state(network, optimum if objective == "cost" else None)
         if (network.converters.pin_active | network.converters.pin_reactive).any():

@@ -2,16 +2,18 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from ..errors import InputError, unknown
 from ..network.edits import variant
-from ..network.model import Cell, Network, with_columns
+from ..network.model import Network, with_columns
 from ..network.objective import OBJECTIVES
 from ..network.state import State
 from ..network.topology import require_source
 from .ac_equivalent.export import write_equivalent
 from .ac_equivalent.iteration import Settled, settle
-from .dispatch_problem import DispatchProblem
-from .pins import require_pins_in_range
+from .dispatch_problem import STARTS, DispatchProblem
+from .pins import hpfc_set_points, require_pins_in_range
 
 METHODS = ("direct", "ac-equivalent")
 _SET_POINTS = ("case", "pinned", "free")
@@ -19,7 +21,6 @@ _PINS = (
     *("converter.pin_active", "converter.pin_reactive"),
     *("tap_changer.pinned", "phase_shifter.pinned", "svc.pinned", "statcom.pinned"),
 )
-_HPFC_SET_POINTS = ("p_set_mw", "v1_set_pu", "v2_set_pu")
 
 
 class OptimalPowerFlow:
@@ -28,6 +29,7 @@ class OptimalPowerFlow:
     The objective is "cost", in $/h, or "losses", in MW, where curtailed wind counts as lost. The
     `set_points` of converters and FACTS are all "pinned", all "free", or as the "case" says.
     The `method` is "direct", or "ac-equivalent" for a series of AC-only problems.
+    An HPFC's converters bring local optima, so with those the best of several `starts` is kept.
     """
 
     def __init__(
@@ -37,6 +39,7 @@ class OptimalPowerFlow:
         *,
         set_points: str = "case",
         method: str = "direct",
+        starts: int = STARTS,
     ):
         if objective not in OBJECTIVES:
             raise InputError(unknown("objective", objective, OBJECTIVES))
@@ -44,9 +47,12 @@ class OptimalPowerFlow:
             raise InputError(unknown("choice of set-points", set_points, _SET_POINTS))
         if method not in METHODS:
             raise InputError(unknown("method", method, METHODS))
+        if not isinstance(starts, int | np.integer) or starts < 1:
+            raise InputError(f"starts is {starts!r}, but must be a whole number, 1 or more")
         require_source(network)
+        self._starts = starts
         self._network, self._objective, self._set_points = network, objective, set_points
-        self._problem = DispatchProblem(network) if method == "direct" else None
+        self._problem = DispatchProblem(network, starts) if method == "direct" else None
         self._settled: Settled | None = None
 
     @property
@@ -64,12 +70,11 @@ class OptimalPowerFlow:
         if self._set_points != "case":
             network = with_columns(network, dict.fromkeys(_PINS, self._set_points == "pinned"))
         if self._set_points == "pinned":
-            rows = range(len(network.hpfcs))
-            held = [Cell("hpfc", row, name) for row in rows for name in _HPFC_SET_POINTS]
+            held = hpfc_set_points(network)
         if self._problem:
-            optimum = self._problem.solve(network, self._objective, held)
+            optimum = self._problem.solve(network, self._objective, held, afresh=True)
         else:
-            settled = settle(network, self._objective, held)
+            settled = settle(network, self._objective, held, self._starts)
             optimum = settled.state
         require_pins_in_range(network, optimum, ("bus.vm_pu", "dc_bus.v_pu"))
         self._settled = settled

@@ -7,14 +7,17 @@ import numpy as np
 from ..devices.converter import Converters
 from ..devices.converter_laws import ConverterLaws
 from ..devices.generator import Generators
+from ..devices.hpfc.held_share import HeldShares
 from ..devices.terminal import Terminals
 from ..errors import NoSolutionError, listing
+from ..network.corridors import can_share
 from ..network.dc_roles import dc_roles
-from ..network.elements import ActiveControl, ConverterReactiveControl, HpfcMode
+from ..network.elements import ActiveControl, ConverterReactiveControl, HpfcActiveControl, HpfcMode
 from ..network.elements.dc import DROOPING, HOLDING_V_DC
+from ..network.elements.facts import CONVERTING
 from ..network.groups import spanning_preferring
 from ..network.limits import violations
-from ..network.model import Cell, Network
+from ..network.model import Cell, Network, with_columns
 from ..network.state import State
 from ..network.table import Bools, Ints, one_of
 from ..network.topology import Islands
@@ -24,7 +27,14 @@ from ..solvers.system import Named
 class Pins:
     """`variables` and `rows` are what it has fixed and required for the present solve."""
 
-    def __init__(self, generators: Generators, converters: Converters, terminals: Terminals):
+    def __init__(
+        self,
+        generators: Generators,
+        converters: Converters,
+        terminals: Terminals,
+        shares: HeldShares,
+    ) -> None:
+        self._shares = shares
         self._generators, self._converters, self._terminals = generators, converters, terminals
         self._system, self._laws = generators.system, ConverterLaws(converters)
 
@@ -77,10 +87,7 @@ class Pins:
 
     def hold(self, network: Network, held: Collection[Cell], hpfc_mode: Ints) -> None:
         """Holding a set-point that is not listed here pins its element, or acts in its table."""
-        generators, converters, terminals = self._generators, self._converters, self._terminals
-        base, in_pvv = network.base_mva, hpfc_mode == HpfcMode.PVV
-        holds_voltage = in_pvv | (hpfc_mode == HpfcMode.V)
-        vm_1, vm_2 = terminals.vm[terminals.first], terminals.vm[terminals.second]
+        generators, converters, base = self._generators, self._converters, network.base_mva
         # A backup that has taken over follows its DC voltage and nothing else, and only then.
         active = converters.running & ~network.converters.pin_active
         as_set = active & (self.control == network.converters.active_control)
@@ -96,14 +103,49 @@ class Pins:
             "converter.vm_set_pu": (converters.vm, reactive, 1),
             "converter.p_dc_set_mw": (converters.p_dc, as_set, base),
             "converter.v_dc_set_pu": (converters.v_dc, on_v_dc, 1),
-            "hpfc.p_set_mw": (terminals.p[terminals.second], in_pvv, base),
-            "hpfc.v1_set_pu": (vm_1, holds_voltage, 1),
-            "hpfc.v2_set_pu": (np.where(in_pvv, vm_2, vm_1), holds_voltage, 1),
         }
         for cell in (cell for cell in held if cell.column in targets):
             variables, followed, unit = targets[cell.column]
             chosen = followed & (np.arange(len(followed)) == cell.row)
             self._fix(network, cell.column, variables, chosen, unit)
+        if len(network.hpfcs):
+            self._hold_hpfcs(network, held, hpfc_mode)
+
+    def _hold_hpfcs(self, network: Network, held: Collection[Cell], mode: Ints) -> None:
+        """Each follows those of its set-points that its mode uses."""
+        terminals, table, base = self._terminals, network.hpfcs, network.base_mva
+        first, second = terminals.first, terminals.second
+
+        def is_held(quantity: str) -> Bools:
+            return np.array([Cell("hpfc", row, quantity) in held for row in range(len(table))])
+
+        converting = one_of(mode, CONVERTING)
+        sharing = converting & is_held("share_set_pct") & can_share(network)
+        self._shares.require(network, sharing)
+        self.rows = np.append(self.rows, self._shares.rows[sharing])
+        in_pvv, in_pqq, in_v = (mode == each for each in (HpfcMode.PVV, HpfcMode.PQQ, HpfcMode.V))
+        # Bypassed, it holds the mean of its two voltage set-points.
+        both = in_v & is_held("v1_set_pu") & is_held("v2_set_pu")
+        mean_pu = np.where(both, (table.v1_set_pu + table.v2_set_pu) / 2, table.v1_set_pu)
+        network = with_columns(network, {"hpfc.v1_set_pu": mean_pu})
+        for quantity, variables, followed, unit in (
+            ("p_set_mw", terminals.p[second], converting & ~sharing, base),
+            ("q1_set_mvar", terminals.q[first], in_pqq, -base),
+            ("q2_set_mvar", terminals.q[second], in_pqq, base),
+            ("v1_set_pu", terminals.vm[first], in_pvv | in_v, 1),
+            ("v2_set_pu", terminals.vm[second], in_pvv | in_v & ~both, 1),
+        ):
+            self._fix(network, f"hpfc.{quantity}", variables, followed & is_held(quantity), unit)
+
+
+def hpfc_set_points(network: Network) -> list[Cell]:
+    """What to hold so that every HPFC follows its own controls."""
+    names = "p_set_mw", "v1_set_pu", "v2_set_pu", "q1_set_mvar", "q2_set_mvar"
+    sharing = network.hpfcs.active_control == HpfcActiveControl.SHARE
+    return [
+        *(Cell("hpfc", row, name) for row in range(len(sharing)) for name in names),
+        *(Cell("hpfc", int(row), "share_set_pct") for row in np.flatnonzero(sharing)),
+    ]
 
 
 def require_pins_in_range(network: Network, optimum: State, keys: Collection[str]) -> None:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..network.corridors import can_share
 from ..network.dc_roles import floating
 from ..network.elements import ConverterReactiveControl, End, HpfcMode, StatcomControl
 from ..network.model import Network, with_columns
@@ -35,6 +36,10 @@ def set_points(network: Network, optimum: State) -> Columns:
         **_of_converters(network, optimum),
         **_of_regulators(network, optimum),
         "hpfc.p_set_mw": hpfcs.p_mw,
+        "hpfc.share_set_pct": np.where(
+            can_share(network), hpfcs.share_pct, network.hpfcs.share_set_pct
+        ),
+        "hpfc.bank_step_set": hpfcs.bank_step,
         "hpfc.v1_set_pu": _or_nominal(hpfcs.v1_pu),
         "hpfc.v2_set_pu": _or_nominal(hpfcs.v2_pu),
         "hpfc.q1_set_mvar": hpfcs.q1_mvar,
@@ -101,7 +106,8 @@ def with_reserves(network: Network, voltage_pu: float, loading: float, hpfc: flo
         return {f"{kind}.{low}": table[low] + by, f"{kind}.{high}": table[high] - by}
 
     hpfcs = network.hpfcs
-    adjustable = hpfcs.first_mode != HpfcMode.Z
+    # A bank keeps its range, which its steps are counted from.
+    adjustable = (hpfcs.first_mode != HpfcMode.Z) & (hpfcs.bank_steps == 0)
     shunt_mvar = adjustable * hpfc * (hpfcs.b_max_mvar - hpfcs.b_min_mvar) / 2
     return with_columns(
         network,

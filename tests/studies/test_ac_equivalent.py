@@ -112,9 +112,9 @@ def test_wind_islands_and_an_hpfc_map_back_and_replay(objective):
 def test_no_problem_with_a_dc_part_is_built(monkeypatch):
     built, build = [], dispatch_problem.DispatchProblem.__init__
 
-    def watched(self, network):
+    def watched(self, network, starts):
         built.append(network)
-        build(self, network)
+        build(self, network, starts)
 
     monkeypatch.setattr(dispatch_problem.DispatchProblem, "__init__", watched)
     equivalent(stagg()).solve()

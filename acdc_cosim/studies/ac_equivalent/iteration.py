@@ -39,7 +39,7 @@ class Settled:
     iterations: int
 
 
-def settle(network: Network, objective: str, held: Collection[Cell]) -> Settled:
+def settle(network: Network, objective: str, held: Collection[Cell], starts: int) -> Settled:
     if objective == "cost":
         require_costs(network)
     stations = Stations(network)
@@ -50,7 +50,7 @@ def settle(network: Network, objective: str, held: Collection[Cell]) -> Settled:
         circuit = Circuit(stations, estimate, boxed)
         angles = Angles(circuit)
         coupling = Coupling(circuit, angles)
-        problem = problem or AcProblem(circuit, coupling, objective, held)
+        problem = problem or AcProblem(circuit, coupling, objective, held, starts)
         ac_state, x = problem.solve(circuit, coupling)
         point = coupling.point(x)
         # On its tangent, a limit on Pc lacks curvature and can make Qc swing without end.

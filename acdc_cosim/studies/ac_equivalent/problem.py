@@ -29,9 +29,14 @@ class AcProblem:
     """Built for one structure of circuit and coupling. Each solve starts from the last."""
 
     def __init__(
-        self, circuit: Circuit, coupling: Coupling, objective: str, held: Collection[Cell]
+        self,
+        circuit: Circuit,
+        coupling: Coupling,
+        objective: str,
+        held: Collection[Cell],
+        starts: int,
     ) -> None:
-        self._problem = problem = DispatchProblem(circuit.network)
+        self._problem = problem = DispatchProblem(circuit.network, starts)
         self._objective, self._held = objective, held
         system, units = problem.system, problem.generators
         self._variables = np.concatenate([units.grid.va, units.grid.vm, units.p, units.q])

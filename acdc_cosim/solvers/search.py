@@ -1,0 +1,148 @@
+"""The best of several local optima, with some variables on equal steps: branch and bound."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import NoSolutionError, listing
+from .ipopt import Optimum, attempt, minimise, resume
+from .system import Floats, Ints, System
+
+# An interior-point optimum stays a hair inside an active bound.
+_ON_STEP = 2e-8
+# A smaller share of the objective is Ipopt's noise, and must not decide between optima.
+_TIE = 1e-7
+# Per stepped variable. Rounding it both ways takes two.
+_MOST_BRANCHES = 16
+
+
+class Start(NamedTuple):
+    """Values for a few variables. The others start from the best optimum so far."""
+
+    variables: Ints
+    values: Floats
+
+
+class Steps(NamedTuple):
+    """Variables that go from their lower bound to their upper one in steps of these sizes."""
+
+    variables: Ints
+    sizes: Floats
+    label: str
+    ids: Ints
+
+
+class _Branch(NamedTuple):
+    """A range for each stepped variable, and the optimum of the wider ranges that it came from."""
+
+    lower: Floats
+    upper: Floats
+    parent: Optimum
+
+
+class Search:
+    """For the system as it stands. With no `starts` and no `steps`, it is one `minimise`."""
+
+    def __init__(self, system: System, starts: Sequence[Start], steps: Steps) -> None:
+        self._system, self._starts, self._steps = system, starts, steps
+        self._range = system.lower[steps.variables], system.upper[steps.variables]
+
+    def solve(self, near: Optimum | None, rescue: Callable[[NoSolutionError], Optimum]) -> Optimum:
+        """Move `system.x` to the best optimum. The starts are spared if `near` leads to one.
+
+        `rescue` has the last word where none is found, even between the steps.
+        """
+        relaxed = resume(self._system, near)
+        thorough = relaxed is None
+        try:
+            relaxed = relaxed or self._best_of_starts(None)
+        except NoSolutionError as error:
+            relaxed = rescue(error)
+        try:
+            best = self._on_steps(relaxed, thorough=thorough)
+        finally:
+            self._system.bound(self._steps.variables, *self._range)
+        self._system.x[:] = best.x
+        return best
+
+    def _best_of_starts(self, best: Optimum | None) -> Optimum:
+        """Unless there is an optimum to beat, `system.x` is the first start."""
+        system, first, failure = self._system, self._system.x.copy(), None
+        try:
+            best = best or minimise(system)
+        except NoSolutionError as error:
+            failure = error
+        for variables, values in self._starts:
+            system.x[:] = best.x if best else first
+            system.x[variables] = values
+            if (found := attempt(system)) and self._beats(found, best):
+                best = found
+        if best is None:
+            system.x[:] = first
+            assert failure is not None
+            raise failure
+        return best
+
+    def _on_steps(self, relaxed: Optimum, *, thorough: bool) -> Optimum:
+        """Depth first, the nearer step first. What cannot beat the best so far is left out."""
+        variables, _, label, ids = self._steps
+        if not (branches := self._split(_Branch(*self._range, relaxed))):
+            return self._snapped(relaxed)
+        best, budget = None, _MOST_BRANCHES * len(variables)
+        while branches and budget:
+            branch = branches.pop()
+            if not self._beats(branch.parent, best):
+                continue
+            budget -= 1
+            found = self._within(branch, thorough=thorough)
+            if found and self._beats(found, best):
+                further = self._split(branch._replace(parent=found))
+                branches += further
+                best = best if further else self._snapped(found)
+        if best is None:
+            raise NoSolutionError(
+                f"no point was found that meets every limit with {label.format(listing(ids))} "
+                "on a step, though there is one between steps"
+            )
+        return best
+
+    def _within(self, branch: _Branch, *, thorough: bool) -> Optimum | None:
+        system = self._system
+        system.bound(self._steps.variables, branch.lower, branch.upper)
+        system.x[:] = branch.parent.x
+        if (found := resume(system, branch.parent)) and not thorough:
+            return found
+        try:
+            return self._best_of_starts(found)
+        except NoSolutionError:
+            return None
+
+    def _split(self, branch: _Branch) -> list[_Branch]:
+        """Either side of the variable that is furthest from a step, with the nearer side last."""
+        x, sizes = branch.parent.x[self._steps.variables], self._steps.sizes
+        off = x - self._stepped(x, np.rint)
+        if (abs(off) <= _ON_STEP).all():
+            return []
+        chosen = np.arange(len(x)) == np.argmax(abs(off) / sizes * (abs(off) > _ON_STEP))
+        below = branch._replace(upper=np.where(chosen, self._stepped(x, np.floor), branch.upper))
+        above = branch._replace(lower=np.where(chosen, self._stepped(x, np.ceil), branch.lower))
+        return [above, below] if off[chosen] > 0 else [below, above]
+
+    def _stepped(self, x: Floats, rounding: Callable[[Floats], Floats]) -> Floats:
+        (lower, upper), sizes = self._range, self._steps.sizes
+        stepped = lower + rounding((x - lower) / sizes) * sizes
+        # Ipopt takes a variable as fixed only if its bounds are equal to the last bit.
+        return np.where(stepped > upper - sizes / 2, upper, stepped)
+
+    def _snapped(self, optimum: Optimum) -> Optimum:
+        x, variables = optimum.x.copy(), self._steps.variables
+        x[variables] = self._stepped(x[variables], np.rint)
+        return replace(optimum, x=x)
+
+    def _beats(self, one: Optimum, other: Optimum | None) -> bool:
+        if other is None:
+            return True
+        new, old = (self._system.values(each.x)[self._system.objective] for each in (one, other))
+        return bool(new < old - _TIE * max(abs(old), 1))
