@@ -3,6 +3,6 @@
 `acdc-cosim validate`, the tests and docs/validation.md all come from `SOURCES`.
 """
 
-from . import kazemtabrizi, pizano, renedo
+from . import kazemtabrizi, pizano, renedo, tamimi
 
-SOURCES = {source.name: source for source in (kazemtabrizi.SOURCE, pizano.SOURCE, renedo.SOURCE)}
+SOURCES = {each.SOURCE.name: each.SOURCE for each in (kazemtabrizi, pizano, renedo, tamimi)}
