@@ -1,6 +1,7 @@
 """The AC network. It knows terminals, not converters, and decides when a step has converged."""
 
 from collections.abc import Mapping
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -34,16 +35,19 @@ class AcFederate(Grid):
         while True:  # devices have few modes to go through, and the runtime caps the exchanges
             try:
                 replies = self._agree(flow, devices, replies)
-                action, turn = Action.ADJUST, [name for name, r in replies.items() if r.unsettled]
+                turn = [name for name, reply in replies.items() if reply.unsettled]
                 if not turn:
                     return
+                sensed = np.flatnonzero(replies[turn[0]].conditions.sensed)
+                sensitivities = flow.sensitivities(_rows(replies)[turn[0]].start + sensed)
+                request = Request(Action.ADJUST, sensitivities=sensitivities)
             except NoSolutionError:
-                action = Action.FALL_BACK
+                request = Request(Action.FALL_BACK)
                 turn = [name for name, reply in replies.items() if reply.can_fall_back]
                 if not turn:
                     raise
-            actions = dict.fromkeys(replies, Action.WAIT) | {turn[0]: action}
-            replies = devices.exchange({name: Request(act) for name, act in actions.items()})
+            waiting = dict.fromkeys(replies, Request(Action.WAIT))
+            replies = devices.exchange(waiting | {turn[0]: request})
 
     def _agree(
         self, flow: AcFlow, devices: Devices, replies: Mapping[str, Reply]
@@ -103,9 +107,11 @@ def _conditions(replies: Mapping[str, Reply]) -> Conditions:
     return Conditions.join([reply.conditions for reply in replies.values()])
 
 
+def _rows(replies: Mapping[str, Reply]) -> dict[str, slice]:
+    """Where each federate's terminals stand among all."""
+    ends = accumulate((len(reply.conditions) for reply in replies.values()), initial=0)
+    return {name: slice(*span) for name, span in zip(replies, pairwise(ends), strict=True)}
+
+
 def _requests(replies: Mapping[str, Reply], measured: Measurements) -> dict[str, Request]:
-    requests, first = {}, 0
-    for name, reply in replies.items():
-        rows = slice(first, first + len(reply.conditions))
-        requests[name], first = Request(Action.MEASURE, measured.take(rows)), rows.stop
-    return requests
+    return {n: Request(Action.MEASURE, measured.take(rows)) for n, rows in _rows(replies).items()}

@@ -1,6 +1,7 @@
 """Hybrid Power Flow Controllers: their inner state, limits and modes."""
 
 from acdc_cosim.devices.hpfc.control import HpfcControl
+from acdc_cosim.devices.hpfc.dwell import Dwell
 from acdc_cosim.formats.scenario import Scenario
 from acdc_cosim.network.table import Columns
 from acdc_cosim.runtime.federate import Action, Device, Reply, Request
@@ -12,14 +13,18 @@ class HpfcFederate(Device):
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         self._control = HpfcControl(limits=scenario.settings.limits)
+        self._dwell = Dwell(scenario.network)
+
+    def profiles(self) -> Columns:
+        return self._dwell.locks(self.holds, self.time_s)
 
     def start(self) -> Reply:
-        self._control.begin(self.network)
+        self._control.begin(self.network, self._dwell.past(self.network.hpfcs))
         return self._reply()
 
     def respond(self, request: Request) -> Reply:
-        if request.action is Action.ADJUST:
-            self._control.adjust()
+        if request.sensitivities is not None:
+            self._control.adjust(request.sensitivities)
         elif request.action is Action.FALL_BACK:
             self._control.fall_back()
         elif request.measured is not None:
@@ -28,6 +33,15 @@ class HpfcFederate(Device):
 
     def results(self) -> Columns:
         return self._control.state().columns()
+
+    def advance(self, results: Columns) -> None:
+        self._dwell.advance(self.network.hpfcs, results)
+
+    def save(self) -> Columns:
+        return self._dwell.save()
+
+    def restore(self, saved: Columns) -> None:
+        self._dwell.restore(saved)
 
     def _reply(self) -> Reply:
         control = self._control

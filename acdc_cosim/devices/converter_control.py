@@ -8,7 +8,7 @@ from ..network.groups import among, first_by_rank
 from ..network.model import Network
 from ..network.state import ConverterState, LimitCause
 from ..network.table import NONE, Bools, Floats, Ints, one_of
-from ..network.terminals import Conditions, Measurements, Reactive
+from ..network.terminals import Conditions, Measurements, Reactive, Sensitivities
 from ..network.topology import beside_generators, energise_dc
 from .converter import Converters, ladder_constants
 from .converter_capability import Capability
@@ -139,7 +139,7 @@ class ConverterControl:
     def _changes_pieces(self) -> bool:
         return bool((self._next_pieces != self._laws.droops.pieces).any())
 
-    def adjust(self) -> None:
+    def adjust(self, sensitivities: Sensitivities | None = None) -> None:
         if self._changes_pieces:
             self._laws.droops.use(self._next_pieces)
             return

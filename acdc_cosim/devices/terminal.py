@@ -11,7 +11,7 @@ from ..network.groups import spanning
 from ..network.model import Network
 from ..network.state import BranchState
 from ..network.table import NONE, Bools, Ints
-from ..network.terminals import Conditions, Measurements, Reactive
+from ..network.terminals import Conditions, Measurements, Reactive, Sensitivities
 from ..network.topology import Islands
 from ..solvers.kernel import KernelTerm, Scalar
 from .ac_grid import AcGrid, Injections
@@ -37,8 +37,8 @@ class TerminalControl(Protocol):
     def unsettled(self) -> bool:
         """Whether the last solution calls for other modes."""
 
-    def adjust(self) -> None:
-        """Take those modes."""
+    def adjust(self, sensitivities: Sensitivities) -> None:
+        """Take those modes. The sensitivities are those of its sensed terminals."""
 
     @property
     def can_fall_back(self) -> bool:
@@ -137,6 +137,7 @@ class Terminals(Injections):
         self._hold_sources(asked, live)
         for variables, last in (self.p, last_p), (self.q, last_q):
             system.x[variables] = np.where(system.fixed[variables], system.x[variables], last)
+        self._powers_held = system.fixed[self.p], system.fixed[self.q]
 
     def _hold_sources(self, asked: Conditions, live: Bools) -> None:
         system = self.system
@@ -149,11 +150,17 @@ class Terminals(Injections):
         system.require(self._inner["angle"], np.radians(asked.va_deg), where=angles)
         system.free(self.q[magnitudes])
         system.free(self.p[angles])
+        self._sources_held = magnitudes, angles
 
     def drop_sources(self) -> None:
         """For a solve that has the devices' own equations, which the sources stand for."""
         for rows in self._inner.values():
             self.system.require(rows, 0, where=False)
+
+    def as_held(self, equations: Bools, unknowns: Bools) -> None:
+        """Undo, in these masks, what such a solve has changed since `hold`."""
+        equations[self._inner["magnitude"]], equations[self._inner["angle"]] = self._sources_held
+        unknowns[self.p], unknowns[self.q] = (~held for held in self._powers_held)
 
     def measure(
         self, network: Network, islands: Islands, branches: Callable[[], BranchState]

@@ -9,6 +9,7 @@ import tomli_w
 
 from ..errors import InputError, unknown
 from ..network.edits import RowError, checked_change, table_from_rows
+from ..network.insertion import with_places
 from ..network.model import TABLE_TYPES, Network, empty_network, with_cells, with_rows, with_tables
 from ..network.table import Column
 from ..network.validation import ElementError, validate
@@ -39,13 +40,16 @@ def read_own_case(file: TomlFile, extended: Network | None) -> Network:
 def edited(network: Network, file: TomlFile, additions: Mapping[str, Any], place: Place) -> Network:
     """Append the elements found at `place` in the file, then apply its `changes`."""
     before = network
-    for kind, rows in additions.items():
+    # HPFCs come last, as they can go into a branch that the same file adds.
+    for kind, rows in sorted(additions.items(), key=lambda item: item[0] == "hpfc"):
         if kind not in TABLE_TYPES:
             raise file.error((*place, kind), unknown("kind of element", kind, TABLE_TYPES))
         if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
             header = ".".join(map(str, (*place, kind)))
             raise file.error((*place, kind), f"expected a list of tables, as [[{header}]] makes")
         try:
+            if kind == "hpfc":
+                network, rows = with_places(network, rows)
             added = table_from_rows(kind, rows)
         except RowError as error:
             key = (error.key,) if error.key else ()

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from .corridors import has_corridor
 from .elements import (
     ActiveControl,
     ConverterReactiveControl,
@@ -106,6 +107,10 @@ def why_not_followed(network: Network, cell: Cell, holds: Holds) -> str | None:
         return "it has no storage"
     if cell.column == "wind.q_set_mvar" and network.wind_farms.bus[cell.row] == NONE:
         return "it is at a DC bus"
+    if cell.column == "hpfc.share_set_pct" and not has_corridor(network)[cell.row]:
+        return "it has no corridor; name its parallel branches with [[add.corridor]]"
+    if cell.column == "hpfc.bank_step_set" and not network.hpfcs.bank_steps[cell.row]:
+        return "its shunt is continuous"
     return _why_converter_ignores(network, cell) if cell.kind == "converter" else None
 
 
@@ -140,8 +145,12 @@ _SHOWN_BY: dict[str, tuple[str, str | None]] = {
     "converter.shift_set_deg": ("converter.shift_deg", None),
     "converter.b_set_mvar": ("converter.b_mvar", None),
     "hpfc.p_set_mw": ("hpfc.p_mw", None),
-    "hpfc.v1_set_pu": ("bus.vm_pu", "from_bus"),
-    "hpfc.v2_set_pu": ("bus.vm_pu", "to_bus"),
+    "hpfc.share_set_pct": ("hpfc.share_pct", None),
+    "hpfc.v1_set_pu": ("hpfc.v1_pu", None),
+    "hpfc.v2_set_pu": ("hpfc.v2_pu", None),
+    "hpfc.q1_set_mvar": ("hpfc.q1_mvar", None),
+    "hpfc.q2_set_mvar": ("hpfc.q2_mvar", None),
+    "hpfc.bank_step_set": ("hpfc.bank_step", None),
     "tap_changer.vm_set_pu": ("bus.vm_pu", "regulated_bus"),
     "tap_changer.q_set_mvar": ("branch.q_{end}_mvar", "branch"),
     "phase_shifter.p_set_mw": ("branch.p_{end}_mw", "branch"),
@@ -166,7 +175,8 @@ def instead_of_held(network: Network, cell: Cell, held: float, results: Columns)
     elif place:
         row = int(network.table(key.split(".")[0]).rows_of(table[place][row]))
     found = float(results[key][row])
-    return found if abs(found - held) > (1e-2 if key.endswith(("_mw", "_mvar")) else 1e-5) else None
+    tolerance = 1e-2 if key.endswith(("_mw", "_mvar", "_pct")) else 1e-5
+    return found if abs(found - held) > tolerance else None
 
 
 def _is_reference(network: Network, cell: Cell) -> bool:

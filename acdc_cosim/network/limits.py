@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .elements import ActiveControl
+from .elements import ActiveControl, HpfcMode
 from .elements.dc import HOLDING_V_DC
 from .model import Network
-from .state import ConverterLimit, LimitCause, Saturation
+from .state import ConverterLimit, HpfcLimit, LimitCause, Saturation
 from .table import Columns, one_of
 
 # Less than this beyond a limit is what solvers leave, not a violation.
@@ -49,6 +49,15 @@ _STOPPED = {
     Saturation.MAX: "is at its upper limit",
     Saturation.BLOCKED: "cannot act on its set-point",
 }
+_HPFC_CAUSES = {
+    HpfcLimit.SERIES_VOLTAGE: "its set-points need too high a series voltage",
+    HpfcLimit.CURRENT: "its converters cannot carry the current",
+    HpfcLimit.SHUNT: "its set-points need a susceptance that its shunt lacks",
+    HpfcLimit.NETWORK: "the network has no solution with its set-points",
+    HpfcLimit.ONLY_PATH: "it is the only path between its buses, and so cannot set its power",
+    HpfcLimit.DWELL: "it waits for its dwell time to end",
+    HpfcLimit.OUTRANKED: "something else holds the voltage of a terminal",
+}
 
 
 @dataclass(frozen=True)
@@ -72,6 +81,11 @@ def violations(network: Network, results: Columns) -> list[Violation]:
 def saturations(network: Network, results: Columns) -> list[str]:
     """In words: the devices that do not follow their own control, and why."""
     notes = list(_converter_notes(network, results)) if len(network.converters) else []
+    if len(network.hpfcs):
+        modes, limits = results["hpfc.mode"], results["hpfc.limit"]
+        for row in np.flatnonzero(limits):
+            mode = HpfcMode(int(modes[row])).name
+            notes.append(f"hpfc {row + 1} is in mode {mode}: {_HPFC_CAUSES[limits[row]]}")
     for kind in "tap_changer", "phase_shifter", "svc", "statcom":
         limits = results[f"{kind}.limit"]
         notes += [f"{kind} {row + 1} {_STOPPED[limits[row]]}" for row in np.flatnonzero(limits)]

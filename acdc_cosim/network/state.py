@@ -46,9 +46,10 @@ class HpfcLimit(IntEnum):
     SERIES_VOLTAGE = 1
     CURRENT = 2
     SHUNT = 3
-    NETWORK = 4  # which has no solution with the converters active
+    NETWORK = 4  # which has no solution in a better mode
     ONLY_PATH = 5
     DWELL = 6
+    OUTRANKED = 7  # something else holds a terminal at another voltage
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
+from math import isqrt
 
 from .table import NONE, Bools, Floats, Ints, Table, column
 from .topology import DEAD
@@ -25,6 +26,8 @@ class Conditions(Table):
     A terminal can also be a source behind `r_pu` and `x_pu`. With INNER_VOLTAGE, `vm_pu` is that
     source's magnitude. With an `angle_group`, `va_deg` is its angle, in place of `p_mw`; the
     angles of one group move together, so they carry one island's reference to another.
+
+    Terminals that are `sensed` get `Sensitivities` when their device is told to adjust.
     """
 
     kind = "condition"
@@ -41,6 +44,7 @@ class Conditions(Table):
     angle_group: Ints = column(int, NONE)
     r_pu: Floats = column(float, 0.0)
     x_pu: Floats = column(float, 0.0)
+    sensed: Bools = column(bool, False)
 
     @property
     def form(self) -> bytes:
@@ -68,3 +72,22 @@ class Measurements(Table):
     @property
     def live(self) -> Bools:
         return self.island != DEAD
+
+
+@dataclass(frozen=True, eq=False)
+class Sensitivities(Table):
+    """How the sensed terminals' measurements move with the powers they ask for, per MW or Mvar.
+
+    Every other condition stays as it is. Rows go by P and then Q, within that by the terminal that
+    is measured, and within that by the one whose power moves.
+    """
+
+    kind = "sensitivity"
+    vm_pu: Floats = column(float)
+    va_deg: Floats = column(float)
+    own_mw: Floats = column(float)
+    corridor_mw: Floats = column(float)
+
+    def of(self, name: str) -> Floats:
+        count = isqrt(len(self) // 2)
+        return self[name].reshape(2, count, count)

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from math import isfinite
+from math import inf, isfinite
 
 from ..errors import CommandError, Error, InputError, listing, unknown
 from ..formats.scenario import Scenario
@@ -155,6 +155,10 @@ def _range(network: Network, cell: Cell) -> tuple[float, float]:
         return max(low, _SETTINGS[cell.quantity][0]), min(high, _SETTINGS[cell.quantity][1])
     if cell.column == "generator.p_set_mw":
         return min(table["p_min_mw"][row], 0), min(table["p_max_mw"][row], _LARGEST_POWER_MW)
+    if cell.column == "hpfc.share_set_pct":
+        return 0, 100
+    if cell.column == "hpfc.bank_step_set":
+        return 0, table["bank_steps"][row] or inf  # a continuous shunt is refused with its reason
     if cell.column in ("wind.p_set_mw", "wind.available_mw"):
         return 0, table["rating_mw"][row]
     largest = _LARGEST_POWER_MW

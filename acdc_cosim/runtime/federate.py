@@ -15,7 +15,7 @@ from ..network.holds import with_holds
 from ..network.model import TABLE_TYPES, Cell, with_columns
 from ..network.regulated import tap_positions
 from ..network.table import Columns
-from ..network.terminals import Conditions, Measurements
+from ..network.terminals import Conditions, Measurements, Sensitivities
 from .commands import Orders
 from .quantities import QUANTITIES, Role
 
@@ -112,6 +112,7 @@ class Action(StrEnum):
 class Request:
     action: Action
     measured: Measurements | None = None
+    sensitivities: Sensitivities | None = None
 
 
 @dataclass(frozen=True, eq=False)

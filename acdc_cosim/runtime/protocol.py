@@ -18,7 +18,7 @@ from dataclasses import asdict
 from ..errors import NoSolutionError
 from ..formats.scenario import Scenario
 from ..network.table import Columns
-from ..network.terminals import Conditions, Measurements
+from ..network.terminals import Conditions, Measurements, Sensitivities
 from .commands import Orders
 from .federate import Action, Device, Dispatcher, Federate, Grid, Reply, Report, Request
 from .helics_link import TICKS_PER_S, Link
@@ -180,15 +180,16 @@ def _read_report(message: Message) -> Report:
 def _request_message(requests: Mapping[str, Request]) -> Message:
     columns: Columns = {}
     for name, request in requests.items():
-        if request.measured is not None:
-            columns |= _prefixed(name, request.measured.columns())
+        for table in request.measured, request.sensitivities:
+            columns |= {} if table is None else _prefixed(name, table.columns())
     return Message({"actions": {name: each.action for name, each in requests.items()}}, columns)
 
 
 def _read_request(message: Message, name: str) -> Request:
-    columns = _under(name, message.columns)
-    measured = Measurements.from_columns(columns) if columns else None
-    return Request(Action(message.fields["actions"][name]), measured)
+    action, columns = Action(message.fields["actions"][name]), _under(name, message.columns)
+    if action is Action.ADJUST:
+        return Request(action, sensitivities=Sensitivities.from_columns(columns))
+    return Request(action, Measurements.from_columns(columns) if columns else None)
 
 
 def _reply_message(reply: Reply) -> Message:

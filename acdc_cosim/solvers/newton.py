@@ -5,7 +5,7 @@ from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
 from ..errors import NoSolutionError
-from .system import Bools, Floats, Pattern, System
+from .system import Bools, Floats, Ints, Pattern, System
 
 _TOLERANCE = 1e-8
 _MAX_ITERATIONS = 30
@@ -81,6 +81,25 @@ class Newton:
                 step = jacobian.solve(mismatch)
                 x[unknowns] -= step / max(1, (abs(step) / max_step).max())
         raise DivergenceError(self._explain(equations, best_mismatch), best)
+
+    def tangents(self, variables: Ints, equations: Bools, unknowns: Bools) -> Floats:
+        """A row per fixed variable: how `system.x` moves with it while the equations stay solved.
+
+        A variable that is among the unknowns moves nothing.
+        """
+        system, jacobian = self._system, self._jacobian(equations, unknowns)
+        values, (rows, columns) = system.jacobian(system.x), system.jacobian_entries()
+        try:
+            jacobian.factor(values)
+        except RuntimeError:
+            raise NoSolutionError("the solution is a singular point") from None
+        tangents = np.zeros((len(variables), len(system.x)))
+        for tangent, variable in zip(tangents, variables, strict=True):
+            if not unknowns[variable]:
+                own = columns == variable
+                push = np.bincount(rows[own], values[own], len(equations))[equations]
+                tangent[unknowns], tangent[variable] = -jacobian.solve(push.astype(float)), 1
+        return tangents
 
     def _jacobian(self, equations: Bools, unknowns: Bools) -> _Jacobian:
         key = self._system.revision, equations.tobytes(), unknowns.tobytes()

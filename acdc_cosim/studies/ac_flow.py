@@ -18,13 +18,14 @@ from ..network.groups import among, components, first_in_group
 from ..network.model import Network
 from ..network.state import ac_losses_mw, columns_of
 from ..network.table import Bools, Columns, Floats, Ints
-from ..network.terminals import Conditions, Measurements, Reactive
+from ..network.terminals import Conditions, Measurements, Reactive, Sensitivities
 from ..network.topology import ac_components, find_islands
 from ..solvers.newton import DivergenceError, Newton
 from ..solvers.system import System
 
 _MAX_LIMIT_ROUNDS = 100
 _NEARBY_PU = 1e-3
+_NUDGE_PU = 1e-5
 # A solution with a voltage below this may be on the lower half of the nose curve.
 _SUSPECT_PU = 0.8
 
@@ -44,6 +45,7 @@ class AcFlow:
         self._wind = WindFarms(self.system, network, "bus", p=grid.p_balance, q=grid.q_balance)
         self.terminals = Terminals(grid, buses, series)
         self._newton = Newton(self.system)
+        self._own_rows, self._own_variables = len(self.system.row_lower), len(self.system.x)
         self._last_islands = np.zeros(0, int)
         self._powers_at_restart = np.zeros(2 * len(buses))
 
@@ -74,8 +76,30 @@ class AcFlow:
             self._control.close()
             self._solve_with_regulators()
             if not (self._limits and (self._regulation.adjust() or self._control.adjust())):
-                return self.terminals.measure(self._network, self._islands, self._branches.state)
+                return self._measure()
         raise NoSolutionError("generators or regulators keep moving onto and off their limits")
+
+    def sensitivities(self, sensed: Ints) -> Sensitivities:
+        """At the last solution, of the AC network alone, whatever else it was solved with."""
+        if not len(sensed):
+            return Sensitivities.build(0)
+        system, terminals, names = self.system, self.terminals, Sensitivities.schema()
+        equations, unknowns = system.row_lower == system.row_upper, ~system.fixed
+        equations[self._own_rows :] = unknowns[self._own_variables :] = False
+        terminals.as_held(equations, unknowns)
+        powers = np.concatenate([terminals.p[sensed], terminals.q[sensed]])
+        solution, nudged = system.x.copy(), []
+        for tangent in [*self._newton.tangents(powers, equations, unknowns), 0]:
+            system.x[:] = solution + _NUDGE_PU * tangent
+            measured = self._measure()
+            nudged.append([measured[name][sensed] for name in names])
+        slopes = (np.array(nudged[:-1]) - nudged[-1]) / (_NUDGE_PU * self._network.base_mva)
+        by_name = slopes.reshape(2, len(sensed), len(names), -1).transpose(2, 0, 3, 1)
+        columns = {name: values.ravel() for name, values in zip(names, by_name, strict=True)}
+        return Sensitivities.build(2 * len(sensed) ** 2, **columns)
+
+    def _measure(self) -> Measurements:
+        return self.terminals.measure(self._network, self._islands, self._branches.state)
 
     def tables(self) -> dict[str, Any]:
         return {

@@ -1,9 +1,12 @@
 """AC/DC power flow as one Newton system."""
 
+import numpy as np
+
 from ..devices.converter import Converters
 from ..devices.converter_control import ConverterControl
 from ..devices.dc_grid import DcGrid
 from ..devices.hpfc.control import HpfcControl
+from ..devices.hpfc.dwell import Past
 from ..devices.terminal import TerminalControl, terminal_layout
 from ..errors import NoSolutionError
 from ..network.edits import variant
@@ -16,7 +19,7 @@ from .ac_flow import AcFlow
 from .dc_flow import dc_results
 from .whole_state import whole_state
 
-_MAX_MODE_CHANGES = 100
+_MAX_MODE_CHANGES = 200
 
 
 class PowerFlow:
@@ -49,34 +52,43 @@ class WholeFlow:
             network, *terminal_layout(network), limits=limits, shared_slack=shared_slack
         )
         terminals, count = self.ac.terminals, len(network.converters)
-        self._of_converters, self._of_hpfcs = slice(count), slice(count, None)
+        self._of_converters = slice(0, count)
         self._dc = DcGrid(self.ac.system, network)
         converters = Converters(self._dc, network, *terminals.of_converters(network))
         self._converters = ConverterControl(converters, limits=limits)
         self._hpfcs = HpfcControl(limits=limits)
-        self._controls: list[TerminalControl] = [self._converters, self._hpfcs]
+        self._controls: dict[TerminalControl, slice] = {
+            self._converters: self._of_converters,
+            self._hpfcs: slice(count, None),
+        }
 
-    def solve(self, network: Network) -> None:
+    def solve(self, network: Network, past: Past | None = None) -> None:
         self._network = network
         self.ac.begin(network)
-        for control in self._controls:
-            control.begin(network)
+        self._converters.begin(network)
+        self._hpfcs.begin(network, past)
         for _ in range(_MAX_MODE_CHANGES):
             try:
-                measured = self._solve_in_present_modes()
+                if self._solve_and_adjust():
+                    return
             except NoSolutionError:
                 easier = next((c for c in self._controls if c.can_fall_back), None)
                 if easier is None:
                     raise
                 easier.fall_back()
-                continue
-            self._converters.observe(measured.take(self._of_converters))
-            self._hpfcs.observe(measured.take(self._of_hpfcs))
-            unsettled = next((c for c in self._controls if c.unsettled), None)
-            if unsettled is None:
-                return
-            unsettled.adjust()
         raise NoSolutionError("converters keep moving onto and off their limits")
+
+    def _solve_and_adjust(self) -> bool:
+        """Says whether every device is content with the solution."""
+        measured = self._solve_in_present_modes()
+        for control, rows in self._controls.items():
+            control.observe(measured.take(rows))
+        for control, rows in self._controls.items():
+            if control.unsettled:
+                sensed = rows.start + np.flatnonzero(control.conditions().sensed)
+                control.adjust(self.ac.sensitivities(sensed))
+                return False
+        return True
 
     def _solve_in_present_modes(self) -> Measurements:
         # Blocking a converter can de-energise an island, and that another converter.

@@ -56,12 +56,10 @@ class Ports:
 
     def __init__(self, measured: Measurements, base_mva: float) -> None:
         self.measured, self.live = measured, measured.live[::2] & measured.live[1::2]
-        v = measured.vm_pu * np.exp(1j * np.radians(measured.va_deg))
+        v = (measured.vm_pu * np.exp(1j * np.radians(measured.va_deg))).astype(complex)
         power = (measured.p_mw + 1j * measured.q_mvar) / base_mva
         into_bus = (power / np.where(measured.live, v, 1)).conj()
-        self.v1: Complexes = v[::2]
-        self.v2: Complexes = v[1::2]
-        self.i_s, self.i_r = -into_bus[::2], into_bus[1::2]
+        self.v1, self.v2, self.i_s, self.i_r = v[::2], v[1::2], -into_bus[::2], into_bus[1::2]
 
 
 def hpfc_state(

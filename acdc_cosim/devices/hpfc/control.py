@@ -1,105 +1,223 @@
-"""How an HPFC closes a power flow: PVV while its converters can, then bypassed in V, then Z.
+"""How HPFCs close a power flow: PVV while the converters can, then PQQ, then bypassed in V and Z.
 
-Modes only go down that list within one solve, so the search always ends. Each solve starts at the
-top again, which is how a device recovers.
+Within one solve a device goes down that list, but for one return from PQQ, so the search ends. Each
+solve starts at the top again, which is how a device recovers. docs/models.md has the rules.
 """
+
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
+from ...network.corridors import can_share
 from ...network.elements import HpfcMode
-from ...network.model import Network
-from ...network.state import HpfcState
-from ...network.table import Floats, Ints
-from ...network.terminals import Conditions, Measurements, Reactive
+from ...network.model import Network, with_columns
+from ...network.state import HpfcLimit, HpfcState
+from ...network.table import NONE, Bools
+from ...network.terminals import Conditions, Measurements, Sensitivities
+from ...network.topology import only_paths
 from .circuit import Ports, hpfc_state
-from .shunt import best_continuous, shunt_voltage
+from .device import TOLERANCE_PU, Device, Stage
+from .dwell import Past
+from .steering import Steering
 
-_TOLERANCE = 1e-6
+# Beyond this many changes in one solve, a device that has not come to rest is bypassed.
+_MAX_ROUNDS = 60
 
 
 class HpfcControl:
     def __init__(self, *, limits: bool) -> None:
-        self._limits = limits
+        self._limits, self._topology = limits, b""
 
-    def begin(self, network: Network) -> None:
-        table, buses = network.hpfcs, network.buses
-        self._network, self._table = network, table
-        self._bus = _interleaved(table.from_bus, table.to_bus)
-        self._connected = buses.in_service[buses.rows_of(self._bus)].reshape(-1, 2).all(axis=1)
-        self._enter(np.where(self._connected, table.first_mode, HpfcMode.OFF), table.b_max_mvar)
+    def begin(self, network: Network, past: Past | None = None) -> None:
+        table, buses, count = network.hpfcs, network.buses, len(network.hpfcs)
+        self._network, self._rounds = network, 0
+        self._past = past or Past(
+            np.zeros(count, int), np.full(count, np.nan), np.zeros(count, bool)
+        )
+        ends = np.column_stack([table.from_bus, table.to_bus])
+        self._bus = ends.ravel()
+        self._connected = np.logical_and(*buses.in_service[buses.rows_of(ends)].T)
+        only_path, sharing = self._only_paths(), can_share(network)
+        self._devices = [self._started(row, only_path[row], sharing[row]) for row in range(count)]
+        self._steer_anew()
+
+    def _only_paths(self) -> Bools:
+        network = self._network
+        parts = network.hpfcs.first_mode, network.branches.in_service, network.buses.in_service
+        if (topology := b"".join(part.tobytes() for part in parts)) != self._topology:
+            self._topology = topology
+            self._only_path = only_paths(network) if len(network.hpfcs) else np.zeros(0, bool)
+        return self._only_path
+
+    def _started(self, row: int, only_path: bool, sharing: bool) -> Device:
+        last_b = self._past.b_mvar[row] / self._network.base_mva
+        device = Device(self._network, row, can_share=sharing, last_b=last_b)
+        first = self._network.hpfcs.first_mode[row] if self._connected[row] else HpfcMode.OFF
+        if first == HpfcMode.OFF:
+            return device
+        mode = max(first, self._past.best_mode[row], HpfcMode.V if only_path else first)
+        if mode < HpfcMode.V:
+            # The flow through the bypass tells what a share comes to.
+            device.follow() if device.share is None else device.probe()
+            return device
+        waiting = HpfcLimit.DWELL if mode > first else HpfcLimit.NONE
+        device.bypass(HpfcLimit.ONLY_PATH if only_path else waiting)
+        if mode == HpfcMode.Z:
+            device.stop_regulating(last_b if mode > first else np.inf)
+        return device
 
     def conditions(self) -> Conditions:
         return self._conditions
 
-    def _enter(self, mode: Ints, b_mvar: Floats) -> None:
-        """`b_mvar` is what mode Z holds."""
-        table = self._table
-        self._mode = self._next_mode = mode
-        self._b_mvar = self._next_b_mvar = b_mvar
-        active, in_v = mode == HpfcMode.PVV, mode == HpfcMode.V
-        first = np.where(active | in_v, Reactive.VOLTAGE, Reactive.SUSCEPTANCE)
-        v1_pu = np.where(in_v, (table.v1_set_pu + table.v2_set_pu) / 2, table.v1_set_pu)
-        shunt_mvar = (table.q2_set_mvar - table.q1_set_mvar) * in_v
-        self.can_fall_back = self._limits and bool((active | in_v).any())
-        self._conditions = Conditions.build(
-            len(self._bus),
-            bus=self._bus,
-            p_mw=_interleaved(-table.p_set_mw * active, table.p_set_mw * active),
-            reactive=_interleaved(first, np.where(active, Reactive.VOLTAGE, Reactive.Q)),
-            q_mvar=_interleaved(
-                shunt_mvar - table.q1_set_mvar * active, table.q2_set_mvar * active
-            ),
-            vm_pu=_interleaved(v1_pu, table.v2_set_pu),
-            b_mvar=_interleaved(b_mvar * (mode == HpfcMode.Z), 0),
-            series=_interleaved(np.ones_like(active), False),
-            bypassed=_interleaved(self._connected & ~active, False),
-        )
-
     def observe(self, measured: Measurements) -> None:
-        table, mode = self._table, self._mode
-        live = measured.live.reshape(-1, 2).all(axis=1)
-        self._state = state = inner_state(self._network, mode * live, measured)
-        only_path = measured.island[::2] != measured.island[1::2]
-        overloaded = (np.maximum(state.vx_pu, state.vy_pu) > table.v_series_max_pu + _TOLERANCE) | (
-            state.loading_pct > 100 * (1 + _TOLERANCE)
-        )
-        allowed_mvar = state.b_mvar.clip(table.b_min_mvar, table.b_max_mvar)
-        out_of_range = abs(state.b_mvar - allowed_mvar) > _TOLERANCE * self._network.base_mva
-        to_v = (mode == HpfcMode.PVV) & (only_path | overloaded & self._limits)
-        to_z = (mode == HpfcMode.V) & live & out_of_range & self._limits
-        self._next_mode = np.where(to_v, HpfcMode.V, np.where(to_z, HpfcMode.Z, mode))
-        self._next_b_mvar = np.where(to_z, allowed_mvar, self._b_mvar)
+        self._ports = Ports(measured, self._network.base_mva)
+        for device in self._devices:
+            device.observe(self._ports)
+        self._steering_on = self._rounds < _MAX_ROUNDS and self._steering.unfinished
+        self._change = None if self._steering_on else self._next_change()
 
     @property
     def unsettled(self) -> bool:
-        return bool((self._next_mode != self._mode).any())
+        return self._steering_on or self._change is not None
 
-    def adjust(self) -> None:
-        self._enter(self._next_mode, self._next_b_mvar)
+    def adjust(self, sensitivities: Sensitivities) -> None:
+        self._rounds += 1
+        if self._change:
+            self._change()
+            self._steer_anew()
+        else:
+            self._steering.move(sensitivities)
+            self._ask()
+
+    def _next_change(self) -> Callable[[], None] | None:
+        """The gravest trouble comes first, as mending it may end the others."""
+        if probing := self._at(Stage.PROBING):
+            return partial(self._resume, probing)
+        if self._limits and (change := self._against_limits()):
+            return change
+        if shunts := [each for each in self._at(Stage.BYPASSED) if self._must_fix_shunt(each)]:
+            return partial(_each, Device.fix_shunt, shunts)
+        free = [each for each in self._at(Stage.YIELDING) if each.unhindered]
+        if free := [each for each in free if not each.has_returned]:
+            return partial(_each, _return, free)
+        return None
+
+    def _against_limits(self) -> Callable[[], None] | None:
+        stuck = [each for each in self._at(Stage.YIELDING) if each.excess > 0]
+        failing = [
+            each
+            for each in self._at(Stage.FOLLOWING)
+            if each.excess > 0 or abs(each.share_error) > TOLERANCE_PU
+        ]
+        if self._rounds >= _MAX_ROUNDS and (stuck or failing):
+            return partial(_each, _give_up, stuck + failing)
+        if stuck:
+            return partial(_each, _give_up, _worse_half(stuck))
+        return partial(_each, Device.give_way, _worse_half(failing)) if failing else None
+
+    def _must_fix_shunt(self, device: Device) -> bool:
+        stepped = device.steps is not None
+        return device.regulating and (self._limits if device.beyond_shunt else stepped)
+
+    def _resume(self, probing: Sequence[Device]) -> None:
+        """Of those whose set-points left the network no solution, the boldest gives way."""
+        suspects = [each for each in probing if each.has_failed and each.target is None]
+        boldest = max(suspects, key=lambda each: each.strain, default=None)
+        for each in probing:
+            each.give_way() if each is boldest or each.target is not None else each.follow()
+
+    @property
+    def can_fall_back(self) -> bool:
+        return self._next_fall_back() is not None
 
     def fall_back(self) -> None:
-        active = self._mode == HpfcMode.PVV
-        if active.any():
-            self._enter(np.where(active, HpfcMode.V, self._mode), self._b_mvar)
+        fall_back = self._next_fall_back()
+        assert fall_back
+        self._rounds += 1
+        fall_back()
+        self._ask() if fall_back == self._steering.retreat else self._steer_anew()
+
+    def _next_fall_back(self) -> Callable[[], None] | None:
+        if self._steering.can_retreat:
+            return self._steering.retreat
+        stages = Stage.FOLLOWING, Stage.YIELDING
+        for stage in stages[::-1] if self._steering.has_moved else stages:
+            if self._limits and (blamed := [d for d in self._devices if d.stage is stage]):
+                return partial(_each, self._recover, blamed)
+        regulating = [each for each in self._devices if each.regulating]
+        if regulating := [d for d in regulating if self._limits or d.stage is Stage.PROBING]:
+            return partial(_each, _to_full_shunt, regulating)
+        if self._past.locked.any() or (self._past.best_mode > HpfcMode.PQQ).any():
+            return self._end_waiting
+        return None
+
+    def _recover(self, device: Device) -> None:
+        """Start again from the bypass, unless the way from there has failed already."""
+        if (device.has_failed and device.stage is Stage.YIELDING) or self._rounds > _MAX_ROUNDS:
+            device.bypass(HpfcLimit.NETWORK)
         else:
-            self._enter(np.where(self._mode == HpfcMode.V, HpfcMode.Z, self._mode), self._b_mvar)
+            device.has_failed = True
+            device.probe()
+
+    def _end_waiting(self) -> None:
+        """A dwell time is no reason for a step to fail."""
+        steps = np.where(self._past.locked, NONE, self._network.hpfcs.bank_step_locked)
+        self.begin(with_columns(self._network, {"hpfc.bank_step_locked": steps}))
 
     def state(self) -> HpfcState:
-        return self._state
+        devices, network = self._devices, self._network
+        mode = np.array([each.mode * each.live for each in devices], int)
+        limit = np.array([each.limit * each.live for each in devices], int)
+        # PQQ at the powers of PVV is the same point, so only the name has to wait.
+        waiting = (mode == HpfcMode.PVV) & (self._past.best_mode == HpfcMode.PQQ)
+        mode[waiting], limit[waiting] = HpfcMode.PQQ, HpfcLimit.DWELL
+        b_mvar = np.array([each.b for each in devices]) * network.base_mva
+        v_shunt = np.array([each.v_shunt for each in devices], complex)
+        return hpfc_state(network, mode, self._ports, b_mvar, v_shunt).changed(limit=limit)
+
+    def _at(self, stage: Stage) -> list[Device]:
+        return [each for each in self._devices if each.stage is stage and each.live]
+
+    def _steer_anew(self) -> None:
+        self._steering = Steering(self._devices, self._network.base_mva)
+        self._steering_on, self._change = False, None
+        self._ask()
+
+    def _ask(self) -> None:
+        devices, first = self._devices, np.arange(len(self._bus)) % 2 == 0
+        asked = [each.conditions() for each in devices]
+        bypassed = self._connected & np.array([not each.converting for each in devices], bool)
+        self._conditions = Conditions.build(
+            len(self._bus),
+            bus=self._bus,
+            series=first,
+            bypassed=bypassed.repeat(2) & first,
+            sensed=np.repeat([each.steered for each in devices], 2),
+            **{name: np.ravel([each[name] for each in asked]) for name in (asked or [{}])[0]},
+        )
 
 
-def _interleaved(first: np.ndarray, second: np.ndarray | int) -> np.ndarray:
-    both = first.repeat(2)
-    both[1::2] = second
-    return both
+def _each(change: Callable[[Device], None], devices: Sequence[Device]) -> None:
+    for device in devices:
+        change(device)
 
 
-def inner_state(network: Network, mode: Ints, measured: Measurements) -> HpfcState:
-    ports, base = Ports(measured, network.base_mva), network.base_mva
-    b_pu = (measured.q_mvar[::2] + measured.q_mvar[1::2]) / base / abs(ports.v1).clip(1e-9) ** 2
-    v_shunt, (low, high) = ports.v1.copy(), network.hpfcs.b_range_mvar
-    for row in np.flatnonzero(mode == HpfcMode.PVV):
-        given = ports.v1[row], ports.v2[row], ports.i_s[row] - ports.i_r[row]
-        b_pu[row] = best_continuous(*given, low[row] / base, high[row] / base)
-        v_shunt[row] = shunt_voltage(*given, b_pu[row])
-    return hpfc_state(network, mode, ports, b_pu * base, v_shunt)
+def _worse_half(devices: Sequence[Device]) -> list[Device]:
+    """Not all at once, as one device's excess can be the only cause of another's."""
+    return sorted(devices, key=lambda each: -round(each.excess, 4))[: max(len(devices) // 2, 1)]
+
+
+def _give_up(device: Device) -> None:
+    device.bypass(device.limit or HpfcLimit.NETWORK)
+
+
+def _return(device: Device) -> None:
+    device.has_returned = True
+    device.follow()
+
+
+def _to_full_shunt(device: Device) -> None:
+    if device.stage is Stage.BYPASSED:
+        device.bypass(HpfcLimit.NETWORK)
+    device.stop_regulating()

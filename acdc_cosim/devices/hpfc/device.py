@@ -1,0 +1,209 @@
+"""One HPFC during one solve: what it asks of the network, and how it stands against its limits."""
+
+from enum import Enum, auto
+from math import inf, isnan
+
+import numpy as np
+
+from ...network.elements import HpfcActiveControl, HpfcMode
+from ...network.model import Network
+from ...network.state import HpfcLimit
+from ...network.table import NONE, Floats
+from ...network.terminals import Reactive
+from .circuit import Ports
+from .shunt import best_continuous, best_step, shunt_voltage
+
+# How far a limit may be passed, and a share be missed.
+TOLERANCE_PU = 1e-6
+_TOUCHING_PU = 1e-5
+
+
+class Stage(Enum):
+    FOLLOWING = auto()  # holds its set-points: PVV, or PQQ if it is set to that
+    YIELDING = auto()  # PQQ, at the point within its limits that is nearest to its target
+    PROBING = auto()  # bypassed for now, to find a solution to go on from
+    BYPASSED = auto()  # V, Z or off, until the next solve
+
+
+class Device:
+    """All in p.u. `asked`, `found` and `target` are each P, Q1 and Q2."""
+
+    def __init__(self, network: Network, row: int, *, can_share: bool, last_b: float) -> None:
+        """It starts switched off. `last_b` is NaN unless it has a step before this one."""
+        table, self._base = network.hpfcs, network.base_mva
+        self.row, self._table = row, table
+        self.i_max, self.v_max = float(table.i_max_pu[row]), float(table.v_series_max_pu[row])
+        self.b_range = tuple(float(end[row]) / self._base for end in table.b_range_mvar)
+        self._b_ends = table.b_min_mvar[row] / self._base, table.b_max_mvar[row] / self._base
+        self.steps, self._preferred = self._bank(last_b)
+        sharing = can_share and table.active_control[row] == HpfcActiveControl.SHARE
+        self.share = table.share_set_pct[row] / 100 if sharing else None
+        names = "p_set_mw", "q1_set_mvar", "q2_set_mvar"
+        self._set_points = np.array([table[name][row] for name in names]) / self._base
+        self.asked = self._set_points
+        self.target: Floats | None = None
+        self.stage, self.mode, self._cause = Stage.BYPASSED, HpfcMode.OFF, HpfcLimit.NONE
+        self._held_b: float | None = 0.0
+        self.live = self.has_failed = self.has_returned = False
+
+    def _bank(self, last_b: float) -> tuple[Floats | None, list[float]]:
+        """The steps that are open to it, and those that it would rather take."""
+        table, (low, high) = self._table, self.b_range
+        if not (count := table.bank_steps[self.row]):
+            return None, []
+        if low == high:
+            return np.array([low]), []
+        steps, wish = np.linspace(low, high, count + 1), table.bank_step_set[self.row]
+        preferred = [] if wish == NONE else [steps[wish]]
+        return steps, preferred if isnan(last_b) else [*preferred, _nearest(steps, last_b)]
+
+    def follow(self) -> None:
+        self.stage, self.mode = Stage.FOLLOWING, HpfcMode(self._table.mode_set[self.row])
+        self.target, self._cause = None, HpfcLimit.NONE
+        self.asked = np.array([self._wanted_p(), *self._set_points[1:]])
+
+    def give_way(self) -> None:
+        """Stay where the network is, and from there aim at what the set-points lead to."""
+        if self.target is None:
+            by_q = self._table.mode_set[self.row] == HpfcMode.PQQ
+            reactive = (self._set_points if by_q else self.found)[1:]
+            self.target = np.array([self._wanted_p(), *reactive])
+        self._cause = self.limit if self.stage is Stage.FOLLOWING else HpfcLimit.NETWORK
+        self.stage, self.mode, self.asked = Stage.YIELDING, HpfcMode.PQQ, self.found
+
+    def probe(self) -> None:
+        self.stage, self.mode, self._held_b = Stage.PROBING, HpfcMode.V, None
+
+    def bypass(self, cause: HpfcLimit) -> None:
+        self.stage, self.mode, self._held_b, self._cause = Stage.BYPASSED, HpfcMode.V, None, cause
+
+    def stop_regulating(self, b: float = inf) -> None:
+        """Mode Z, as near to this susceptance as the shunt can be."""
+        self.mode, self._held_b = HpfcMode.Z, min(max(b, self.b_range[0]), self.b_range[1])
+
+    def fix_shunt(self) -> None:
+        """Take the step, or the end of the range, that is nearest to what the voltage needs."""
+        wanted = self.b
+        self._held_b = min(max(wanted, self.b_range[0]), self.b_range[1])
+        if self.steps is not None:
+            self._held_b = _nearest(self.steps, wanted)
+        # A bank that is locked elsewhere has not run out of steps.
+        if self.beyond_shunt and self._held_b == np.clip(wanted, *self._b_ends):
+            self.mode = HpfcMode.Z
+            if self._cause is not HpfcLimit.ONLY_PATH:
+                self._cause = HpfcLimit.SHUNT
+
+    def prefer(self, b: float) -> None:
+        self._preferred = [b]
+
+    @property
+    def converting(self) -> bool:
+        return self.stage in (Stage.FOLLOWING, Stage.YIELDING)
+
+    @property
+    def regulating(self) -> bool:
+        """Whether it is bypassed, and leaves its susceptance to the network's solution."""
+        return not self.converting and self._held_b is None
+
+    @property
+    def steered(self) -> bool:
+        """Whether its powers are found by iteration."""
+        return self.stage is Stage.YIELDING or (self.converting and self.share is not None)
+
+    def conditions(self) -> dict[str, tuple[float, float]]:
+        """The values at its two terminals."""
+        p_mw, q1_mvar, q2_mvar = self.asked * self._base
+        v1_pu, v2_pu = self._table.v1_set_pu[self.row], self._table.v2_set_pu[self.row]
+        if self.converting:
+            reactive = Reactive.VOLTAGE if self.mode is HpfcMode.PVV else Reactive.Q
+            return {
+                "p_mw": (-p_mw, p_mw),
+                "reactive": (reactive, reactive),
+                "q_mvar": (-q1_mvar, q2_mvar),
+                "vm_pu": (v1_pu, v2_pu),
+                "b_mvar": (0, 0),
+            }
+        shunt_mvar = (self._set_points[2] - self._set_points[1]) * self._base
+        return {
+            "p_mw": (0, 0),
+            "reactive": (Reactive.VOLTAGE if self.regulating else Reactive.SUSCEPTANCE, Reactive.Q),
+            "q_mvar": (shunt_mvar * self.regulating, 0),
+            "vm_pu": ((v1_pu + v2_pu) / 2, v2_pu),
+            "b_mvar": ((self._held_b or 0) * self._base, 0),
+        }
+
+    def observe(self, ports: Ports) -> None:
+        """Work out the inner state, with the shunt where it spares the converters most."""
+        row, measured = self.row, ports.measured
+        self.live, one, two = bool(ports.live[row]), 2 * row, 2 * row + 1
+        self.v1, self.v2 = v1, v2 = complex(ports.v1[row]), complex(ports.v2[row])
+        powers = measured.p_mw[two], -measured.q_mvar[one], measured.q_mvar[two]
+        self.found = np.array(powers) / self._base
+        own, total = measured.own_mw[one] / self._base, measured.corridor_mw[one] / self._base
+        self.share_error = 0.0 if self.share is None else own - self.share * total
+        self._current = max(abs(ports.i_s[row]), abs(ports.i_r[row]))
+        self.b, self.v_shunt, self._series = 0.0, v1, 0.0
+        if self.live and self.converting:
+            given = v1, v2, complex(ports.i_s[row] - ports.i_r[row])
+            if self.steps is None:
+                self.b = best_continuous(*given, *self.b_range)
+            else:
+                self.b = best_step(*given, self.steps, self._preferred, self.v_max + TOLERANCE_PU)
+            self.v_shunt = shunt_voltage(*given, self.b)
+            self._series = max(abs(v1 - self.v_shunt), abs(v2 - self.v_shunt))
+        elif self.live:
+            needed = (self.found[2] - self.found[1]) / abs(v1) ** 2
+            self.b = needed if self._held_b is None else self._held_b
+
+    @property
+    def excess(self) -> float:
+        """By what share of a converter's limit it is overloaded; negative within them."""
+        series, current = self._series - TOLERANCE_PU, self._current - TOLERANCE_PU
+        return max(series / self.v_max, current / self.i_max) - 1
+
+    @property
+    def beyond_shunt(self) -> bool:
+        return not self._b_ends[0] - TOLERANCE_PU <= self.b <= self._b_ends[1] + TOLERANCE_PU
+
+    @property
+    def strain(self) -> float:
+        """How far the power that it wants is from the one that flows, against its rating."""
+        return abs(self._wanted_p() - self.found[0]) / self.i_max
+
+    @property
+    def limit(self) -> HpfcLimit:
+        """A converter's limit that it has reached, or else why it left its first mode."""
+        if self.converting and (self.stage is Stage.YIELDING or self.excess > 0):
+            if self._current > self.i_max - _TOUCHING_PU:
+                return HpfcLimit.CURRENT
+            if self._series > self.v_max - _TOUCHING_PU:
+                return HpfcLimit.SERIES_VOLTAGE
+            if self.b == 0 and not self.unhindered:
+                return HpfcLimit.SHUNT
+        if self._cause is HpfcLimit.NONE and self._outranked:
+            return HpfcLimit.OUTRANKED
+        return self._cause
+
+    @property
+    def unhindered(self) -> bool:
+        """Whether it has reached its target with room to spare."""
+        at_target = self.target is not None and abs(self.found - self.target).max() < _TOUCHING_PU
+        room = min(self.v_max - self._series, self.i_max - self._current)
+        return at_target and room > _TOUCHING_PU
+
+    @property
+    def _outranked(self) -> bool:
+        asked = self.conditions()
+        return any(
+            reactive == Reactive.VOLTAGE and abs(abs(v) - vm_pu) > _TOUCHING_PU
+            for reactive, vm_pu, v in zip(
+                asked["reactive"], asked["vm_pu"], (self.v1, self.v2), strict=True
+            )
+        )
+
+    def _wanted_p(self) -> float:
+        return self._set_points[0] if self.share is None else self.found[0] - self.share_error
+
+
+def _nearest(steps: Floats, b: float) -> float:
+    return float(steps[abs(steps - b).argmin()])
