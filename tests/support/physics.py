@@ -39,8 +39,38 @@ def assert_balanced(network, results):
             assert abs(into_to.imag - results["branch.q_to_mvar"][row]) < TOLERANCE_MW
             add([branch["from_bus"], branch["to_bus"]], [-into_from, -into_to])
     assert abs(surplus).max() < TOLERANCE_MW
+    if len(hpfcs):
+        _assert_hpfcs_balanced(network, results, v)
     if len(network.dc_buses):
         _assert_dc_balanced(network, results, v)
+
+
+def _assert_hpfcs_balanced(network, results, v):
+    """Both loops, the shunt's current, and the DC link, which has no store to make up a gap."""
+    table, base = network.hpfcs, network.base_mva
+    own = {key[5:]: values for key, values in results.items() if key.startswith("hpfc.")}
+    v1, v2 = (v[network.buses.rows_of(table[end])] for end in ("from_bus", "to_bus"))
+    vx, vy, v_shunt = (
+        own[f"{name}_pu"] * np.exp(1j * np.radians(own[f"{name}_deg"]))
+        for name in ("vx", "vy", "v_shunt")
+    )
+    live = (v1 != 0) & (v2 != 0)
+    i_s, i_r = (
+        np.conj((own["p_mw"] + 1j * own[name]) / base / np.where(live, at, np.inf))
+        for name, at in (("q1_mvar", v1), ("q2_mvar", v2))
+    )
+    gaps = {
+        "loop 1": v1 - v_shunt - vx,
+        "loop 2": v2 - v_shunt - vy,
+        "shunt": i_s - i_r - 1j * own["b_mvar"] / base * v_shunt,
+        "converter 1": (vx * i_s.conj()).real - own["p_link_mw"] / base,
+        "converter 2": (vy * i_r.conj()).real - own["p_link_mw"] / base,
+        "currents": np.hypot(abs(i_s) - own["is_pu"], abs(i_r) - own["ir_pu"]),
+    }
+    # Without limits, an open shunt can be asked for a current that no voltage drives through it.
+    possible = live & (own["v_shunt_pu"] < 100)
+    for name, gap in gaps.items():
+        assert abs(gap[possible]).max(initial=0) < 2e-6, name
 
 
 def _assert_dc_balanced(network, results, v):

@@ -17,7 +17,7 @@ from ...network.table import NONE, Bools
 from ...network.terminals import Conditions, Measurements, Sensitivities
 from ...network.topology import only_paths
 from .circuit import Ports, hpfc_state
-from .device import TOLERANCE_PU, Device, Stage
+from .device import Device, Stage
 from .dwell import Past
 from .steering import Steering
 
@@ -105,16 +105,15 @@ class HpfcControl:
 
     def _against_limits(self) -> Callable[[], None] | None:
         stuck = [each for each in self._at(Stage.YIELDING) if each.excess > 0]
-        failing = [
-            each
-            for each in self._at(Stage.FOLLOWING)
-            if each.excess > 0 or abs(each.share_error) > TOLERANCE_PU
-        ]
-        if self._rounds >= _MAX_ROUNDS and (stuck or failing):
-            return partial(_each, _give_up, stuck + failing)
+        missing = [each for each in self._at(Stage.FOLLOWING) if each.misses_share]
+        overloaded = [each for each in self._at(Stage.FOLLOWING) if each.excess > 0]
+        if self._rounds >= _MAX_ROUNDS and (restless := [*stuck, *missing, *overloaded]):
+            return partial(_each, _give_up, restless)
+        if missing:
+            return partial(_each, Device.give_way, missing)
         if stuck:
             return partial(_each, _give_up, _worse_half(stuck))
-        return partial(_each, Device.give_way, _worse_half(failing)) if failing else None
+        return partial(_each, Device.give_way, _worse_half(overloaded)) if overloaded else None
 
     def _must_fix_shunt(self, device: Device) -> bool:
         stepped = device.steps is not None
@@ -145,9 +144,9 @@ class HpfcControl:
         for stage in stages[::-1] if self._steering.has_moved else stages:
             if self._limits and (blamed := [d for d in self._devices if d.stage is stage]):
                 return partial(_each, self._recover, blamed)
-        regulating = [each for each in self._devices if each.regulating]
-        if regulating := [d for d in regulating if self._limits or d.stage is Stage.PROBING]:
-            return partial(_each, _to_full_shunt, regulating)
+        bypassed = [each for each in self._devices if each.has_shunt_left]
+        if bypassed := [d for d in bypassed if self._limits or d.stage is Stage.PROBING]:
+            return partial(_each, _to_full_shunt, bypassed)
         if self._past.locked.any() or (self._past.best_mode > HpfcMode.PQQ).any():
             return self._end_waiting
         return None

@@ -68,7 +68,8 @@ class Device:
             by_q = self._table.mode_set[self.row] == HpfcMode.PQQ
             reactive = (self._set_points if by_q else self.found)[1:]
             self.target = np.array([self._wanted_p(), *reactive])
-        self._cause = self.limit if self.stage is Stage.FOLLOWING else HpfcLimit.NETWORK
+        overloaded = self.converting and self.excess > 0
+        self._cause = self.limit if overloaded else HpfcLimit.NETWORK
         self.stage, self.mode, self.asked = Stage.YIELDING, HpfcMode.PQQ, self.found
 
     def probe(self) -> None:
@@ -104,6 +105,12 @@ class Device:
     def regulating(self) -> bool:
         """Whether it is bypassed, and leaves its susceptance to the network's solution."""
         return not self.converting and self._held_b is None
+
+    @property
+    def has_shunt_left(self) -> bool:
+        """Whether it is bypassed, and not yet at the most that its shunt can give."""
+        bypassed = self.mode in (HpfcMode.V, HpfcMode.Z)
+        return bypassed and self._held_b != self.b_range[1]
 
     @property
     def steered(self) -> bool:
@@ -160,6 +167,10 @@ class Device:
         """By what share of a converter's limit it is overloaded; negative within them."""
         series, current = self._series - TOLERANCE_PU, self._current - TOLERANCE_PU
         return max(series / self.v_max, current / self.i_max) - 1
+
+    @property
+    def misses_share(self) -> bool:
+        return self.stage is Stage.FOLLOWING and abs(self.share_error) > TOLERANCE_PU
 
     @property
     def beyond_shunt(self) -> bool:

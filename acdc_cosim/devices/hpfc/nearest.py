@@ -17,11 +17,13 @@ from ...network.table import Floats
 from .circuit import circuit
 from .device import TOLERANCE_PU, Device
 
-# Each device's unknowns: Vm1, Vm2, Va1, Va2; P, Q1, Q2; Vx as two parts; B; and its overload.
-_VOLTAGES, _POWERS, _B, _OVERLOAD, _SIZE = slice(0, 4), slice(4, 7), 9, 10, 11
+# Each device's unknowns: |V1|, |V2| and the angle by which V2 leads; P, Q1 and Q2; the two parts of
+# Vx as shares of its limit; B; and the current beyond its limit.
+_VOLTAGES, _POWERS, _VX, _B, _OVERLOAD, _SIZE = slice(0, 3), slice(3, 6), slice(6, 8), 8, 9, 10
+_LOWEST_PU = 0.3
 # Rounds off the distance's kink at zero.
 _SMOOTHING_PU = 0.01
-_OVERLOAD_PRICE = 1e4
+_OVERLOAD_PRICE = 100
 _OPTIONS = {
     "print_time": False,
     "show_eval_warnings": False,
@@ -32,7 +34,7 @@ _OPTIONS = {
         "option_file_name": "",
         "tol": 1e-9,
         "bound_relax_factor": 0,
-        "mu_strategy": "adaptive",
+        "mu_init": 1e-3,
         "nlp_scaling_method": "none",
         "max_iter": 200,
     },
@@ -57,32 +59,34 @@ class NearestPoint:
 
     def __init__(self, devices: Sequence[Device], slopes: Floats, damping: float) -> None:
         self._devices, self._solver = devices, _solver(len(devices))
-        self._start = start = np.zeros((len(devices), _SIZE))
-        for unknowns, each in zip(start, devices, strict=True):
-            unknowns[_VOLTAGES] = abs(each.v1), abs(each.v2), 0, np.angle(each.v2 / each.v1)
-            unknowns[_POWERS], unknowns[_B] = each.found, each.b
-        limits = [(each.v_max - TOLERANCE_PU, each.i_max - TOLERANCE_PU) for each in devices]
-        given = (
-            start[:, _VOLTAGES],
-            start[:, _POWERS],
-            [d.target for d in devices],
-            limits,
-            slopes.T,
-        )
-        self._parameters = np.concatenate([*given, [damping]], axis=None)
+        voltages = np.array([(abs(d.v1), abs(d.v2), np.angle(d.v2 / d.v1)) for d in devices])
+        powers, targets = np.array([d.found for d in devices]), [d.target for d in devices]
+        self._limits = np.array([(d.v_max, d.i_max) for d in devices]) - TOLERANCE_PU
+        given = voltages, powers, targets, self._limits, slopes.T, [damping]
+        self._parameters = np.concatenate(given, axis=None)
+        # Every feasible point is close to those of a bypass, where both terminals have one voltage.
+        across = np.kron(np.eye(len(devices)), [[1, -1, 0], [0, 0, 1]])
+        move = np.linalg.lstsq(across @ slopes, -across @ voltages.ravel())[0]
+        self._start = np.zeros((len(devices), _SIZE))
+        self._start[:, _VOLTAGES] = voltages + (slopes @ move).reshape(-1, 3)
+        self._start[:, _POWERS] = powers + move.reshape(-1, 3)
+        self._start[:, _B] = self._start[:, _POWERS] @ [0, -1, 1]
 
     def within(self, b_ranges: Floats) -> Point:
         """Raises `NoSolutionError` if Ipopt finds none."""
-        lower, upper = np.full(self._start.shape, -np.inf), np.full(self._start.shape, np.inf)
-        lower[:, :2], lower[:, _OVERLOAD] = 0.1, 0
-        lower[:, _B], upper[:, _B] = b_ranges.T
         count = len(self._devices)
+        upper = np.full((count, _SIZE), np.inf)
+        # These follow from the limits, and keep the search away from solutions a turn further on.
+        upper[:, 2], upper[:, _VX] = np.minimum(2 * self._limits[:, 0] / _LOWEST_PU, np.pi), 2
+        lower = -upper
+        lower[:, :2], lower[:, _OVERLOAD] = _LOWEST_PU, 0
+        lower[:, _B], upper[:, _B] = b_ranges.T
         found = self._solver(
             x0=self._start.ravel(),
             p=self._parameters,
             lbx=lower.ravel(),
             ubx=upper.ravel(),
-            lbg=np.repeat([0, -np.inf], [6 * count, 4 * count]),
+            lbg=np.repeat([0, -np.inf], [5 * count, 4 * count]),
             ubg=0,
         )
         if not self._solver.stats()["success"]:
@@ -113,18 +117,21 @@ def _cost(point: Point) -> float:
 def _solver(count: int) -> Any:
     """CasADi's own Ipopt: with no calls back into Python, a solve of this size takes a few ms."""
     x = casadi.SX.sym("x", _SIZE, count)
-    shapes = (4, count), (3, count), (3, count), (2, count), (4 * count, 3 * count), (1, 1)
+    shapes = (3, count), (3, count), (3, count), (2, count), (3 * count, 3 * count), (1, 1)
     parameters = [casadi.SX.sym("p", *shape) for shape in shapes]
     voltages, powers, targets, limits, slopes, damping = parameters
     move = casadi.vec(x[_POWERS, :] - powers)
     equations, bounded = [casadi.vec(x[_VOLTAGES, :] - voltages) - slopes @ move], []
     cost = damping * casadi.sumsqr(move) / 2
     for at in range(count):
-        *terminals, p, q1, q2, vx_re, vx_im, b, overload = casadi.vertsplit(x[:, at])
-        inner = circuit(*terminals, -p, -q1, p, q2, vx_re, vx_im, b)  # type: ignore[call-arg]
+        vm_1, vm_2, lead, p, q1, q2, vx_re, vx_im, b, overload = casadi.vertsplit(x[:, at])
+        v_max, i_max = casadi.vertsplit(limits[:, at])
+        inner = circuit(vm_1, vm_2, 0, lead, -p, -q1, p, q2, v_max * vx_re, v_max * vx_im, b)
         equations += [inner["current_re"], inner["current_im"]]
-        for name, limit in ("vx", 0), ("vy", 0), ("is", 1), ("ir", 1):
-            bounded.append(inner[f"{name}_squared"] / limits[limit, at] ** 2 - 1 - overload)
+        bounded += [inner[f"{name}_squared"] / v_max**2 - 1 for name in ("vx", "vy")]
+        for name in "is", "ir":  # in a form that is smooth at zero, and grows as the current does
+            size = casadi.sqrt(inner[f"{name}_squared"] + i_max**2)
+            bounded.append(size - np.sqrt(2) * i_max - overload)
         squared_distance = casadi.sumsqr(x[_POWERS, at] - targets[:, at])
         cost += casadi.sqrt(squared_distance + _SMOOTHING_PU**2) + _OVERLOAD_PRICE * overload
     problem = {

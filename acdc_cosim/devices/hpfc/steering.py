@@ -16,6 +16,10 @@ from .device import TOLERANCE_PU, Device, Stage
 from .nearest import NearestPoint, Point
 
 _MAX_MOVES, _MAX_RETREATS = 16, 3
+# A share that this many moves have come no closer to is out of the network's reach.
+_MAX_SETBACKS = 3
+# A share that moves less than this with the power is not chased, as the slope is then mostly noise.
+_FAINT_SLOPE = 1e-3
 # After a move this small the next would be some fifty times smaller.
 _SETTLED_PU = 1e-4
 # After a move this large, the sensitivities may have led to the wrong step of a bank.
@@ -27,8 +31,8 @@ class Steering:
 
     def __init__(self, devices: Sequence[Device], base_mva: float) -> None:
         self._devices, self._base = [each for each in devices if each.steered], base_mva
-        self._moves = self._retreats = 0
-        self._moved_pu, self._damping = inf, 0.0
+        self._moves = self._retreats = self._setbacks = 0
+        self._moved_pu, self._least_error_pu, self._damping = inf, inf, 0.0
         self._point: Point | None = None
 
     @property
@@ -40,8 +44,8 @@ class Steering:
         if self._moves >= _MAX_MOVES:
             return False
         sharing, yielding = self._by_stage()
-        if any(abs(each.share_error) > TOLERANCE_PU for each in sharing):
-            return True
+        if any(each.misses_share for each in sharing):
+            return self._setbacks < _MAX_SETBACKS
         if self._point and self._point.overloaded:
             return self._moved_pu > 100 * _SETTLED_PU
         return any(each.excess > 0 or self._moved_pu > _SETTLED_PU for each in yielding)
@@ -93,7 +97,7 @@ class Steering:
         moved_pu = abs(moves).max()
         # Moves that do not shrink are going round a kink, such as a generator's reactive limit.
         if moved_pu > self._moved_pu / 2 and not doubtful:
-            self._damping = max(10 * self._damping, 10)
+            self._damping = np.clip(10 * self._damping, 10, 1e4)
         self._moved_pu = moved_pu
         return moves
 
@@ -104,13 +108,19 @@ class Steering:
         own, total = (self._slopes(sensitivities, n)[at, 0] for n in ("own_mw", "corridor_mw"))
         slopes = (own - np.array([[[each.share]] for each in devices]) * total) / self._base
         errors = [each.share_error for each in devices] + (slopes * moves).sum(axis=(1, 2))
-        step = np.linalg.lstsq(slopes[:, at, 0], -errors, rcond=1e-6)[0]
+        if abs(errors).max() > self._least_error_pu / 2 > TOLERANCE_PU:
+            self._setbacks += 1
+        self._least_error_pu = min(self._least_error_pu, abs(errors).max())
+        by_own = slopes[:, at, 0]
+        normal = by_own.T @ by_own + _FAINT_SLOPE**2 * np.eye(len(at))
+        step = np.linalg.solve(normal, -by_own.T @ errors)
         reach = np.array([each.i_max for each in devices])
         return step.clip(-reach, reach)
 
     def _voltage_slopes(self, sensitivities: Sensitivities, at: list[int]) -> Floats:
         vm, va = (self._slopes(sensitivities, name)[at][:, :, at] for name in ("vm_pu", "va_deg"))
-        return np.concatenate([vm, np.radians(va)], axis=1).reshape(4 * len(at), -1)
+        lead = np.radians(np.diff(va, axis=1))
+        return np.concatenate([vm, lead], axis=1).reshape(3 * len(at), -1)
 
     def _slopes(self, sensitivities: Sensitivities, name: str) -> Floats:
         """Indexed by device and terminal, and then by device and its P, Q1 or Q2 in p.u."""
