@@ -40,4 +40,4 @@ def corridor_flows(network: Network, branches: BranchState, p_mw: Floats) -> tup
 
 
 def _any(network: Network, rows: Bools) -> Bools:
-    return np.bincount(network.corridors.hpfc[rows] - 1, minlength=len(network.hpfcs)) > 0
+    return (network.hpfcs.ids[:, np.newaxis] == network.corridors.hpfc[rows]).any(axis=1)

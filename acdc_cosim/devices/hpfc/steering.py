@@ -22,6 +22,8 @@ _MAX_SETBACKS = 3
 _FAINT_SLOPE = 1e-3
 # After a move this small the next would be some fifty times smaller.
 _SETTLED_PU = 1e-4
+# Close enough to believe that no point is within the limits.
+_ROUGHLY_SETTLED_PU = 1e-2
 # After a move this large, the sensitivities may have led to the wrong step of a bank.
 _FAR_PU, _MAX_CHOICES = 0.25, 3
 
@@ -47,7 +49,7 @@ class Steering:
         if any(each.misses_share for each in sharing):
             return self._setbacks < _MAX_SETBACKS
         if self._point and self._point.overloaded:
-            return self._moved_pu > 100 * _SETTLED_PU
+            return self._moved_pu > _ROUGHLY_SETTLED_PU
         return any(each.excess > 0 or self._moved_pu > _SETTLED_PU for each in yielding)
 
     def move(self, sensitivities: Sensitivities) -> None:
@@ -94,7 +96,7 @@ class Steering:
         for each, b in zip(devices, self._point.b, strict=True):
             each.prefer(b)
         moves = self._point.powers - [each.asked for each in devices]
-        moved_pu = abs(moves).max()
+        moved_pu = float(abs(moves).max())
         # Moves that do not shrink are going round a kink, such as a generator's reactive limit.
         if moved_pu > self._moved_pu / 2 and not doubtful:
             self._damping = np.clip(10 * self._damping, 10, 1e4)
