@@ -83,7 +83,9 @@ def saturations(network: Network, results: Columns) -> list[str]:
     notes = list(_converter_notes(network, results)) if len(network.converters) else []
     if len(network.hpfcs):
         modes, limits = results["hpfc.mode"], results["hpfc.limit"]
-        for row in np.flatnonzero(limits):
+        # In PVV a limit is met by an optimum or is broken, and the set-points are held either way.
+        missing = (limits > 0) & (modes != HpfcMode.PVV) | (limits == HpfcLimit.OUTRANKED)
+        for row in np.flatnonzero(missing):
             mode = HpfcMode(int(modes[row])).name
             notes.append(f"hpfc {row + 1} is in mode {mode}: {_HPFC_CAUSES[limits[row]]}")
     for kind in "tap_changer", "phase_shifter", "svc", "statcom":

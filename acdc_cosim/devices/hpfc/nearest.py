@@ -60,9 +60,9 @@ class NearestPoint:
     def __init__(self, devices: Sequence[Device], slopes: Floats, damping: float) -> None:
         self._devices, self._solver = devices, _solver(len(devices))
         voltages = np.array([(abs(d.v1), abs(d.v2), np.angle(d.v2 / d.v1)) for d in devices])
-        powers, targets = np.array([d.found for d in devices]), [d.target for d in devices]
+        powers, targets = np.array([(d.found, d.target) for d in devices]).transpose(1, 0, 2)
         self._limits = np.array([(d.v_max, d.i_max) for d in devices]) - TOLERANCE_PU
-        given = voltages, powers, targets, self._limits, slopes.T, [damping]
+        given = voltages, powers, targets, self._limits, slopes.T, np.array(damping)
         self._parameters = np.concatenate(given, axis=None)
         # Every feasible point is close to those of a bypass, where both terminals have one voltage.
         across = np.kron(np.eye(len(devices)), [[1, -1, 0], [0, 0, 1]])
