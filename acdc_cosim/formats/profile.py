@@ -1,6 +1,5 @@
 """Time series in CSV files."""
 
-import csv
 import re
 from collections.abc import Callable, Sequence
 from datetime import datetime, timedelta
@@ -8,65 +7,42 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError, unknown
+from ..errors import InputError
 from ..network.table import Floats
-from .text import read_text
+from .csv_file import CsvFile, Row
 
 _SECONDS = "time_s"
 _STAMPS = ("timestamp", "datetime", "date_time", "time", "date")
 _CALENDAR = ("year", "month", "day", "period")
+TIME_COLUMNS = (_SECONDS, *_STAMPS, *_CALENDAR)
 _USUAL_PERIODS = [timedelta(minutes=minutes) for minutes in (1, 5, 10, 15, 30, 60)]
-_MISSING = {"", "na", "n/a", "nan", "null", "none", "#n/a", "-"}
-_NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
 # Day-first dates with dots and year-first dates mean one thing everywhere. 01/02/2020 does not.
 _DATE = re.compile(r"(?:(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d\d?)\.(\d\d?)\.(\d{4}))(?:[T ]+(\d.*))?")
 
-Row = tuple[int, list[str]]  # line number and cells
+
+class UntimedError(InputError):
+    """A CSV file is no time series."""
 
 
-class ProfileFile:
+class ProfileFile(CsvFile):
     """Columns of numbers against one time axis. `dates` is None where that is in seconds."""
 
     def __init__(self, path: Path) -> None:
-        self.path = path
-        self._delimiter, rows = _split(path)
-        self._names, self._rows = self._find_header(rows)
-        if not self._rows:
-            raise InputError(f"{path}: there are no rows under the header")
-        self._check_widths()
-        self.dates = None if _SECONDS in self._names else self._read_dates()
+        super().__init__(path)
+        self.dates = None if _SECONDS in self.names else self._read_dates()
         if self.dates is None:
-            self._times_s = self.column(_SECONDS)
+            self.times_s = self.column(_SECONDS)
         else:
-            self._times_s = np.array([(d - self.dates[0]).total_seconds() for d in self.dates])
-        backwards = np.isnan(self._times_s) | ~(np.diff(self._times_s, prepend=-np.inf) > 0)
+            self.times_s = np.array([(d - self.dates[0]).total_seconds() for d in self.dates])
+        backwards = np.isnan(self.times_s) | ~(np.diff(self.times_s, prepend=-np.inf) > 0)
         if backwards.any():
-            raise self._error(int(backwards.argmax()), "the time is not later than the one before")
-
-    def column(self, name: str) -> Floats:
-        """NaN where a value is missing."""
-        position = self._position(name)
-        cells = [cells[position] for _, cells in self._rows]
-        decimal_comma = self._delimiter != "," and any("," in cell for cell in cells)
-        values = np.full(len(cells), np.nan)
-        for row, cell in enumerate(cells):
-            if cell.lower() in _MISSING:
-                continue
-            text = cell.replace("\N{MINUS SIGN}", "-")
-            if decimal_comma and "." in text:
-                cause = f"'{cell}' has a point, in a column that uses commas; use one of them only"
-                raise self._error(row, cause)
-            text = text.replace(",", ".") if decimal_comma else text
-            if not _NUMBER.fullmatch(text) or np.isinf(float(text)):
-                raise self._error(row, f"'{cell}' in column '{name}' is not a plain number")
-            values[row] = float(text)
-        return values
+            raise self.error(int(backwards.argmax()), "the time is not later than the one before")
 
     def window(
         self, values: Floats, start: datetime | None, last_s: float, lookahead_s: float
     ) -> tuple[Floats, Floats]:
         """Seconds from `start`, and values, for the rows that a run up to `last_s` needs."""
-        times_s = self._times_s - self._seconds_to(start)
+        times_s = self.times_s - self._seconds_to(start)
         # The last row lasts as long as the one before it.
         end_s = times_s[-1] + (times_s[-1] - times_s[-2] if len(times_s) > 1 else np.inf)
         if times_s[0] > 0 or end_s <= last_s:
@@ -78,9 +54,7 @@ class ProfileFile:
         first = int(np.searchsorted(times_s, 0, side="right")) - 1
         rows = slice(first, int(np.searchsorted(times_s, last_s + lookahead_s)) + 1)
         if (missing := np.isnan(values[rows])).any():
-            raise self._error(
-                first + int(missing.argmax()), "a value that the run needs is missing"
-            )
+            raise self.error(first + int(missing.argmax()), "a value that the run needs is missing")
         return times_s[rows], values[rows]
 
     def _span(self, start: datetime | None, first_s: float, last_s: float) -> str:
@@ -114,28 +88,13 @@ class ProfileFile:
                 joined = [" ".join(parts).strip().lower() for parts in zip(*headers, strict=False)]
                 if joined:
                     return ["timestamp", *joined[1:]], rows[at:]
-        raise InputError(
+        raise UntimedError(
             f"{self.path}: no header names the time; use a column time_s or timestamp, "
             "or the columns Year, Month, Day and Period"
         )
 
-    def _check_widths(self) -> None:
-        width = max(at for at, name in enumerate(self._names, 1) if name)
-        for row, (_, cells) in enumerate(self._rows):
-            if any(cells[len(self._names) :]):
-                raise self._error(row, f"{len(cells)} values stand under {width} column names")
-            cells += [""] * (width - len(cells))
-
-    def _position(self, name: str) -> int:
-        wanted = name.strip().lower()
-        if wanted not in self._names:
-            raise InputError(f"{self.path}: {unknown('column', name, filter(None, self._names))}")
-        if self._names.count(wanted) > 1:
-            raise InputError(f"{self.path}: more than one column is named '{name}'")
-        return self._names.index(wanted)
-
     def _read_dates(self) -> list[datetime]:
-        if set(_CALENDAR) <= set(self._names):
+        if set(_CALENDAR) <= set(self.names):
             periods = self.column("period")
             # A day has as many periods as the highest one; each starts at its place in the day.
             length = timedelta(days=1) / max(np.nanmax(periods, initial=1), 1)
@@ -151,8 +110,8 @@ class ProfileFile:
                 ),
                 "a year, month, day and period",
             )
-        split = {"date", "time"} <= set(self._names)
-        names = ["date", "time"] if split else [next(n for n in _STAMPS if n in self._names)]
+        split = {"date", "time"} <= set(self.names)
+        names = ["date", "time"] if split else [next(n for n in _STAMPS if n in self.names)]
         dates = self._parse(
             names,
             lambda *parts: _parse_date(" ".join(parts)),
@@ -161,7 +120,7 @@ class ProfileFile:
         )
         for row, date in enumerate(dates):
             if (date.tzinfo is None) != (dates[0].tzinfo is None):
-                raise self._error(row, "some times have a UTC offset and some have none")
+                raise self.error(row, "some times have a UTC offset and some have none")
         return dates
 
     def _parse(
@@ -173,24 +132,8 @@ class ProfileFile:
             try:
                 dates.append(parse(*parts))
             except (ValueError, OverflowError):
-                raise self._error(row, f"'{' '.join(parts)}' is not {expected}") from None
+                raise self.error(row, f"'{' '.join(parts)}' is not {expected}") from None
         return dates
-
-    def _error(self, row: int, cause: str) -> InputError:
-        return InputError(f"{self.path}, line {self._rows[row][0]}: {cause}")
-
-
-def _split(path: Path) -> tuple[str, list[Row]]:
-    lines = read_text(path).split("\n")
-    sample = [line for line in lines[:200] if line.strip()]
-    in_most_lines = (d for d in "\t;|" if 2 * sum(d in line for line in sample) > len(sample))
-    delimiter = next(in_most_lines, ",")
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    try:
-        rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
-    except csv.Error as error:
-        raise InputError(f"{path}, line {reader.line_num}: {error}") from None
-    return delimiter, [row for row in rows if any(row[1]) and not row[1][0].startswith("#")]
 
 
 def _parse_date(text: str) -> datetime:

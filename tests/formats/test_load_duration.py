@@ -1,0 +1,74 @@
+import pytest
+from pytest import approx
+
+from acdc_cosim import InputError, InputWarning
+from acdc_cosim.formats.load_duration import read_load_duration
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, *columns, encoding="utf-8"):
+        (tmp_path / "load.csv").write_bytes(text.encode(encoding))
+        return read_load_duration(tmp_path / "load.csv", columns)
+
+    return read
+
+
+@pytest.mark.parametrize(
+    ("text", "mean", "form"),
+    [
+        ("hours,load_mw\n0,300\n2190,200\n8760,100\n", 175, "duration curve"),
+        ("Load (MW);Time exceeded (%)\n100,0;100\n200,0;25\n300,0;0\n", 175, "duration curve"),
+        ("time,load\n0,300\n0.25,200\n1,100\n", 175, "duration curve"),
+        ("duration_h,peak\n2190,300\n8760,100\n", 225, "duration curve"),
+        ("Our year\n\nblock,load_mw,hours\npeak,300,2190\nbase,100,6570\n", 150, "blocks"),
+        ("load,share\n300,0.25\n200,0.25\n100,0.5\n", 175, "blocks"),
+        ("load,hours\n300,5\n100,8755\n", 100 + 200 * 5 / 8760, "blocks"),
+        ("hour,load\n1,100\n2,300\n3,110\n", 170, "equal duration"),
+        ("load_mw\n100\n300\n110\n", 170, "equal duration"),
+        ("100\n300\n110\n", 170, "equal duration"),
+        (",load\n0,100\n1,300\n2,110\n", 170, "equal duration"),
+        ("time_s,load,price\n0,100,7\n60,300,8\n180,100,9\n", 180, "time series"),
+        ("time,MW\n2020-01-01 00:00,100\n2020-01-01 01:00,300\n", 200, "time series"),
+    ],
+)
+def test_forms(read, text, mean, form):
+    for encoding in "utf-8", "utf-16":
+        curve = read(text, encoding=encoding)
+        assert curve.hours.sum() == approx(8760)
+        assert curve.loads @ curve.hours / 8760 == approx(mean)
+        assert (curve.loads.min(), curve.loads.max()) == (100, 300)
+        assert form in curve.source
+
+
+def test_columns_are_added_up_and_that_is_said(read):
+    text = "Year,Month,Day,Period,1,2\n" + "".join(f"2020,1,1,{n},{n},10\n" for n in range(1, 25))
+    with pytest.warns(InputWarning, match="adding up the columns 1, 2"):
+        assert read(text).loads[:2].tolist() == [11, 12]
+    assert read(text, "1").loads[:2].tolist() == [1, 2]
+
+
+def test_a_gap_in_a_series_is_told(read):
+    with pytest.warns(InputWarning, match="line 4: this row counts for the 8 h"):
+        read("time_s,load\n0,1\n3600,2\n7200,3\n36000,4\n")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "no numbers"),
+        ("0,300\n8760,100\n", "no names"),
+        ("hours,load\n0,300\n8760,\n", "line 3: column 'load' has no value"),
+        ("hours,load\n0,300\n8760,low\n", "line 3: 'low' in column 'load'"),
+        ("hours,load\n0,300\nall,100\n", "line 3: 'all' in column 'hours'"),
+        ("hours,load\n-5,300\n8760,100\n", "line 2: 'hours' must not be negative"),
+        ("hours,load\n0,300\n5000,100\n", "It reaches 5000"),
+        ("hours,load\n0,300\n100,50\n8760,100\n", "must rise to a whole year as the load falls"),
+        ("hours,load\n0,300\n8760,300\n", "no peak"),
+        ("hours\n0\n8760\n", "no column holds a load"),
+        ("date,load\n01/02/2020,1\n02/02/2020,2\n", "line 2: .* no doubt about day and month"),
+    ],
+)
+def test_bad_files(read, text, message):
+    with pytest.raises(InputError, match=f"load.csv.*{message}"):
+        read(text)
