@@ -22,7 +22,10 @@ def sharing(p: Scalar, imbalance: Scalar, *, share: Scalar) -> dict[str, Scalar]
 
 
 class GeneratorControl:
-    """A unit's side is +1 at its upper limit, -1 at its lower one and 0 in between."""
+    """A unit's side is +1 at its upper limit, -1 at its lower one and 0 in between.
+
+    Each solve starts from the reactive sides in `first_sides`, which a continuation carries along.
+    """
 
     def __init__(self, generators: Generators, *, limits: bool, shared_slack: bool) -> None:
         self._generators, self._system = generators, generators.system
@@ -33,6 +36,7 @@ class GeneratorControl:
         self._schedule = self._system.new_rows("the output of generator {}", range(1, count + 1))
         self._sharing: KernelTerm | None = None
         self._reference_of = np.full(count, -1)
+        self.first_sides = np.zeros(count, int)
 
     def wanting_voltage(self, network: Network, islands: Islands) -> Bools:
         """Those under voltage control, and the reference of an island that has none."""
@@ -59,9 +63,10 @@ class GeneratorControl:
         self._share_out(islands.reference_generators)
 
     def restart(self) -> None:
-        """Take every unit off its limits."""
+        """Forget the limits that were met in this solve."""
         rigid = self._lead & self._limits & (self._bus_q_min == self._bus_q_max)
-        self._q_side, self._releases = rigid.astype(int), rigid * _MAX_RELEASES
+        self._q_side = np.where(rigid, 1, self.first_sides * self._lead)
+        self._releases = rigid * _MAX_RELEASES
         self._p_side = np.zeros(len(rigid), int)
 
     def close(self) -> None:
@@ -96,6 +101,23 @@ class GeneratorControl:
         share = weight / np.where(self._regulating, self._bus_sum(weight), 1)
         split = low + share * (self._bus_sum(q) - self._bus_sum(low))
         return np.where(self._regulating & (self._bus_sum(np.ones(len(q))) > 1), split, q)
+
+    def reactive_sides(self) -> Ints:
+        """At a solution, of the units that regulate and have a range to do it with."""
+        stopped = self._system.fixed[self._generators.q] & (self._bus_q_min < self._bus_q_max)
+        return self._bus_sum(self._q_side * stopped).astype(int) * self._regulating
+
+    def reactive_margins(self) -> Floats:
+        """Two rows, in p.u.: how far each unit is from changing its side, in either direction.
+
+        One is negative if the unit is overloaded, or on a limit that its voltage does not call for.
+        """
+        generators, x, side = self._generators, self._system.x, self.reactive_sides()
+        q, vm = self._bus_sum(x[generators.q]), x[generators.grid.vm[generators.at]]
+        sag = side * (self._bus_sum(self._network.generators.vm_set_pu * self._lead) - vm)
+        margins = np.where(side == 0, [self._bus_q_max - q, q - self._bus_q_min], sag)
+        able = self._regulating & (self._bus_q_min < self._bus_q_max)
+        return np.where(able, margins, np.inf).clip(max=_UNLIMITED_PU)
 
     def _share_out(self, references: Bools) -> None:
         generators, table, system = self._generators, self._network.generators, self._system

@@ -1,0 +1,38 @@
+"""A power flow that goes on from an earlier solution, with the limits that were in force there."""
+
+from dataclasses import dataclass
+from itertools import islice
+
+from ...network.model import Network
+from ...network.table import Floats, Ints
+from ..power_flow import WholeFlow
+
+
+@dataclass(frozen=True, eq=False)
+class Memory:
+    x: Floats
+    generator_sides: Ints
+    converter_sides: Ints
+
+
+class CarriedFlow(WholeFlow):
+    """Near collapse, the equations without those limits may have no solution to find them from."""
+
+    def __init__(self, network: Network) -> None:
+        super().__init__(network, limits=True, shared_slack=False)
+        self.generators = self.ac._control
+        self._all_starts, self._fresh_sides = self.ac._starts, self._converters._first_sides
+
+    def memory(self) -> Memory:
+        sides = self.generators.reactive_sides(), self._converters._sides
+        return Memory(self.ac.system.x.copy(), *sides)
+
+    def recall(self, memory: Memory, afresh: bool) -> None:
+        """With `afresh`, converters start off their limits, and Newton also tries a flat start."""
+        self.ac.system.x[:] = self.ac.system.start[:] = memory.x
+        self.generators.first_sides = memory.generator_sides
+        sides = self._fresh_sides if afresh else memory.converter_sides.copy
+        self._converters._first_sides = sides  # type: ignore[method-assign]
+        # A flat start at every low voltage would take most of the time on a large grid.
+        count = None if afresh else 2
+        self.ac._starts = lambda last: islice(self._all_starts(last), count)  # type: ignore[method-assign]
