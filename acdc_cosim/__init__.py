@@ -17,8 +17,10 @@ if TYPE_CHECKING:
     from .network.model import Network
     from .network.state import State
     from .runtime.run_file import RunFile
+    from .studies.loadability.study import find_loadability
     from .studies.optimal_power_flow import OptimalPowerFlow
     from .studies.power_flow import PowerFlow
+    from .studies.rating import rate_hpfc
 
 __all__ = [
     "Client",
@@ -33,6 +35,8 @@ __all__ = [
     "RunError",
     "RunFile",
     "State",
+    "find_loadability",
+    "rate_hpfc",
     "read_case",
     "with_changes",
     "write_case",
@@ -45,6 +49,8 @@ _HOMES = {
     "PowerFlow": "studies.power_flow",
     "RunFile": "runtime.run_file",
     "State": "network.state",
+    "find_loadability": "studies.loadability.study",
+    "rate_hpfc": "studies.rating",
     "read_case": "formats.cases",
     "with_changes": "network.edits",
     "write_case": "formats.saving",

@@ -67,19 +67,17 @@ def parser() -> ArgumentParser:
     )
     opf = _command(commands, "opf", "studies.optimal_power_flow", "solve an optimal power flow")
     _opf_options(opf)
-    for study in pf, opf:
-        _case_options(study, "CASE")
+    about = "find how much load can be added at a bus"
+    loadability = _command(commands, "loadability", "loadability.loadability", about)
+    _loadability_options(loadability)
+    about = "weigh an HPFC's converter sizes against what they save"
+    rating = _command(commands, "rating", "rating.rating", about)
+    _rating_options(rating)
+    for study in pf, opf, loadability, rating:
+        _study_options(study)
+    for study in pf, opf, loadability:
         study.add_argument(
-            "--set",
-            action="append",
-            default=[],
-            metavar="NAME=VALUE",
-            help="change a value of the case, as in branch.3.in_service=false",
-        )
-        study.add_argument(
-            "--branch-limit",
-            choices=["mva", "current"],
-            help="what the ratings of all branches limit (default: as the case says)",
+            "--without", choices=["hpfc"], help="take all HPFCs out, and join each one's buses"
         )
         study.add_argument("--all", action="store_true", help="show long tables, and every column")
 
@@ -91,6 +89,85 @@ def parser() -> ArgumentParser:
     about = "write a case in another format"
     _convert_options(_command(commands, "convert", "convert.convert", about, json=False))
     return top
+
+
+def _study_options(command: ArgumentParser) -> None:
+    _case_options(command, "CASE")
+    command.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="change a value of the case, as in branch.3.in_service=false",
+    )
+    command.add_argument(
+        "--branch-limit",
+        choices=["mva", "current"],
+        help="what the ratings of all branches limit (default: as the case says)",
+    )
+
+
+def _loadability_options(command: ArgumentParser) -> None:
+    _added_load_options(command)
+    about = "the generator that serves it, counted from 1 in file order (default: the slack)"
+    command.add_argument("--generator", type=int, metavar="N", help=about)
+    command.add_argument(
+        "--method",
+        choices=["pf", "opf"],
+        default="pf",
+        help="power flows up to the nose (default), or the best dispatch within all limits",
+    )
+    command.add_argument(
+        "--no-q-limits", action="store_true", help="ignore the generators' reactive limits"
+    )
+    _plot_options(command, "the P-V curve, with and without HPFCs, and their modes")
+
+
+def _rating_options(command: ArgumentParser) -> None:
+    _added_load_options(command)
+    command.add_argument(
+        "--peak",
+        type=float,
+        metavar="MW",
+        help="the added load at the peak of the year (default: the last step that the case can "
+        "serve without the device)",
+    )
+    command.add_argument(
+        "--duration",
+        type=Path,
+        metavar="FILE",
+        help="a load-duration curve or a load time series, as CSV (default: equal weights)",
+    )
+    about = "that file's load; several are added up"
+    command.add_argument("--column", action="append", default=[], metavar="NAME", help=about)
+    command.add_argument(
+        "--sizes",
+        type=_numbers,
+        metavar="PU,PU,...",
+        help="the converters' voltage ratings (default: 0.01,0.02,...,0.10)",
+    )
+    command.add_argument("--hpfc", type=int, metavar="N", help="which device, if there are several")
+    for name, unit, about in [
+        ("--converter-price", "PRICE", "in $ per MVA (default: 50000)"),
+        ("--shunt-price", "PRICE", "in $ per Mvar (default: 10000)"),
+        ("--installation-factor", "X", "the installed cost over that of the hardware (default: 2)"),
+        ("--years", "N", "how many years' savings count, undiscounted (default: 1)"),
+    ]:
+        command.add_argument(name, type=float, metavar=unit, help=about)
+    _plot_options(command, "cost, saving and net against size")
+
+
+def _added_load_options(command: ArgumentParser) -> None:
+    command.add_argument("--bus", type=int, required=True, metavar="N", help="where load is added")
+    about = "between points (default: to suit the case)"
+    command.add_argument("--step", type=float, metavar="MW", help=about)
+    about = "the added load's reactive part; 0.33 is a power factor of 0.95 (default: 0)"
+    command.add_argument("--mvar-per-mw", type=float, default=0.0, metavar="X", help=about)
+
+
+def _plot_options(command: ArgumentParser, what: str) -> None:
+    command.add_argument("--plot", type=Path, metavar="FILE", help=f"an .html page with {what}")
+    command.add_argument("--overwrite", action="store_true", help="replace that file if it exists")
 
 
 def _opf_options(command: ArgumentParser) -> None:
@@ -236,3 +313,10 @@ def _count(text: str) -> int:
     if not (text.isascii() and text.isdigit() and 0 < int(text) < 2**32):
         raise ArgumentTypeError(f"expected a positive whole number, not '{text}'")
     return int(text)
+
+
+def _numbers(text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise ArgumentTypeError(f"expected numbers like 0.02,0.04, not '{text}'") from None

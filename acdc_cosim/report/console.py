@@ -2,7 +2,8 @@
 
 import json
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from rich import box
@@ -28,7 +29,7 @@ def show(*parts: RenderableType, fit: bool = True) -> None:
     output.width = output.width if fit else _ANY_WIDTH
     with output.capture() as captured:
         output.print(*parts)
-    print("\n".join(line.rstrip() for line in captured.get().splitlines()))
+    print("\n".join(line.rstrip() for line in captured.get().splitlines()), flush=True)
 
 
 def table(
@@ -58,6 +59,29 @@ def facts(rows: Iterable[tuple[str, str]]) -> Table:
     for row in rows:
         result.add_row(*row)
     return result
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[str, float | None], None]]:
+    """Takes what is being done and which part is finished, and shows it only on a terminal."""
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+    errors = console(stderr=True)
+    columns = BarColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+    with Progress(
+        *columns,
+        console=errors,
+        transient=True,
+        redirect_stdout=False,
+        disable=not errors.is_terminal,
+    ) as progress:
+        errors.show_cursor()  # Ctrl-C ends the process at once, and would leave it hidden
+        task = progress.add_task("", total=None)
+
+        def update(doing: str, done: float | None) -> None:
+            progress.update(task, description=doing, completed=done, total=done and 1)
+
+        yield update
 
 
 def status_facts(status: Status) -> list[tuple[str, str]]:
