@@ -9,6 +9,7 @@ import pytest
 from support import ROOT
 from support.processes import cli, cli_json
 
+import acdc_cosim as ac
 from acdc_cosim.formats.scenario_keys import SECTIONS, Settings
 from acdc_cosim.network.model import TABLE_TYPES
 from acdc_cosim.runtime.quantities import QUANTITIES
@@ -43,10 +44,13 @@ def test_the_readmes_client(spawn, tmp_path):
 
 
 def test_example_files(tmp_path):
-    for name in "scenarios", "cases":
+    for name in "scenarios", "cases", "hpfc":
         (tmp_path / f"{name}.toml").write_text(blocks(f"docs/{name}.md", "toml")[0])
     result = cli_json("run", "scenarios.toml", "--monolithic", cwd=tmp_path)
     assert (result["steps"], result["failed_dispatches"]) == (12, 0)
+    result = cli_json("run", "hpfc.toml", "--monolithic", cwd=tmp_path)
+    values = ac.RunFile(tmp_path / result["run_file"]).read("hpfc.1.mode", "hpfc.1.p_mw")
+    assert (values["hpfc.1.mode"][0], values["hpfc.1.p_mw"][0]) == (1, -45)
     assert cli_json("pf", "cases.toml", cwd=tmp_path)["wind_farms"][0]["p_mw"] == 30
 
 

@@ -42,9 +42,10 @@ class Device:
         self._set_points = np.array([table[name][row] for name in names]) / self._base
         self.asked = self._set_points
         self.target: Floats | None = None
-        self.stage, self.mode, self._cause = Stage.BYPASSED, HpfcMode.OFF, HpfcLimit.NONE
+        self.stage, self.mode, self.cause = Stage.BYPASSED, HpfcMode.OFF, HpfcLimit.NONE
         self._held_b: float | None = 0.0
-        self.live = self.has_failed = self.has_returned = False
+        self.live = self._out_of_shunt = False
+        self.spent: set[HpfcMode] = set()  # the modes that it may not return to
 
     def _bank(self, last_b: float) -> tuple[Floats | None, list[float]]:
         """The steps that are open to it, and those that it would rather take."""
@@ -59,7 +60,7 @@ class Device:
 
     def follow(self) -> None:
         self.stage, self.mode = Stage.FOLLOWING, HpfcMode(self._table.mode_set[self.row])
-        self.target, self._cause = None, HpfcLimit.NONE
+        self.target, self.cause = None, HpfcLimit.NONE
         self.asked = np.array([self._wanted_p(), *self._set_points[1:]])
 
     def give_way(self) -> None:
@@ -69,14 +70,15 @@ class Device:
             reactive = (self._set_points if by_q else self.found)[1:]
             self.target = np.array([self._wanted_p(), *reactive])
         overloaded = self.converting and self.excess > 0
-        self._cause = self.limit if overloaded else HpfcLimit.NETWORK
+        self.cause = self.limit if overloaded else HpfcLimit.NETWORK
         self.stage, self.mode, self.asked = Stage.YIELDING, HpfcMode.PQQ, self.found
 
     def probe(self) -> None:
         self.stage, self.mode, self._held_b = Stage.PROBING, HpfcMode.V, None
 
     def bypass(self, cause: HpfcLimit) -> None:
-        self.stage, self.mode, self._held_b, self._cause = Stage.BYPASSED, HpfcMode.V, None, cause
+        self.stage, self.mode, self._held_b, self.cause = Stage.BYPASSED, HpfcMode.V, None, cause
+        self._out_of_shunt = False
 
     def stop_regulating(self, b: float = inf) -> None:
         """Mode Z, as near to this susceptance as the shunt can be."""
@@ -90,9 +92,7 @@ class Device:
             self._held_b = _nearest(self.steps, wanted)
         # A bank that is locked elsewhere has not run out of steps.
         if self.beyond_shunt and self._held_b == np.clip(wanted, *self._b_ends):
-            self.mode = HpfcMode.Z
-            if self._cause is not HpfcLimit.ONLY_PATH:
-                self._cause = HpfcLimit.SHUNT
+            self.mode, self._out_of_shunt = HpfcMode.Z, True
 
     def prefer(self, b: float) -> None:
         self._preferred = [b]
@@ -169,6 +169,18 @@ class Device:
         return max(series / self.v_max, current / self.i_max) - 1
 
     @property
+    def could_convert(self) -> bool:
+        """Whether it has left PQQ for a bypass whose flow the converters could carry as it is."""
+        return self.target is not None and self._current < self.i_max
+
+    @property
+    def could_regulate(self) -> bool:
+        """Whether its voltage in mode Z has passed the set-point."""
+        push = 1 if self._held_b == self.b_range[1] else -1
+        error_pu = abs(self.v1) - self.conditions()["vm_pu"][0]
+        return self.mode is HpfcMode.Z and push * error_pu > _TOUCHING_PU
+
+    @property
     def misses_share(self) -> bool:
         return self.stage is Stage.FOLLOWING and abs(self.share_error) > TOLERANCE_PU
 
@@ -191,9 +203,11 @@ class Device:
                 return HpfcLimit.SERIES_VOLTAGE
             if self.b == 0 and not self.unhindered:
                 return HpfcLimit.SHUNT
-        if self._cause is HpfcLimit.NONE and self._outranked:
+        if self.mode is HpfcMode.Z and self._out_of_shunt and self.cause is not HpfcLimit.ONLY_PATH:
+            return HpfcLimit.SHUNT
+        if self.cause is HpfcLimit.NONE and self._outranked:
             return HpfcLimit.OUTRANKED
-        return self._cause
+        return self.cause
 
     @property
     def unhindered(self) -> bool:

@@ -87,7 +87,8 @@ class Steering:
     def _towards_nearest(self, devices: Sequence[Device], slopes: Floats) -> Floats:
         problem, last = NearestPoint(devices, slopes, self._damping), self._point
         doubtful = last is None or last.overloaded or self._moved_pu > _FAR_PU
-        if last is None or (doubtful and self._moves <= _MAX_CHOICES):
+        choosing = doubtful and self._moves <= _MAX_CHOICES
+        if last is None or choosing:
             self._point = problem.on_steps()
         else:
             pairs = zip(devices, last.b, strict=True)
@@ -98,7 +99,7 @@ class Steering:
         moves = self._point.powers - [each.asked for each in devices]
         moved_pu = float(abs(moves).max())
         # Moves that do not shrink are going round a kink, such as a generator's reactive limit.
-        if moved_pu > self._moved_pu / 2 and not doubtful:
+        if moved_pu > self._moved_pu / 2 and not choosing:
             self._damping = np.clip(10 * self._damping, 10, 1e4)
         self._moved_pu = moved_pu
         return moves
