@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cyipopt
 import numpy as np
@@ -37,7 +37,7 @@ _WARM_OPTIONS: dict[str, str | int | float] = {
     "warm_start_mult_bound_push": 1e-4,
     "max_iter": 60,
 }
-_ATTEMPT_OPTIONS: dict[str, str | int | float] = {"max_iter": 150}
+_ATTEMPT_OPTIONS = _WARM_OPTIONS | {"max_iter": 100}
 
 
 class InfeasibleError(NoSolutionError):
@@ -129,10 +129,11 @@ def resume(system: System, near: Optimum | None) -> Optimum | None:
     return None
 
 
-def attempt(system: System) -> Optimum | None:
-    """Like `minimise`, for one start of several: it gives up early."""
+def attempt(system: System, near: Optimum) -> Optimum | None:
+    """Like `resume`, from a point that some variables or limits have been moved far from."""
+    near = replace(near, multipliers=np.nan_to_num(near.multipliers))
     with suppress(NoSolutionError):
-        return _run(system, _Callbacks(system), _ATTEMPT_OPTIONS)
+        return _run(system, _Callbacks(system), _ATTEMPT_OPTIONS, near)
     return None
 
 

@@ -43,10 +43,15 @@ class _Branch(NamedTuple):
 
 
 class Search:
-    """For the system as it stands. With no `starts` and no `steps`, it is one `minimise`."""
+    """For the system as it stands. With no `starts`, `steps` or `late_rows`, it is one `minimise`.
 
-    def __init__(self, system: System, starts: Sequence[Start], steps: Steps) -> None:
-        self._system, self._starts, self._steps = system, starts, steps
+    `late_rows` are limits that slow a cold start down, so they join once the rest has an optimum.
+    """
+
+    def __init__(
+        self, system: System, starts: Sequence[Start], steps: Steps, late_rows: Ints
+    ) -> None:
+        self._system, self._starts, self._steps, self._late_rows = system, starts, steps, late_rows
         self._range = system.lower[steps.variables], system.upper[steps.variables]
 
     def solve(self, near: Optimum | None, rescue: Callable[[NoSolutionError], Optimum]) -> Optimum:
@@ -54,35 +59,39 @@ class Search:
 
         `rescue` has the last word where none is found, even between the steps.
         """
-        relaxed = resume(self._system, near)
-        thorough = relaxed is None
+        resumed = resume(self._system, near)
         try:
-            relaxed = relaxed or self._best_of_starts(None)
+            relaxed = resumed or self._from_cold()
         except NoSolutionError as error:
-            relaxed = rescue(error)
+            relaxed = self._improved(rescue(error))
         try:
-            best = self._on_steps(relaxed, thorough=thorough)
+            best = self._on_steps(relaxed, thorough=resumed is None)
         finally:
             self._system.bound(self._steps.variables, *self._range)
         self._system.x[:] = best.x
         return best
 
-    def _best_of_starts(self, best: Optimum | None) -> Optimum:
-        """Unless there is an optimum to beat, `system.x` is the first start."""
-        system, first, failure = self._system, self._system.x.copy(), None
-        try:
-            best = best or minimise(system)
-        except NoSolutionError as error:
-            failure = error
+    def _from_cold(self) -> Optimum:
+        system = self._system
+        if not len(self._late_rows):
+            return self._improved(minimise(system))
+        eased = system.copy()
+        eased.require(self._late_rows, 0, where=False)
+        rough = minimise(eased)
+        if best := self._best_of_starts(rough, attempt(system, rough)):
+            return best
+        return self._improved(minimise(system))
+
+    def _improved(self, optimum: Optimum) -> Optimum:
+        return self._best_of_starts(optimum, optimum) or optimum
+
+    def _best_of_starts(self, origin: Optimum, best: Optimum | None) -> Optimum | None:
         for variables, values in self._starts:
-            system.x[:] = best.x if best else first
-            system.x[variables] = values
-            if (found := attempt(system)) and self._beats(found, best):
+            near = best or origin
+            x = near.x.copy()
+            x[variables] = values
+            if (found := attempt(self._system, replace(near, x=x))) and self._beats(found, best):
                 best = found
-        if best is None:
-            system.x[:] = first
-            assert failure is not None
-            raise failure
         return best
 
     def _on_steps(self, relaxed: Optimum, *, thorough: bool) -> Optimum:
@@ -112,10 +121,11 @@ class Search:
         system = self._system
         system.bound(self._steps.variables, branch.lower, branch.upper)
         system.x[:] = branch.parent.x
-        if (found := resume(system, branch.parent)) and not thorough:
-            return found
+        if found := resume(system, branch.parent):
+            could_be_better = thorough and self._beats(branch.parent, found)
+            return self._improved(found) if could_be_better else found
         try:
-            return self._best_of_starts(found)
+            return self._from_cold()
         except NoSolutionError:
             return None
 

@@ -85,7 +85,7 @@ class DispatchProblem:
         self._load(network, able_to_feed(network) if dc_feeders is None else dc_feeders)
         self._release(network, held, priced=objective == "cost")
         starts = self._hpfcs.further_starts(self._starts - 1)
-        search = Search(self.system, starts, self._hpfcs.steps())
+        search = Search(self.system, starts, self._hpfcs.steps(), self._hpfcs.gap_rows())
         if afresh and starts:
             self.last_optimum = None
         for _ in self._pins.stages():

@@ -100,9 +100,7 @@ class Hpfcs:
         system.free(self._b[self._adjustable])
         system.bound(self._b, b_min, b_max)
         system.fix(self._series, 0)
-        variables, values = self._start(0)
-        system.x[variables] = values
-        system.free(variables)
+        system.free(self._series[:, active])
         self._constrain()
 
     def _constrain(self) -> None:
@@ -117,8 +115,13 @@ class Hpfcs:
         self._term.set(most_gap=np.where(np.isfinite(gap_pu), gap_pu, 1))
         system.limit(self._rows["gap"], -gap_pu, gap_pu, where=active)
 
+    def gap_rows(self) -> Ints:
+        """The limits on unequal loading that are in force."""
+        limited = np.isfinite(self._network.hpfcs.v_series_gap_pu)
+        return self._rows["gap"][self._converting & limited]
+
     def further_starts(self, count: int) -> list[Start]:
-        """Other series voltages than `load` has set; none if all converters are bypassed."""
+        """Series voltages to try besides zero; none if all converters are bypassed."""
         return [self._start(number + 1) for number in range(count * self._converting.any())]
 
     def _start(self, number: int) -> Start:
