@@ -13,6 +13,8 @@ from .text import read_text
 
 _MISSING = {"", "na", "n/a", "nan", "null", "none", "#n/a", "-"}
 NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
+# A spreadsheet's errors start with # too.
+_COMMENT = re.compile(r"#(?!(N/A|[A-Z]+(/0)?[!?])$)")
 
 Row = tuple[int, list[str]]  # line number and cells
 
@@ -80,4 +82,4 @@ def _split(path: Path) -> tuple[str, list[Row]]:
         rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
     except csv.Error as error:
         raise InputError(f"{path}, line {reader.line_num}: {error}") from None
-    return delimiter, [row for row in rows if any(row[1]) and not row[1][0].startswith("#")]
+    return delimiter, [row for row in rows if any(row[1]) and not _COMMENT.match(row[1][0])]

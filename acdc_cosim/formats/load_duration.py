@@ -17,6 +17,8 @@ HOURS_PER_YEAR = 8760
 # A year in hours, in per cent, and as a fraction.
 _WHOLES = (HOURS_PER_YEAR, 8784, 100, 1)
 _ROUNDING = 0.002
+_STAMPED = {*TIME_COLUMNS} - {"time", "year", "period"}
+_PER_CENT = re.compile(r"(?<=\d) ?%$")
 _LOAD = re.compile(r"load|demand|(?<![a-z/])[kmg]w(?![a-z])")
 _DURATION = re.compile(
     r"(?<![a-z])(hours?|hrs?|h|duration|time|exceed\w*|percent\w*|pct|share|fraction|weight"
@@ -35,21 +37,15 @@ class LoadDuration:
 
 def read_load_duration(path: Path, columns: Sequence[str] = ()) -> LoadDuration:
     """The `columns` are added up. Without any, those that are named as loads are, or else all."""
-    table: CsvFile = _Table(path)
-    durations = [name for name in table.names if _is_duration(name)]
-    if not (durations and _holds_numbers(table, durations[0]) and "time_s" not in table.names):
-        try:
-            table, durations = ProfileFile(path), []
-        except UntimedError:
-            durations = durations[:1]
+    table, duration = _opened(path)
     columns = columns or _load_columns(table)
     loads = np.sum([_complete(table, name) for name in columns], axis=0)
     if np.ptp(loads) == 0:
         raise InputError(f"{path}: the load is {loads[0]:g} throughout, so it has no peak")
     if isinstance(table, ProfileFile):
         weights, form = _intervals(table), "a time series"
-    elif durations:
-        loads, weights, form = _by_duration(table, durations[0], loads)
+    elif duration:
+        loads, weights, form = _by_duration(table, duration, loads)
     else:
         weights, form = np.ones(len(loads)), "rows of equal duration"
     names = f"column{'s' * (len(columns) > 1)} {' + '.join(columns)}"
@@ -57,22 +53,52 @@ def read_load_duration(path: Path, columns: Sequence[str] = ()) -> LoadDuration:
     return LoadDuration(loads, HOURS_PER_YEAR * weights / weights.sum(), source)
 
 
+def _opened(path: Path) -> tuple[CsvFile, str | None]:
+    """With the name of its column of durations, if it has one."""
+    table = _Table(path)
+    duration = next(filter(_is_duration, table.names), None)
+    if duration and duration not in TIME_COLUMNS and {"day", "date"} & {*table.names}:
+        return table, None  # that is the hour of the day
+    if duration and _holds_numbers(table, duration) and not _STAMPED & {*table.names}:
+        return table, duration
+    try:
+        return ProfileFile(path), None
+    except UntimedError:
+        return table, duration
+    except InputError as error:
+        raise InputError(f"{error}. If all rows last equally long, the times can go") from None
+
+
 class _Table(CsvFile):
     def _find_header(self, rows: list[Row]) -> tuple[list[str], list[Row]]:
-        """It is the row above the first that has a number. A lone column needs none."""
+        """It is the last row with familiar names before any number. A lone column needs none."""
+        rows = [(line, [_PER_CENT.sub("", cell) for cell in cells]) for line, cells in rows]
+        headers = []
         for at, (_, cells) in enumerate(rows):
             names = [cell.lower() for cell in cells]
-            if {*names} & {*TIME_COLUMNS} and sum(map(bool, names)) > 1:
+            if {*names} & {*TIME_COLUMNS} and _width(names) > 1:
                 return names, rows[at + 1 :]
-            if any(NUMBER.fullmatch(cell.replace(",", ".").rstrip("% ")) for cell in cells):
-                if at:
-                    return [cell.lower() for cell in rows[at - 1][1]], rows[at:]
-                if not any(cells[1:]):
-                    return ["load"], rows
-                raise InputError(
-                    f"{self.path}: the columns have no names; add a header such as hours,load_mw"
-                )
-        raise InputError(f"{self.path}: there are no numbers in this file")
+            if any(NUMBER.fullmatch(cell.replace(",", ".")) for cell in cells):
+                break
+            headers.append((names, rows[at + 1 :]))
+        else:
+            raise InputError(f"{self.path}: there are no numbers in this file")
+        widest = max((_width(names) for names, _ in headers), default=0)
+        if headers := [each for each in headers if _width(each[0]) == widest]:
+            return next((h for h in headers[::-1] if any(map(_is_familiar, h[0]))), headers[0])
+        if _width(cells) > 1:
+            raise InputError(
+                f"{self.path}: the columns have no names; add a header such as hours,load_mw"
+            )
+        return ["load"], rows
+
+
+def _width(cells: list[str]) -> int:
+    return sum(map(bool, cells))
+
+
+def _is_familiar(name: str) -> bool:
+    return not name[:1].isdigit() and bool(_LOAD.search(name) or _DURATION.search(name))
 
 
 def _is_duration(name: str) -> bool:
@@ -84,7 +110,7 @@ def _holds_numbers(table: CsvFile, name: str) -> bool:
         table.column(name)
     except InputError:
         return False
-    return not {"date", "timestamp", "datetime", "date_time"} & {*table.names}
+    return True
 
 
 def _load_columns(table: CsvFile) -> list[str]:
