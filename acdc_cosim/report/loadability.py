@@ -1,6 +1,6 @@
 """A loadability study, for people and for programs."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from itertools import groupby
 from math import floor, log10
@@ -15,7 +15,7 @@ from ..network.table import NONE
 from ..studies.loadability.results import Loadability, Point
 from .console import facts, number, show, table
 
-_MOST_ROWS, _MOST_LINES = 80, 8
+_MOST_LINES = 8
 _OF_HPFCS = ("mode", "limit", "b_mvar", "bank_step", "p_mw", "vx_pu", "vy_pu")
 
 
@@ -55,17 +55,12 @@ def point_record(point: Point) -> dict[str, Any]:
 
 
 def print_loadability(network: Network, found: Loadability, *, everything: bool) -> None:
-    if len(found.points) > _MOST_ROWS and not everything and not network.hpfcs.first_mode.any():
-        show(f"P-V curve: {len(found.points)} rows; --all shows them\n")
-    else:
-        rows = [dict(_cells(found, point, everything)) for point in found.points]
-        cells = (list(row.values()) for row in rows)
-        show(table("P-V curve", list(rows[0]), cells), "", fit=False)
+    rows = [dict(_cells(found, point, everything)) for point in found.points]
+    show(table("P-V curve", list(rows[0]), (list(row.values()) for row in rows)), "", fit=False)
     show(facts([("Solved", network.name), *loadability_facts(found, everything=everything)]))
 
 
 def loadability_facts(found: Loadability, *, everything: bool = False) -> list[tuple[str, str]]:
-    most = len(found.q_limits) + len(found.binding) if everything else _MOST_LINES
     source = f"generator {found.generator}" if found.generator else "the slack"
     source = "the best dispatch" if found.method == "opf" else source
     rows = [
@@ -74,9 +69,9 @@ def loadability_facts(found: Loadability, *, everything: bool = False) -> list[t
         ("Ended by", found.reason),
     ]
     if found.binding:
-        rows.append(("Binding", listing(found.binding, most, "\n")))
+        rows.append(("Binding", _lines(found.binding, everything)))
     if found.method == "pf":
-        rows.append(("Q limits", listing(_q_limits(found), most, "\n") or "none is reached"))
+        rows.append(("Q limits", _lines([*_q_limits(found)], everything) or "none is reached"))
     for hpfc, of_one in groupby(found.modes, lambda each: each.hpfc):
         spans: dict[str, list[str]] = {}
         for each in of_one:
@@ -94,10 +89,20 @@ def mw(found: Loadability, added_mw: float, finer: int = 0) -> str:
 
 
 def _q_limits(found: Loadability) -> Iterator[str]:
-    for (added_mw, limit), same in groupby(found.q_limits, lambda q: (q.added_mw, q.limit)):
+    if first := [each.generator for each in found.q_limits if not each.added_mw]:
+        yield f"generator {listing(first, 4)} at a limit from the start"
+    for (added_mw, limit), same in groupby(
+        found.q_limits[len(first) :], lambda q: (q.added_mw, q.limit)
+    ):
         units = f"generator {listing(each.generator for each in same)}"
         state = "off its limit" if limit == "none" else f"at its {limit}imum"
-        yield f"{units} {state} from {f'{mw(found, added_mw)} MW' if added_mw else 'the start'}"
+        yield f"{units} {state} from {mw(found, added_mw)} MW"
+
+
+def _lines(lines: Sequence[str], everything: bool) -> str:
+    if everything or len(lines) <= _MOST_LINES + 1:
+        return "\n".join(lines)
+    return "\n".join([*lines[:_MOST_LINES], f"and {len(lines) - _MOST_LINES} more"])
 
 
 def _cells(found: Loadability, point: Point, everything: bool) -> Iterator[tuple[str, str]]:

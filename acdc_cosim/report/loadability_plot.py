@@ -35,7 +35,8 @@ def loadability_page(network: Network, found: Loadability, bare: Loadability | N
         figure.add_hline(
             limit_pu, 1, 1, line=dots, annotation=label, annotation_position="top left"
         )
-    figure.update_yaxes(title=f"Voltage at bus {found.bus} (p.u.)", row=1)
+    where = f" at bus {found.bus}" if hpfcs else ""
+    figure.update_yaxes(title=f"Voltage{where} (p.u.)", row=1)
     figure.update_xaxes(range=[0, 1.06 * max(found.added_mw, bare.added_mw if bare else 0)])
     figure.update_xaxes(title=f"Load added at bus {found.bus} (MW)", row=len(heights_px))
     facts += [("Warnings", "\n".join(found.warnings))] if found.warnings else []

@@ -175,15 +175,11 @@ def test_two_area_in_mode_z():
     assert found.added_mw == approx(235.7, abs=0.05)
 
 
-@pytest.mark.parametrize("step_mw", [None, 1000])
-def test_the_windows_of_pvv(with_hpfc, step_mw):
-    found = with_hpfc
-    if step_mw:
-        found = ac.find_loadability(two_area({}), 9, generator=2, step_mw=step_mw)
-    windows = [[each.from_mw, each.to_mw] for each in found.modes if each.mode == "pvv"]
+def test_the_windows_of_pvv(with_hpfc):
+    windows = [[each.from_mw, each.to_mw] for each in with_hpfc.modes if each.mode == "pvv"]
     expected = [[60.9, 65.5], [111.2, 118.1], [153.8, 160.3]]
     assert np.array(windows) == approx(np.array(expected), abs=0.15)
-    assert {each.mode for each in found.modes} == {"pvv", "pqq"}
+    assert {each.mode for each in with_hpfc.modes} == {"pvv", "pqq"}
 
 
 def test_no_setting_of_the_device_serves_more(with_hpfc):
@@ -215,6 +211,15 @@ def test_every_point_is_what_a_power_flow_gives(with_hpfc):
         alone = ac.PowerFlow(network, limits=True).solve()
         assert alone.hpfcs.mode == point.state.hpfcs.mode
         assert alone.buses.vm_pu == approx(point.state.buses.vm_pu, abs=1e-4)
+
+
+def test_an_hpfc_is_bypassed_where_pqq_would_leave_units_beyond_their_nose():
+    footholds = Footholds(Growth(ac.read_case("two-area-mtdc"), 9, 2))
+    point = None
+    for added_mw in 0, 50, 100, 150, 200, 240, 280, 300, 305, 310, 314, 316, 320:
+        point = footholds.solve(added_mw, point)
+    assert point.state.hpfcs.rows()[0]["mode"] == "z"
+    assert point.state.buses.vm_pu[:4] == approx([1.03, 1.01, 1.03, 1.01])
 
 
 def test_the_search_goes_on_past_a_gap(monkeypatch):

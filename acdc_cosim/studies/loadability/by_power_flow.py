@@ -19,7 +19,8 @@ _STEP_PU = 0.01
 # Of the end of the curve and of a change of mode, as parts of the added load and of a step.
 _TOLERANCE, _MODE_TOLERANCE = 1e-6, 0.01
 _NEAR = 20  # tolerances, within which something counts as the cause of the end
-_MOST_SOLVES = 10_000
+_AT_LIMIT = 0.999
+_MOST_SOLVES, _MOST_BREAKS = 10_000, 5
 # Where to look for solutions beyond a failure, as parts of the added load.
 _BEYOND = (1e-4, 1e-3, 0.003, 0.01, 0.02, 0.04, 0.08)
 _LIMITS = {1: "max", -1: "min", 0: "none"}
@@ -41,10 +42,13 @@ class Continuation:
         growth, path = self._growth, self._path
         if self._step_mw and self._step_mw < (least_mw := self._natural_step_mw(path[0]) / 100):
             raise InputError(f"the step is too small for this case; take {least_mw:g} MW or more")
-        warnings = []
+        warnings: list[str] = []
         while True:
             self._climb()
             ended_by, reason = self._ending()
+            if len(warnings) == _MOST_BREAKS:
+                ended_by, reason = "no_solution", f"the curve has broken {_MOST_BREAKS} times"
+                break
             if not self._leap(far=self._has_hpfc or ended_by == "no_solution"):
                 break
             warnings.append(
@@ -178,12 +182,18 @@ class Continuation:
             return "device_limit", f"{self._failure}, {collapse}"
         if self._to_nose_mw() < _NEAR * self._tolerance_mw:
             return "nose", "the nose of the curve (a saddle-node bifurcation)"
-        if len(hpfcs := np.flatnonzero(self._path[-1].state.hpfcs.mode == HpfcMode.PQQ) + 1):
-            return "device_limit", (
-                f"HPFC {listing(hpfcs)} finds no point within its limits for more load, "
-                "and a bypass has no solution"
-            )
-        return "no_solution", f"with more load, {self._failure}"
+        return self._hpfc_ending() or ("no_solution", f"with more load, {self._failure}")
+
+    def _hpfc_ending(self) -> tuple[str, str] | None:
+        """Three limits at once leave a device's three powers no freedom. Fewer prove nothing."""
+        table, found = self._growth.network.hpfcs, self._path[-1].state.hpfcs
+        if not (yielding := found.mode == HpfcMode.PQQ).any():
+            return None
+        voltage = np.minimum(found.vx_pu, found.vy_pu) / table.v_series_max_pu
+        name, rest = f"HPFC {listing(table.ids[yielding])}", "and a bypass has no solution"
+        if (np.minimum(voltage, found.loading_pct / 100)[yielding] > _AT_LIMIT).all():
+            return "device_limit", f"{name} is at its series-voltage and current limits, {rest}"
+        return "no_solution", f"with more load, {name} finds no point within its limits, {rest}"
 
     def _points(self) -> Iterator[Point]:
         """The regular steps, both sides of a change of mode, generators' limits, and the tip."""

@@ -7,8 +7,10 @@ from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
 from ...errors import NoSolutionError, listing
+from ...network.elements.facts import CONVERTING, HpfcMode
 from ...network.limits import saturations
-from ...network.table import Floats, Ints
+from ...network.model import Network, with_columns
+from ...network.table import Floats, Ints, one_of
 from ...network.topology import require_dc_regulation
 from ...solvers.system import Pattern
 from .carried_flow import CarriedFlow, Memory
@@ -70,9 +72,21 @@ class Footholds:
     def solve(
         self, added_mw: float, near: Foothold | None = None, afresh: bool = False
     ) -> Foothold:
-        if near:
-            self._flow.recall(near.memory, afresh)
-        self._flow.solve(network := self._growth.at(added_mw))
+        network = self._growth.at(added_mw)
+        while True:  # each pass bypasses at least one more HPFC
+            if near:
+                self._flow.recall(near.memory, afresh)
+            self._flow.solve(network)
+            try:
+                return self._checked(network, added_mw, near)
+            except NoSolutionError:
+                # A device that holds its powers can take the grid past a nose that a bypass avoids.
+                if not (converting := one_of(self._flow.state().hpfcs.mode, CONVERTING)).any():
+                    raise
+                modes = np.where(converting, HpfcMode.V, network.hpfcs.mode_set)
+                network = with_columns(network, {"hpfc.mode_set": modes})
+
+    def _checked(self, network: Network, added_mw: float, near: Foothold | None) -> Foothold:
         margins = self._flow.generators.reactive_margins()
         if (misplaced := margins.min(axis=0) < -_MISPLACED_PU).any():
             units = listing(np.flatnonzero(misplaced) + 1)
