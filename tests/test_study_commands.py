@@ -5,6 +5,7 @@ import re
 
 import pytest
 from pytest import approx
+from support import ROOT
 from support.processes import cli, cli_json
 
 TWO_AREA = ("loadability", "two-area", "--bus", 9, "--generator", 2)
@@ -69,7 +70,7 @@ def test_rating(tmp_path):
     assert curves["load-duration curve"][0] == 240
 
     assert "--overwrite" in cli(*options, cwd=tmp_path, code=2).stderr
-    done = cli(*options, "--overwrite", "--converter-price", 5e6, cwd=tmp_path)
+    done = cli(*options, "--sizes", 0.01, "--overwrite", "--converter-price", 5e6, cwd=tmp_path)
     assert "no size pays back" in done.stdout and done.stderr == ""
     assert traces(tmp_path / "sizes.html")[2]["y"][0] < 0
 
@@ -92,3 +93,9 @@ def test_failures(tmp_path, words, code, message):
     assert found["status"] == {1: "no_solution", 2: "bad_input"}[code]
     assert message in found["error"]
     assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize("page", ["loadability", "rating"])
+def test_the_manuals_python(page, capsys):
+    exec(re.findall(r"```python\n(.*?)```", (ROOT / f"docs/{page}.md").read_text(), re.DOTALL)[0])
+    assert capsys.readouterr().out.startswith({"loadability": "204.2", "rating": "0.02"}[page])
