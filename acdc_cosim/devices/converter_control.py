@@ -25,6 +25,7 @@ class ConverterControl:
     """Sides have a row for each power: +1 where a limit caps it from above, -1 from below."""
 
     can_fall_back = False
+    first_sides: Ints | None = None  # where a solve starts, for a continuation to carry along
     _roles: DcRoles
 
     def __init__(self, converters: Converters, *, limits: bool) -> None:
@@ -37,14 +38,15 @@ class ConverterControl:
         self._regulating = table.regulates_dc
         self._laws.load(network)
         self._capability.load(network)
-        self._sides = self._first_sides() * self._limits
-        self._releases = np.zeros_like(self._sides)
+        given = self.first_sides
+        self.sides = (self._beyond_reach() if given is None else given.copy()) * self._limits
+        self._releases = np.zeros_like(self.sides)
         self._last_control = table.active_control
         self._voltage_limited = np.zeros(len(table), bool)
         self._ac_live: Bools | None = None
         self.energise(np.ones(len(table), bool))
 
-    def _first_sides(self) -> Ints:
+    def _beyond_reach(self) -> Ints:
         """A set-point far beyond a limit may leave the network no solution to learn that from."""
         table, base = self._table, self._network.base_mva
         by_dc, by_b = (
@@ -77,7 +79,7 @@ class ConverterControl:
         converters.dc.load(self._network, dc_live)
         converters.load(self._network, running)
         self.forming = running & self._table.forms_grid
-        self._enter(self._sides)
+        self._enter(self.sides)
         return True
 
     def asked_powers(self) -> tuple[Floats, Floats]:
@@ -110,30 +112,30 @@ class ConverterControl:
 
     def observe(self, measured: Measurements) -> None:
         self._next_pieces = self._laws.droops.next_pieces(self._converters.grid)
-        self._next_sides = self._sides
+        self._next_sides = self.sides
         if not self._limits or self.unsettled:
             return
         beyond = self._capability.beyond(_TOLERANCE) * (self._converters.running & ~self.forming)
         if (linked := self._roles.angle_group != NONE).any() and beyond[0].any():
             # An island that has nothing else takes what it needs, as from a grid-forming one.
             beyond[0] *= ~linked | beside_generators(self._network)
-        recovered = self._sides.any() and (
-            self._sides * self._laws.shortfalls(self._last_control) < -_TOLERANCE
+        recovered = self.sides.any() and (
+            self.sides * self._laws.shortfalls(self._last_control) < -_TOLERANCE
         )
         may_return = self._releases < _MAX_RELEASES
-        sides = np.where(self._sides == 0, beyond, self._sides * ~(recovered & may_return))
+        sides = np.where(self.sides == 0, beyond, self.sides * ~(recovered & may_return))
         # A converter that balances its DC grid may be overloaded only by another's excess. Beside a
         # backup's voltage it could not tell later, so it waits for the others, then tries again.
         balancing = ~one_of(self._last_control, (ActiveControl.P, ActiveControl.P_DC))
-        if (changed := (sides[0] != self._sides[0]) & ~balancing).any():
+        if (changed := (sides[0] != self.sides[0]) & ~balancing).any():
             grid = self._converters.grid
             waiting = balancing & among(grid, grid[changed])
-            sides[0] = np.where(waiting, self._sides[0] * ~may_return[0], sides[0])
+            sides[0] = np.where(waiting, self.sides[0] * ~may_return[0], sides[0])
         self._next_sides = sides.astype(int)
 
     @property
     def unsettled(self) -> bool:
-        return bool((self._next_sides != self._sides).any()) or self._changes_pieces
+        return bool((self._next_sides != self.sides).any()) or self._changes_pieces
 
     @property
     def _changes_pieces(self) -> bool:
@@ -143,7 +145,7 @@ class ConverterControl:
         if self._changes_pieces:
             self._laws.droops.use(self._next_pieces)
             return
-        self._releases += (self._sides != 0) & (self._next_sides == 0)
+        self._releases += (self.sides != 0) & (self._next_sides == 0)
         cause = self._capability.causes(self._next_sides > 0)[1]
         self._voltage_limited = one_of(cause, (LimitCause.VOLTAGE, LimitCause.MODULATION))
         self._enter(self._next_sides)
@@ -158,7 +160,7 @@ class ConverterControl:
         if not (self._limited.any() or outranked.any()):
             return state
         p_limited, q_limited = self._limited
-        causes = [*self._capability.causes(self._sides > 0), LimitCause.OUTRANKED]
+        causes = [*self._capability.causes(self.sides > 0), LimitCause.OUTRANKED]
         return state.changed(
             limit=q_limited + 2 * p_limited,
             limited_by=np.select([p_limited, q_limited, outranked], causes),
@@ -168,7 +170,7 @@ class ConverterControl:
         """Work out who controls what, with these active and reactive sides."""
         table, converters = self._table, self._converters
         grid, running = converters.grid, converters.running
-        self._sides = self._next_sides = sides
+        self.sides = self._next_sides = sides
         self._limited = limited = (sides != 0) & running
         # The last converter to hold a DC grid's voltage overloads instead.
         regulating = running & self._regulating

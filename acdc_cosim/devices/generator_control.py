@@ -14,6 +14,7 @@ from .generator import Generators
 _TOLERANCE = 1e-7
 # A bus that has left its reactive limit this often in one solve stays there, which ends any cycle.
 _MAX_RELEASES = 3
+_STUCK_PU = 0.01
 _UNLIMITED_PU = 1e4
 
 
@@ -101,6 +102,12 @@ class GeneratorControl:
         share = weight / np.where(self._regulating, self._bus_sum(weight), 1)
         split = low + share * (self._bus_sum(q) - self._bus_sum(low))
         return np.where(self._regulating & (self._bus_sum(np.ones(len(q))) > 1), split, q)
+
+    @property
+    def is_stuck(self) -> bool:
+        """Whether a unit that kept leaving its limit is held there, far from where it belongs."""
+        spent = self._releases >= _MAX_RELEASES
+        return bool(spent.any() and (self.reactive_margins()[0, spent] < -_STUCK_PU).any())
 
     def reactive_sides(self) -> Ints:
         """At a solution, of the units that regulate and have a range to do it with."""

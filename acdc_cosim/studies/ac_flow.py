@@ -41,12 +41,15 @@ class AcFlow:
         self._branches = BranchMatrix(grid, network)
         self._regulation, self._limits = Regulation(self._branches.tapped, network), limits
         self._generators = Generators(grid, network)
-        self._control = GeneratorControl(self._generators, limits=limits, shared_slack=shared_slack)
+        self.generator_control = GeneratorControl(
+            self._generators, limits=limits, shared_slack=shared_slack
+        )
         self._wind = WindFarms(self.system, network, "bus", p=grid.p_balance, q=grid.q_balance)
         self.terminals = Terminals(grid, buses, series)
         self._newton = Newton(self.system)
         self._own_rows, self._own_variables = len(self.system.row_lower), len(self.system.x)
         self._last_islands = np.zeros(0, int)
+        self.tries_flat_start = True
         self._powers_at_restart = np.zeros(2 * len(buses))
 
     def begin(self, network: Network) -> None:
@@ -63,9 +66,9 @@ class AcFlow:
         powers = np.concatenate([conditions.p_mw, conditions.q_mvar]) / self._network.base_mva
         if abs(powers - self._powers_at_restart).max(initial=0) > _NEARBY_PU:
             self._powers_at_restart = powers
-            self._control.restart()
+            self.generator_control.restart()
             self._regulation.restart()
-        angles = self._islands.reference_formers
+        angles, self._steered = self._islands.reference_formers, conditions.sensed.any()
         self._grid.hold_angles(self.terminals.at[angles], conditions.va_deg[angles])
         self.terminals.hold(conditions, self._network.base_mva, angles, self._holding_voltage)
         return self._islands.live[self.terminals.at]
@@ -73,9 +76,14 @@ class AcFlow:
     def solve(self, close_others: Callable[[], None] = lambda: None) -> Measurements:
         close_others()
         for _ in range(_MAX_LIMIT_ROUNDS):
-            self._control.close()
+            self.generator_control.close()
             self._solve_with_regulators()
-            if not (self._limits and (self._regulation.adjust() or self._control.adjust())):
+            if not (
+                self._limits and (self._regulation.adjust() or self.generator_control.adjust())
+            ):
+                # Fixed powers can take the grid past its nose, where more Mvar lower the voltage.
+                if self._steered and self.generator_control.is_stuck:
+                    raise NoSolutionError("a generator finds no rest on or off its reactive limit")
                 return self._measure()
         raise NoSolutionError("generators or regulators keep moving onto and off their limits")
 
@@ -105,7 +113,7 @@ class AcFlow:
         return {
             "buses": self._grid.bus_state(),
             "loads": self._grid.load_state(),
-            "generators": self._generators.state(self._control.reactive_power()),
+            "generators": self._generators.state(self.generator_control.reactive_power()),
             "wind_farms": self._wind.state(),
             "branches": self._branches.state(),
             **self._regulation.states(),
@@ -155,7 +163,7 @@ class AcFlow:
         # terminal's, else a regulator's.
         node = components(len(network.buses), *ties)
         asking = (conditions.reactive == Reactive.VOLTAGE) & islands.live[terminals.at]
-        regulating = self._control.wanting_voltage(network, islands)
+        regulating = self.generator_control.wanting_voltage(network, islands)
         rows = np.concatenate([terminals.at, self._generators.at, terminals.at])
         wants = np.concatenate([asking & islands.reference_formers, regulating, asking])
         chosen = first_in_group(node[rows], wants)
@@ -163,7 +171,9 @@ class AcFlow:
         self._holding_voltage = formers | others
         regulating &= among(self._generators.at, self._generators.at[leads])
         sources = self._holding_voltage | (conditions.reactive == Reactive.INNER_VOLTAGE)
-        self._control.load(network, islands, regulating, islands.label[terminals.at[sources]])
+        self.generator_control.load(
+            network, islands, regulating, islands.label[terminals.at[sources]]
+        )
         self._regulation.load(network, node, node[rows[chosen]])
 
     def _solve_with_regulators(self) -> None:
@@ -201,6 +211,8 @@ class AcFlow:
         system, grid, label = self.system, self._grid, self._islands.label
         yield last
         yield np.where(system.fixed, last, system.start)
+        if not self.tries_flat_start:
+            return
         references = system.fixed[grid.va] & grid.live
         island_angle = np.zeros(len(label))
         island_angle[label[references]] = last[grid.va[references]]

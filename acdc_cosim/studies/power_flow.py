@@ -55,17 +55,17 @@ class WholeFlow:
         self._of_converters = slice(0, count)
         self._dc = DcGrid(self.ac.system, network)
         converters = Converters(self._dc, network, *terminals.of_converters(network))
-        self._converters = ConverterControl(converters, limits=limits)
+        self.converter_control = ConverterControl(converters, limits=limits)
         self._hpfcs = HpfcControl(limits=limits)
         self._controls: dict[TerminalControl, slice] = {
-            self._converters: self._of_converters,
+            self.converter_control: self._of_converters,
             self._hpfcs: slice(count, None),
         }
 
     def solve(self, network: Network, past: Past | None = None) -> None:
         self._network = network
         self.ac.begin(network)
-        self._converters.begin(network)
+        self.converter_control.begin(network)
         self._hpfcs.begin(network, past)
         for _ in range(_MAX_MODE_CHANGES):
             try:
@@ -94,13 +94,13 @@ class WholeFlow:
         # Blocking a converter can de-energise an island, and that another converter.
         for _ in range(_MAX_MODE_CHANGES):
             live = self.ac.hold(Conditions.join([c.conditions() for c in self._controls]))
-            if not self._converters.energise(live[self._of_converters]):
+            if not self.converter_control.energise(live[self._of_converters]):
                 return self.ac.solve(self._close_converters)
         raise NoSolutionError("islands keep being energised and de-energised")
 
     def _close_converters(self) -> None:
         self.ac.terminals.drop_sources()
-        self._converters.close()
+        self.converter_control.close()
 
     def state(self) -> State:
         return whole_state(
@@ -109,11 +109,11 @@ class WholeFlow:
             **self.ac.tables(),
             dc_buses=self._dc.bus_state(),
             dc_lines=self._dc.line_state(),
-            converters=self._converters.state(),
+            converters=self.converter_control.state(),
             hpfcs=self._hpfcs.state(),
         )
 
     def results(self) -> list[Columns]:
         """What `ac`, `mtdc` and `hpfc` would each report."""
-        dc_side = dc_results(self._network, self._dc, self._converters.state())
+        dc_side = dc_results(self._network, self._dc, self.converter_control.state())
         return [self.ac.results(), dc_side, self._hpfcs.state().columns()]

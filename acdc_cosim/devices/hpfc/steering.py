@@ -15,7 +15,7 @@ from ...network.terminals import Sensitivities
 from .device import TOLERANCE_PU, Device, Stage
 from .nearest import NearestPoint, Point
 
-_MAX_MOVES, _MAX_RETREATS = 16, 3
+_MAX_MOVES, _MAX_RETREATS = 16, 6
 # A share that this many moves have come no closer to is out of the network's reach.
 _MAX_SETBACKS = 3
 # A share that moves less than this with the power is not chased, as the slope is then mostly noise.
@@ -76,8 +76,13 @@ class Steering:
     def retreat(self) -> None:
         """The network has no solution after the last move, so take half of it back."""
         self._retreats += 1
+        self._damp()
         for each, before in zip(self._devices, self._before, strict=True):
             each.asked = (each.asked + before) / 2
+
+    def _damp(self) -> None:
+        """Care less for the target, and more for the shortest way to within the limits."""
+        self._damping = min(max(10 * self._damping, 10), 1e4)
 
     def _by_stage(self) -> tuple[list[Device], list[Device]]:
         live = [each for each in self._devices if each.live]
@@ -100,7 +105,7 @@ class Steering:
         moved_pu = float(abs(moves).max())
         # Moves that do not shrink are going round a kink, such as a generator's reactive limit.
         if moved_pu > self._moved_pu / 2 and not choosing:
-            self._damping = np.clip(10 * self._damping, 10, 1e4)
+            self._damp()
         self._moved_pu = moved_pu
         return moves
 

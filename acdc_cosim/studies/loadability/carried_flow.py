@@ -1,7 +1,6 @@
 """A power flow that goes on from an earlier solution, with the limits that were in force there."""
 
 from dataclasses import dataclass
-from itertools import islice
 
 from ...network.model import Network
 from ...network.table import Floats, Ints
@@ -20,19 +19,16 @@ class CarriedFlow(WholeFlow):
 
     def __init__(self, network: Network) -> None:
         super().__init__(network, limits=True, shared_slack=False)
-        self.generators = self.ac._control
-        self._all_starts, self._fresh_sides = self.ac._starts, self._converters._first_sides
+        self.generators = self.ac.generator_control
 
     def memory(self) -> Memory:
-        sides = self.generators.reactive_sides(), self._converters._sides
+        sides = self.generators.reactive_sides(), self.converter_control.sides
         return Memory(self.ac.system.x.copy(), *sides)
 
     def recall(self, memory: Memory, afresh: bool) -> None:
         """With `afresh`, converters start off their limits, and Newton also tries a flat start."""
         self.ac.system.x[:] = self.ac.system.start[:] = memory.x
         self.generators.first_sides = memory.generator_sides
-        sides = self._fresh_sides if afresh else memory.converter_sides.copy
-        self._converters._first_sides = sides  # type: ignore[method-assign]
+        self.converter_control.first_sides = None if afresh else memory.converter_sides
         # A flat start at every low voltage would take most of the time on a large grid.
-        count = None if afresh else 2
-        self.ac._starts = lambda last: islice(self._all_starts(last), count)  # type: ignore[method-assign]
+        self.ac.tries_flat_start = afresh
