@@ -184,6 +184,8 @@ def _opf_options(command: ArgumentParser) -> None:
         default="direct",
         help="one AC/DC problem (default), or a series of AC-only ones",
     )
+    about = "with an HPFC's converters active, keep the best of N starts (default: 4)"
+    command.add_argument("--starts", type=_count, metavar="N", help=about)
     command.add_argument(
         "--export",
         type=Path,

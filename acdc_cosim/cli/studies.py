@@ -29,6 +29,7 @@ def optimal_power_flow(arguments: Namespace) -> bool:
     if arguments.export:  # before a solve that may be long
         require_room(arguments.export, case_files(arguments), arguments.overwrite)
     options = {"set_points": arguments.set_points, "method": arguments.method}
+    options |= {"starts": arguments.starts} if arguments.starts else {}
     study = OptimalPowerFlow(network, arguments.objective, **options)
     optimum = study.solve()
     about: dict[str, object] = {}

@@ -50,9 +50,9 @@ _STOPPED = {
     Saturation.BLOCKED: "cannot act on its set-point",
 }
 _HPFC_CAUSES = {
-    HpfcLimit.SERIES_VOLTAGE: "its set-points need too high a series voltage",
-    HpfcLimit.CURRENT: "its converters cannot carry the current",
-    HpfcLimit.SHUNT: "its set-points need a susceptance that its shunt lacks",
+    HpfcLimit.SERIES_VOLTAGE: "its converters' voltage holds it back",
+    HpfcLimit.CURRENT: "its converters' current holds it back",
+    HpfcLimit.SHUNT: "its shunt's range or steps hold it back",
     HpfcLimit.NETWORK: "the network has no solution with its set-points",
     HpfcLimit.ONLY_PATH: "it is the only path between its buses, and so cannot set its power",
     HpfcLimit.DWELL: "it waits for its dwell time to end",

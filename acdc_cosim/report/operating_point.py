@@ -28,8 +28,8 @@ _TITLES = {
 }
 _DETAILS = (
     *("pc_mw", "qc_mvar", "ec_deg", "modulation", "control", "limited_by", "v1_pu", "v2_pu"),
-    *("converter.shift_deg", "converter.b_mvar", "share_pct", "bank_step", "p_link_mw"),
-    *("v_shunt_pu", "v_shunt_deg", "vx_deg", "vy_deg", "is_pu", "ir_pu"),
+    *("converter.shift_deg", "converter.b_mvar", "hpfc.limit", "share_pct", "bank_step"),
+    *("v_shunt_pu", "v_shunt_deg", "vx_deg", "vy_deg", "is_pu", "ir_pu", "p_link_mw"),
 )
 _MOST_ROWS = 60
 

@@ -59,7 +59,8 @@ def page(title: str, facts: Iterable[tuple[str, str]], figures: Sequence[Figure]
     """Names from users' files belong in `title` and `facts`, where they are text, never markup."""
     listed = "".join(f"<dt>{escape(name)}</dt><dd>{escape(text)}</dd>" for name, text in facts)
     config = {"displaylogo": False, "responsive": True, "toImageButtonOptions": {"scale": 2}}
-    config["modeBarButtonsToRemove"] = ["select2d", "lasso2d"]
+    # The share button would upload the results to plotly's service.
+    config |= {"showSendToCloud": False, "modeBarButtonsToRemove": ["select2d", "lasso2d"]}
     plots = "".join(
         figure.to_html(config, full_html=False, include_plotlyjs=at == 0, div_id=f"plot-{at + 1}")
         for at, figure in enumerate(figures)

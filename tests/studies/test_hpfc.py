@@ -120,9 +120,7 @@ def test_the_point_that_must_be_rejected():
     assert (forced.hpfcs.vx_pu[0], forced.hpfcs.vy_pu[0]) == approx((0.14736, 0.14758), abs=PU)
     assert {"hpfc.1.vx_pu", "hpfc.1.vy_pu"} <= {*broken(network, forced)}
     state = solve(network)
-    assert notes(network, state) == [
-        "hpfc 1 is in mode PQQ: its set-points need too high a series voltage"
-    ]
+    assert notes(network, state) == ["hpfc 1 is in mode PQQ: its converters' voltage holds it back"]
     assert [state.hpfcs[key][0] for key in POWERS] == approx([119.73, -16.65, 14.01], abs=0.01)
     assert (state.hpfcs.vx_pu[0], state.hpfcs.vy_pu[0]) == approx((0.04, 0.04), abs=PU)
 
@@ -224,6 +222,21 @@ def test_a_current_beyond_the_converters_takes_it_through_every_mode():
         ("v", "current"),
         ("z", "shunt"),
     ]
+
+
+def test_pqq_serves_more_than_the_bypass_even_where_pvv_has_no_solution():
+    with pytest.raises(ac.NoSolutionError):
+        solve(two_area(240, mode_set="z"))
+    assert device(two_area(240, p_set_mw=100))["mode"] == "pqq"
+
+
+def test_pqq_does_not_rest_beyond_the_nose():
+    """There, generators stay at their most Mvar with their voltage far above its set-point."""
+    network = ac.read_case("two-area-mtdc")
+    more = {"load.2.p_set_mw": network.loads.p_set_mw[1] + 320}
+    more["generator.2.p_set_mw"] = network.generators.p_set_mw[1] + 320
+    state = solve(ac.with_changes(network, more))
+    assert (state.buses.vm_pu[:4] <= network.generators.vm_set_pu + 1e-6).all()
 
 
 def test_the_shunt_never_turns_inductive():
