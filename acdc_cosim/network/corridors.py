@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .elements import End
+from .elements import End, HpfcActiveControl
 from .model import Network
 from .state import BranchState
 from .table import Bools, Floats
@@ -22,6 +22,30 @@ def can_share(network: Network) -> Bools:
     """Per HPFC: whether a parallel branch is in service."""
     rows = network.corridors
     return _any(network, ~rows.own & network.branches.in_service[rows.branch - 1])
+
+
+def in_series(network: Network) -> Bools:
+    """Per row of the corridors, and then per HPFC: whether the branch carries that device's flow.
+
+    That is so if the two meet at a bus with no other branch, no load and no generator.
+    """
+    branches, hpfcs = network.branches, network.hpfcs
+    ends = np.column_stack([branches.from_bus, branches.to_bus])
+    used, count = np.unique(
+        [*ends.flat, *network.loads.bus, *network.generators.bus], return_counts=True
+    )
+    listed = ends[network.corridors.branch - 1][..., np.newaxis]
+    at_terminal = (listed == hpfcs.from_bus) | (listed == hpfcs.to_bus)
+    return (at_terminal & np.isin(listed, used[count == 1])).any(axis=1)
+
+
+def share_each_other(network: Network) -> Bools:
+    """The HPFCs whose shares leave their corridor's flow open, as it passes through them alone."""
+    rows, carries = network.corridors, in_series(network)
+    caught = (network.hpfcs.active_control == HpfcActiveControl.SHARE) & has_corridor(network)
+    for _ in caught:
+        caught = caught & ~_any(network, ~rows.own & ~(carries & caught).any(axis=1))
+    return caught
 
 
 def corridor_flows(network: Network, branches: BranchState, p_mw: Floats) -> tuple[Floats, Floats]:

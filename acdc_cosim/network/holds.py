@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .corridors import has_corridor
+from .corridors import has_corridor, share_each_other
 from .elements import (
     ActiveControl,
     ConverterReactiveControl,
@@ -109,6 +109,8 @@ def why_not_followed(network: Network, cell: Cell, holds: Holds) -> str | None:
         return "it is at a DC bus"
     if cell.column == "hpfc.share_set_pct" and not has_corridor(network)[cell.row]:
         return "it has no corridor; name its parallel branches with [[add.corridor]]"
+    if cell.column == "hpfc.share_set_pct" and share_each_other(network)[cell.row]:
+        return "the rest of its corridor holds shares too, so nothing would set the total"
     if cell.column == "hpfc.bank_step_set" and not network.hpfcs.bank_steps[cell.row]:
         return "its shunt is continuous"
     return _why_converter_ignores(network, cell) if cell.kind == "converter" else None

@@ -32,8 +32,8 @@ def _with_place(network: Network, row: Row, position: int) -> tuple[Network, Row
                 position, "end", "this says at which end of a 'branch', which is missing"
             )
         return network, row
-    for key in sorted({"from_bus", "to_bus"} & row.keys()):
-        raise RowError(position, key, "give either branch, or from_bus and to_bus")
+    if given := sorted({"from_bus", "to_bus"} & row.keys()):
+        raise RowError(position, given[0], "give either branch, or from_bus and to_bus")
     at, end = _branch_row(network, row, position), _number(row, "end", position)
     near, far = ("from_bus", "to_bus") if end == End.FROM else ("to_bus", "from_bus")
     buses, old_bus = network.buses, int(network.branches[near][at])
@@ -69,5 +69,5 @@ def _usual_voltage(network: Network, bus: int) -> float:
     units = network.generators
     holding = (units.bus == bus) & units.in_service & (units.reactive_control == ReactiveControl.V)
     stored = network.buses.vm_pu[network.buses.id == bus]
-    usable = (float(pu) for pu in (*units.vm_set_pu[holding], *stored) if pu > 0)
+    usable = (float(pu) for pu in (*units.vm_set_pu[holding], *stored) if 0.5 <= pu <= 1.5)
     return next(usable, Hpfcs.schema()["v1_set_pu"].default)

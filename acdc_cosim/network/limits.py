@@ -54,7 +54,7 @@ _HPFC_CAUSES = {
     HpfcLimit.CURRENT: "its converters' current holds it back",
     HpfcLimit.SHUNT: "its shunt's range or steps hold it back",
     HpfcLimit.NETWORK: "the network has no solution with its set-points",
-    HpfcLimit.ONLY_PATH: "it is the only path between its buses, and so cannot set its power",
+    HpfcLimit.ONLY_PATH: "it is the only path between its buses that is free to take any power",
     HpfcLimit.DWELL: "it waits for its dwell time to end",
     HpfcLimit.OUTRANKED: "something else holds the voltage of a terminal",
 }

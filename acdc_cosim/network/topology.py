@@ -6,7 +6,7 @@ import numpy as np
 
 from ..errors import InputError, listing
 from .dc_roles import DcRoles, dc_roles
-from .elements import ActiveControl
+from .elements import ActiveControl, ShiftControl
 from .elements.facts import CONVERTING
 from .groups import among, components, first_by_rank, first_in_group, spanning
 from .model import Network, with_tables
@@ -33,12 +33,16 @@ def components_through_hpfcs(network: Network) -> Ints:
 def only_paths(network: Network) -> Bools:
     """The HPFCs that cannot set their power, as the grid on one side decides it.
 
-    Of several that together are the only paths between two parts, that is the first.
+    Of several that together are the only paths between two parts, that is the first. A phase
+    shifter that holds its flow is no path either.
     """
     hpfcs = network.hpfcs
     one, two = (network.buses.rows_of(hpfcs[end]) for end in ("from_bus", "to_bus"))
     converting = one_of(hpfcs.first_mode, CONVERTING)
-    groups = ac_components(network, one[~converting], two[~converting])
+    shifters, branches = network.phase_shifters, network.branches
+    holding = np.isin(branches.ids, shifters.branch[shifters.control == ShiftControl.P])
+    opened = with_tables(network, branches.changed(in_service=branches.in_service & ~holding))
+    groups = ac_components(opened, one[~converting], two[~converting])
     apart = groups[one] != groups[two]
     return spanning(groups[one], groups[two], converting & apart)
 

@@ -6,7 +6,7 @@ from itertools import chain
 import numpy as np
 
 from ..errors import InputError
-from .corridors import has_corridor
+from .corridors import has_corridor, in_series, share_each_other
 from .elements import ActiveControl, ConverterReactiveControl, HpfcActiveControl
 from .elements.costs import CostRows
 from .elements.dc import HOLDING_V_DC
@@ -30,7 +30,7 @@ _POSITIVE = {
         *("vm_set_pu", "v_dc_set_pu", "transformer_ratio", "modulation_set", "modulation_max"),
         *("i_max_pu", "rating_mva", "sc_max_mva"),
     ],
-    "hpfc": ["v1_set_pu", "v2_set_pu", "i_max_pu", "v_series_max_pu", "v_series_gap_pu"],
+    "hpfc": ["v_series_gap_pu"],
     "tap_changer": ["vm_set_pu", "ratio_set", "ratio_min"],
     "svc": ["vm_set_pu"],
     "statcom": ["vm_set_pu", "i_max_pu", "efficiency"],
@@ -54,6 +54,12 @@ _NOT_NEGATIVE = {
 }
 _HIGHEST_DEGREE = 16
 _MOST_BANK_STEPS = 1000
+_HPFC_RANGES = {
+    "share_set_pct": (0, 100),
+    **dict.fromkeys(["v1_set_pu", "v2_set_pu"], (0.5, 1.5)),
+    **dict.fromkeys(["p_set_mw", "q1_set_mvar", "q2_set_mvar"], (-1e6, 1e6)),
+    **dict.fromkeys(["i_max_pu", "v_series_max_pu"], (1e-4, 1e4)),
+}
 
 # The rows that break a rule, and the cause with their values in braces.
 Rule = tuple[Bools, str]
@@ -133,8 +139,7 @@ def _element_rules(network: Network, table: Table) -> Iterator[Rule]:
     if table is network.hpfcs:
         yield from _hpfc_rules(network)
     if table is network.corridors:
-        pairs = table["hpfc"] * (len(network.branches) + 1) + table["branch"]
-        yield _repeats(pairs), "branch {branch} is in the corridor of hpfc {hpfc} already"
+        yield from _corridor_rules(network)
     if table is network.statcoms:
         idle = table["capacity_mwh"] == 0
         yield idle & (table["p_set_mw"] != 0), "p_set_mw needs storage; give capacity_mwh"
@@ -179,11 +184,23 @@ def _hpfc_rules(network: Network) -> Iterator[Rule]:
         yield given & (table.bank_steps == 0), f"{value}, but the shunt is continuous"
         outside = (table[name] < 0) | (table[name] > table.bank_steps)
         yield given & outside, f"{value}, but the bank's steps run from 0 to {{bank_steps}}"
-    outside = (table.share_set_pct < 0) | (table.share_set_pct > 100)
-    yield outside, "share_set_pct is {share_set_pct}, but must be from 0 to 100"
+    for name, (low, high) in _HPFC_RANGES.items():
+        cause = f"{name} is {{{name}}}, but must be from {low:g} to {high:g}"
+        yield (table[name] < low) | (table[name] > high), cause
     sharing = table.active_control == HpfcActiveControl.SHARE
     cause = "share control needs a corridor: give a [[corridor]] for each parallel branch"
     yield sharing & ~has_corridor(network), cause
+
+
+def _corridor_rules(network: Network) -> Iterator[Rule]:
+    table = network.corridors
+    pairs = table.hpfc * (len(network.branches) + 1) + table.branch
+    yield _repeats(pairs), "branch {branch} is in the corridor of hpfc {hpfc} already"
+    carries_own = in_series(network)[np.arange(len(table)), table.hpfc - 1]
+    cause = "branch {branch} is in series with hpfc {hpfc}, not parallel; give it own = true"
+    yield carries_own & ~table.own, cause
+    cause = "the rest of hpfc {hpfc}'s corridor holds shares too; let one device hold p_set_mw"
+    yield share_each_other(network)[table.hpfc - 1], cause
 
 
 def _cost_rules(table: CostRows) -> Iterator[Rule]:

@@ -183,7 +183,7 @@ _BY_OWNER: dict[str, list[tuple[str, Role, str]]] = {
         ("hpfc.v2_set_pu", _SET_POINT, "voltage of terminal 2"),
         ("hpfc.q1_set_mvar", _SET_POINT, "reactive power into terminal 1, when set to PQQ"),
         ("hpfc.q2_set_mvar", _SET_POINT, "reactive power out of terminal 2, when set to PQQ"),
-        ("hpfc.bank_step_set", _SET_POINT, "the step to prefer, or -1; holding it locks the bank"),
+        ("hpfc.bank_step_set", _SET_POINT, "the step to prefer; holding it locks the bank there"),
         ("hpfc.mode_set", _INPUT, "the mode that it tries first"),
         ("hpfc.in_service", _INPUT, "1 in service, 0 bypassed without its shunt"),
     ],

@@ -76,7 +76,7 @@ class WholeFlow:
                 if easier is None:
                     raise
                 easier.fall_back()
-        raise NoSolutionError("converters keep moving onto and off their limits")
+        raise NoSolutionError("converters or HPFCs keep moving onto and off their limits")
 
     def _solve_and_adjust(self) -> bool:
         """Says whether every device is content with the solution."""

@@ -116,7 +116,7 @@ def test_signals_are_described(client):
         ({"converter.1.p_set_mw": math.nan}, ac.InputError, "must be between"),
         ({"converter.1.p_set_mw": math.inf}, ac.InputError, "must be between"),
         ({"converter.1.p_set_mw": 1e5}, ac.InputError, "must be between -800 and 800"),
-        ({"hpfc.1.mode_set": 2}, ac.InputError, "unknown choice"),
+        ({"hpfc.1.mode_set": 5}, ac.InputError, "unknown choice"),
         ({"converter.4.p_set_mw": 1}, ac.CommandError, "forms the grid"),
     ],
 )

@@ -55,10 +55,10 @@ def test_a_continuous_shunt_gets_no_step(tmp_path):
 
 def test_the_dispatcher_waits_for_the_dwell_time(tmp_path):
     run = stepper(tmp_path, "changes.hpfc.1.dwell_s = 900\n")
-    steps = [as_dispatched(run), as_dispatched(run, {"hpfc.1.bank_step_set": 2})]
-    steps.append(as_dispatched(run, release=["hpfc.1.bank_step_set"]))
+    steps = [as_dispatched(run), as_dispatched(run, {"hpfc.1.v2_set_pu": 0.95})]
+    steps.append(as_dispatched(run, release=["hpfc.1.v2_set_pu"]))
     steps += [as_dispatched(run) for _ in range(2)]
-    assert [step["hpfc.bank_step"][0] for step in steps] == [4, 2, 2, 2, 4]
+    assert [step["hpfc.bank_step"][0] for step in steps] == [4, 1, 1, 1, 4]
 
 
 def test_held_shares_and_reactive_powers(tmp_path):

@@ -107,17 +107,83 @@ def test_noise_makes_neither_the_bank_nor_the_mode_chatter(tmp_path, signal, aro
     assert (waited | (signal == "mode") & (calm[at[1:]] > calm[at[1:] - 1])).all()
 
 
-def test_it_recovers_when_the_dwell_time_ends_or_it_gets_new_set_points(tmp_path):
+def test_it_recovers_when_the_dwell_time_ends(tmp_path):
     run = two_area(tmp_path, bank_steps=0, i_max_pu=1.45, dwell_s=180)
-    found = [loaded(run, mw) for mw in (100, 220, 100, 100, 100)]
+    found = [loaded(run, mw) for mw in (100, 190, 100, 100, 100)]
     assert [(got["mode"], got["limit"]) for got in found] == [
         (PVV, HpfcLimit.NONE),
-        (Z, HpfcLimit.SHUNT),
-        *[(Z, HpfcLimit.DWELL)] * 2,
+        (V, HpfcLimit.CURRENT),
+        *[(V, HpfcLimit.DWELL)] * 2,
         (PVV, HpfcLimit.NONE),
     ]
-    assert loaded(run, 220)["mode"] == Z
-    assert loaded(run, 100, {"hpfc.1.share_set_pct": 25.5})["mode"] == PVV
+
+
+def test_a_clients_restless_set_points_do_not_end_the_wait(tmp_path):
+    run = two_area(tmp_path, bank_steps=0)
+    modes = [loaded(run, 100, {"hpfc.1.p_set_mw": mw})["mode"] for mw in (121, 140) * 3]
+    assert modes == [PVV, *[PQQ] * 5]
+
+
+def test_a_dispatch_does_not_end_the_wait_in_a_bypass(tmp_path):
+    ripple = "[[load]]\nbus = 9\ntimes_s = [0, 60]\nvalues = [1.03, 1.04]\nrepeat_s = 120"
+    body = "[dispatch]\nperiod_s = 120\n" + ripple
+    run = Stepper(write_scenario(tmp_path, body, case="two-area", steps=6, step_s=60))
+    steps = [run.step() for _ in range(6)]
+    assert [step["hpfc.mode"][0] >= V for step in steps] == [False, *[True] * 5]
+    assert steps[1]["hpfc.limit"][0] == HpfcLimit.CURRENT
+
+
+def test_a_continuous_shunt_leaves_z_when_its_voltage_calls_for_it(tmp_path):
+    run = two_area(tmp_path, bank_steps=0, mode_set="v")
+    found = [loaded(run, mw) for mw in (100, 210, 198, 50)]
+    assert [got["mode"] for got in found] == [V, Z, Z, V]
+    assert (found[-1]["v1_pu"], found[-1]["limit"]) == (approx(0.9557), HpfcLimit.NONE)
+
+
+def test_a_locked_bank_moves_before_a_terminal_leaves_its_voltage_limits(tmp_path):
+    run = two_area(tmp_path)
+    assert [loaded(run, mw)["bank_step"] for mw in (115, 157)] == [2, 3]
+    got = loaded(run, -100, {"branch.12.in_service": 0})
+    assert (got["bank_step_locked"], got["bank_step"]) == (3, 0)
+    assert got["v1_pu"] < 1.1
+
+
+def test_only_a_step_of_its_own_locks_the_bank(tmp_path):
+    run, lines = two_area(tmp_path), ["branch.11.in_service", "branch.12.in_service"]
+    assert loaded(run, 63)["bank_step"] == 1
+    assert loaded(run, 63, {"hpfc.1.bank_step_set": 2})["bank_step"] == 2
+    assert loaded(run, 115, release=["hpfc.1.bank_step_set"])["bank_step_locked"] == -1
+    assert loaded(run, -100, dict.fromkeys(lines, 0))["mode"] == HpfcMode.OFF
+    assert loaded(run, 63, release=lines)["mode"] == PVV
+
+
+@pytest.mark.parametrize(("mode", "around_mw"), [("pvv", 90), ("v", 93)])
+def test_a_ripple_does_not_move_the_bank_however_long_the_steps(tmp_path, mode, around_mw):
+    loads_mw = around_mw + 2 * (-1) ** np.arange(4)
+    fresh = [loaded(two_area(tmp_path, mode_set=mode), mw)["bank_step"] for mw in loads_mw[:2]]
+    assert fresh == [2, 1]
+    run = two_area(tmp_path, step_s=3600, mode_set=mode)
+    assert [loaded(run, mw)["bank_step"] for mw in loads_mw] == [2] * 4
+
+
+@pytest.mark.parametrize("dispatch", ["", "[dispatch]\nperiod_s = 300\n"])
+def test_in_series_with_a_shifter_that_holds_the_flow_it_is_bypassed(tmp_path, dispatch):
+    path = write_scenario(tmp_path, INSERTED + "branch = 8\n" + dispatch, case="stagg5-compound")
+    ours, whole = (Stepper(path, monolithic=monolithic).step() for monolithic in (False, True))
+    assert ours["hpfc.limit"][0] == HpfcLimit.ONLY_PATH
+    assert abs(ours["hpfc.p_mw"][0]) == approx(40, abs=0.5)
+    assert ours["bus.va_deg"] == approx(whole["bus.va_deg"], abs=1e-5)
+
+
+def test_devices_that_would_all_hold_shares_of_one_corridor_are_refused(tmp_path):
+    second = INSERTED + "branch = 9\n[[add.corridor]]\nhpfc = 2\nbranch = 11\n"
+    with pytest.raises(ac.CommandError, match="nothing would set the total"):
+        Stepper(write_scenario(tmp_path, second, case="two-area")).step(
+            {"hpfc.2.share_set_pct": 75}
+        )
+    second = second.replace("branch = 9", "branch = 9\nactive_control = 'share'")
+    with pytest.raises(ac.InputError, match="let one device hold p_set_mw"):
+        read_scenario(write_scenario(tmp_path, second, case="two-area"))
 
 
 @pytest.mark.parametrize("monolithic", [False, True])
@@ -171,6 +237,8 @@ def test_an_inserted_one_starts_from_its_buses_voltage(tmp_path):
         ("branch = '7-12'", r"line 9.*expected a number, not '7-12'"),
         ("branch = 9\nend = 'middle'", r"line 10.*expected one of from, to"),
         ("branch = 9\nto_bus = 7", r"line 10.*either branch, or from_bus and to_bus"),
+        ("branch = 9\nv1_set_pu = 230", r"line 5.*must be from 0.5 to 1.5"),
+        ("branch = 1\n[[add.corridor]]\nhpfc = 2\nbranch = 1", r"line 10.*give it own = true"),
         ("end = 'to'", r"line 9.*'branch', which is missing"),
         ("branch = 9\nactive_control = 'share'", r"line 5.*share control needs a corridor"),
         ("branch = 9\nbank_steps = 2\nbank_step_set = 3", r"steps run from 0 to 2"),

@@ -220,7 +220,7 @@ def test_a_current_beyond_the_converters_takes_it_through_every_mode():
         ("pvv", "none"),
         ("pqq", "current"),
         ("v", "current"),
-        ("z", "shunt"),
+        ("z", "current"),
     ]
 
 

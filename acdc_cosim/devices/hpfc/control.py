@@ -3,6 +3,11 @@
 Each solve starts at the top of that list, which is how a device recovers. See docs/hpfc.md.
 """
 
+from collections import defaultdict
+from dataclasses import replace
+from functools import partial
+from itertools import chain
+
 import numpy as np
 
 from ...network.corridors import can_share
@@ -30,9 +35,7 @@ class HpfcControl:
     def begin(self, network: Network, past: Past | None = None) -> None:
         table, buses, count = network.hpfcs, network.buses, len(network.hpfcs)
         self._network, self._rounds = network, 0
-        self._past = past or Past(
-            np.zeros(count, int), np.full(count, np.nan), np.zeros(count, bool)
-        )
+        self._past = past or Past.none(count)
         ends = np.column_stack([table.from_bus, table.to_bus])
         self._bus = ends.ravel()
         self._connected = np.logical_and(*buses.in_service[buses.rows_of(ends)].T)
@@ -42,7 +45,8 @@ class HpfcControl:
 
     def _only_paths(self) -> Bools:
         network = self._network
-        parts = network.hpfcs.first_mode, network.branches.in_service, network.buses.in_service
+        switches = network.branches.in_service, network.buses.in_service
+        parts = *switches, network.hpfcs.first_mode, network.phase_shifters.control
         if (topology := b"".join(part.tobytes() for part in parts)) != self._topology:
             self._topology = topology
             self._only_path = only_paths(network) if len(network.hpfcs) else np.zeros(0, bool)
@@ -62,9 +66,12 @@ class HpfcControl:
             device.follow()
         else:  # the flow through the bypass tells what the share comes to
             device.probe()
-        if mode == HpfcMode.Z:
+        if first == HpfcMode.Z:
             device.spent.add(HpfcMode.V)
-            device.stop_regulating(last_b if mode > first else np.inf)
+            device.stop_regulating()
+        elif mode == HpfcMode.Z:
+            device.waits_in_z = True
+            device.stop_regulating(last_b)
         return device
 
     def conditions(self) -> Conditions:
@@ -76,7 +83,18 @@ class HpfcControl:
             device.observe(self._ports)
         self._steering_on, self._change = not self._hurried and self._steering.unfinished, None
         if not self._steering_on:
-            self._change = after_solution(self._devices, limits=self._limits, hurried=self._hurried)
+            change = after_solution(self._devices, limits=self._limits, hurried=self._hurried)
+            self._change = change or self._against_locks()
+
+    def _against_locks(self) -> Change | None:
+        """A dwell time is no reason for a terminal to leave its voltage limits."""
+        buses, mending = self._network.buses, self._past.locked.copy()
+        for row in np.flatnonzero(mending):
+            at = buses.rows_of(self._bus[2 * row : 2 * row + 2])
+            band_pu = buses.vm_min_pu[at].max(), buses.vm_max_pu[at].min()
+            mending[row] = self._devices[row].could_mend_voltage(*band_pu)
+        past = replace(self._past, locked=self._past.locked & ~mending)
+        return partial(self._begin_again, past) if mending.any() else None
 
     @property
     def unsettled(self) -> bool:
@@ -109,17 +127,20 @@ class HpfcControl:
         change = after_failure(
             self._devices, limits=self._limits, hurried=self._hurried, steered=steered
         )
-        waiting = past.locked.any() or (past.best_mode > HpfcMode.PQQ).any()
-        return change or (self._end_waiting if waiting else None)
+        # Nor is a dwell time a reason for a step to fail.
+        if change is None and (past.locked.any() or (past.best_mode > HpfcMode.PQQ).any()):
+            return partial(self._begin_again, Past.none(len(self._devices)))
+        return change
 
     @property
     def _hurried(self) -> bool:
         return self._rounds >= _MAX_ROUNDS
 
-    def _end_waiting(self) -> None:
-        """A dwell time is no reason for a step to fail."""
-        steps = np.where(self._past.locked, NONE, self._network.hpfcs.bank_step_locked)
-        self.begin(with_columns(self._network, {"hpfc.bank_step_locked": steps}))
+    def _begin_again(self, past: Past) -> None:
+        """With fewer locks and waits."""
+        freed = self._past.locked & ~past.locked
+        steps = np.where(freed, NONE, self._network.hpfcs.bank_step_locked)
+        self.begin(with_columns(self._network, {"hpfc.bank_step_locked": steps}), past)
 
     def state(self) -> HpfcState:
         devices, network = self._devices, self._network
@@ -139,7 +160,9 @@ class HpfcControl:
 
     def _ask(self) -> None:
         devices, first = self._devices, np.arange(len(self._bus)) % 2 == 0
-        asked = [each.conditions() for each in devices]
+        asked: dict[str, list[float]] = defaultdict(list)
+        for name, ends in chain.from_iterable(each.conditions().items() for each in devices):
+            asked[name] += ends
         bypassed = self._connected & np.array([not each.converting for each in devices], bool)
         self._conditions = Conditions.build(
             len(self._bus),
@@ -147,5 +170,5 @@ class HpfcControl:
             series=first,
             bypassed=bypassed.repeat(2) & first,
             sensed=np.repeat([each.steered for each in devices], 2),
-            **{name: np.ravel([each[name] for each in asked]) for name in (asked or [{}])[0]},
+            **asked,
         )

@@ -15,7 +15,11 @@ from .shunt import best_continuous, best_step, shunt_voltage
 
 # How far a limit may be passed, and a share be missed.
 TOLERANCE_PU = 1e-6
-_TOUCHING_PU = 1e-5
+TOUCHING_PU = 1e-5
+# Hysteresis: the last step of a bank counts as nearer than it is, by this share of a step.
+_LOYALTY = 0.1
+# How far the voltage may pass its set-point while a device waits in Z.
+_WAITING_BAND_PU = 0.01
 
 
 class Stage(Enum):
@@ -31,11 +35,12 @@ class Device:
     def __init__(self, network: Network, row: int, *, can_share: bool, last_b: float) -> None:
         """It starts switched off. `last_b` is NaN unless it has a step before this one."""
         table, self._base = network.hpfcs, network.base_mva
-        self.row, self._table = row, table
+        self.row, self._table, self.first_mode = row, table, HpfcMode(table.mode_set[row])
         self.i_max, self.v_max = float(table.i_max_pu[row]), float(table.v_series_max_pu[row])
         self.b_range = tuple(float(end[row]) / self._base for end in table.b_range_mvar)
         self._b_ends = table.b_min_mvar[row] / self._base, table.b_max_mvar[row] / self._base
         self.steps, self._preferred = self._bank(last_b)
+        self._last_b, self._step_size = last_b, table.step_mvar[row] / self._base
         sharing = can_share and table.active_control[row] == HpfcActiveControl.SHARE
         self.share = table.share_set_pct[row] / 100 if sharing else None
         names = "p_set_mw", "q1_set_mvar", "q2_set_mvar"
@@ -44,7 +49,7 @@ class Device:
         self.target: Floats | None = None
         self.stage, self.mode, self.cause = Stage.BYPASSED, HpfcMode.OFF, HpfcLimit.NONE
         self._held_b: float | None = 0.0
-        self.live = self._out_of_shunt = False
+        self.live = self.waits_in_z = False
         self.spent: set[HpfcMode] = set()  # the modes that it may not return to
 
     def _bank(self, last_b: float) -> tuple[Floats | None, list[float]]:
@@ -59,14 +64,14 @@ class Device:
         return steps, preferred if isnan(last_b) else [*preferred, _nearest(steps, last_b)]
 
     def follow(self) -> None:
-        self.stage, self.mode = Stage.FOLLOWING, HpfcMode(self._table.mode_set[self.row])
+        self.stage, self.mode = Stage.FOLLOWING, self.first_mode
         self.target, self.cause = None, HpfcLimit.NONE
         self.asked = np.array([self._wanted_p(), *self._set_points[1:]])
 
     def give_way(self) -> None:
         """Stay where the network is, and from there aim at what the set-points lead to."""
         if self.target is None:
-            by_q = self._table.mode_set[self.row] == HpfcMode.PQQ
+            by_q = self.first_mode is HpfcMode.PQQ
             reactive = (self._set_points if by_q else self.found)[1:]
             self.target = np.array([self._wanted_p(), *reactive])
         overloaded = self.converting and self.excess > 0
@@ -78,7 +83,7 @@ class Device:
 
     def bypass(self, cause: HpfcLimit) -> None:
         self.stage, self.mode, self._held_b, self.cause = Stage.BYPASSED, HpfcMode.V, None, cause
-        self._out_of_shunt = False
+        self.waits_in_z = False
 
     def stop_regulating(self, b: float = inf) -> None:
         """Mode Z, as near to this susceptance as the shunt can be."""
@@ -89,10 +94,16 @@ class Device:
         wanted = self.b
         self._held_b = min(max(wanted, self.b_range[0]), self.b_range[1])
         if self.steps is not None:
-            self._held_b = _nearest(self.steps, wanted)
+            self._held_b = float(
+                min(self.steps, key=lambda b: abs(b - wanted) - 2 * self.favour(b))
+            )
         # A bank that is locked elsewhere has not run out of steps.
         if self.beyond_shunt and self._held_b == np.clip(wanted, *self._b_ends):
-            self.mode, self._out_of_shunt = HpfcMode.Z, True
+            self.mode = HpfcMode.Z
+
+    def favour(self, b: float) -> float:
+        """What comes off the distance that this step of the bank leaves to the set-points."""
+        return _LOYALTY * self._step_size * (abs(b - self._last_b) < self._step_size / 2)
 
     def prefer(self, b: float) -> None:
         self._preferred = [b]
@@ -178,7 +189,15 @@ class Device:
         """Whether its voltage in mode Z has passed the set-point."""
         push = 1 if self._held_b == self.b_range[1] else -1
         error_pu = abs(self.v1) - self.conditions()["vm_pu"][0]
-        return self.mode is HpfcMode.Z and push * error_pu > _TOUCHING_PU
+        band_pu = _WAITING_BAND_PU if self.waits_in_z else TOUCHING_PU
+        return self.mode is HpfcMode.Z and push * error_pu > band_pu
+
+    def could_mend_voltage(self, lowest_pu: float, highest_pu: float) -> bool:
+        """Whether a terminal is outside this band, and the whole shunt has room to help."""
+        sizes, (least, most) = (abs(self.v1), abs(self.v2)), self._b_ends
+        too_high, too_low = max(sizes) > highest_pu, min(sizes) < lowest_pu
+        room_below, room_above = self.b - least > TOLERANCE_PU, most - self.b > TOLERANCE_PU
+        return self.live and ((too_high and room_below) or (too_low and room_above))
 
     @property
     def misses_share(self) -> bool:
@@ -197,30 +216,30 @@ class Device:
     def limit(self) -> HpfcLimit:
         """A converter's limit that it has reached, or else why it left its first mode."""
         if self.converting and (self.stage is Stage.YIELDING or self.excess > 0):
-            if self._current > self.i_max - _TOUCHING_PU:
+            if self._current > self.i_max - TOUCHING_PU:
                 return HpfcLimit.CURRENT
-            if self._series > self.v_max - _TOUCHING_PU:
+            if self._series > self.v_max - TOUCHING_PU:
                 return HpfcLimit.SERIES_VOLTAGE
             if self.b == 0 and not self.unhindered:
                 return HpfcLimit.SHUNT
-        if self.mode is HpfcMode.Z and self._out_of_shunt and self.cause is not HpfcLimit.ONLY_PATH:
+        if self.cause:
+            return self.cause
+        if self.mode is HpfcMode.Z and self.first_mode is not HpfcMode.Z:
             return HpfcLimit.SHUNT
-        if self.cause is HpfcLimit.NONE and self._outranked:
-            return HpfcLimit.OUTRANKED
-        return self.cause
+        return HpfcLimit.OUTRANKED if self._outranked else HpfcLimit.NONE
 
     @property
     def unhindered(self) -> bool:
         """Whether it has reached its target with room to spare."""
-        at_target = self.target is not None and abs(self.found - self.target).max() < _TOUCHING_PU
+        at_target = self.target is not None and abs(self.found - self.target).max() < TOUCHING_PU
         room = min(self.v_max - self._series, self.i_max - self._current)
-        return at_target and room > _TOUCHING_PU
+        return at_target and room > TOUCHING_PU
 
     @property
     def _outranked(self) -> bool:
         asked = self.conditions()
         return any(
-            reactive == Reactive.VOLTAGE and abs(abs(v) - vm_pu) > _TOUCHING_PU
+            reactive == Reactive.VOLTAGE and abs(abs(v) - vm_pu) > TOUCHING_PU
             for reactive, vm_pu, v in zip(
                 asked["reactive"], asked["vm_pu"], (self.v1, self.v2), strict=True
             )

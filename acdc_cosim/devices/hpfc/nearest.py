@@ -98,19 +98,17 @@ class NearestPoint:
         """With all shunts continuous, and then each bank at the better of the steps beside that."""
         ranges = np.array([each.b_range for each in self._devices])
         best = self.within(ranges)
-        for at, steps in enumerate(each.steps for each in self._devices):
-            if steps is None:
+        for at, device in enumerate(self._devices):
+            if (steps := device.steps) is None:
                 continue
             beside = steps[np.argsort(abs(steps - best.b[at]))[:2]]
             if abs(beside[0] - best.b[at]) > TOLERANCE_PU / 100:
                 only = (np.arange(len(ranges)) == at)[:, np.newaxis]
-                best = min((self.within(np.where(only, b, ranges)) for b in beside), key=_cost)
+                points = [self.within(np.where(only, b, ranges)) for b in beside]
+                costs = [each.cost - device.favour(each.b[at]) for each in points]
+                best = points[np.argmin(costs)]
             ranges[at] = best.b[at] = steps[abs(steps - best.b[at]).argmin()]
         return best
-
-
-def _cost(point: Point) -> float:
-    return point.cost
 
 
 @cache

@@ -15,6 +15,7 @@ from ...solvers.search import Start, Steps
 from ..phasor import Phasor
 from ..terminal import Terminals
 from .circuit import Ports, circuit, hpfc_state
+from .device import TOUCHING_PU
 
 _CURRENT_ROWS = {
     **dict.fromkeys(["current_re", "current_im"], "current balance"),
@@ -27,7 +28,6 @@ _VOLTAGE_ROWS = {
 }
 # Any number of turns by this angle are spread evenly round the circle.
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
-_TOUCHING_PU = 1e-5
 
 
 def series_voltages(
@@ -160,8 +160,8 @@ class Hpfcs:
         room_mvar = np.minimum(state.b_mvar - table.b_min_mvar, table.b_max_mvar - state.b_mvar)
         reached = {
             HpfcLimit.ONLY_PATH: self._only_path,
-            HpfcLimit.CURRENT: active & (current_room_pu < _TOUCHING_PU),
-            HpfcLimit.SERIES_VOLTAGE: active & (voltage_room_pu < _TOUCHING_PU),
-            HpfcLimit.SHUNT: self._adjustable & (room_mvar < _TOUCHING_PU * self._network.base_mva),
+            HpfcLimit.CURRENT: active & (current_room_pu < TOUCHING_PU),
+            HpfcLimit.SERIES_VOLTAGE: active & (voltage_room_pu < TOUCHING_PU),
+            HpfcLimit.SHUNT: self._adjustable & (room_mvar < TOUCHING_PU * self._network.base_mva),
         }
         return np.select(list(reached.values()), list(reached), HpfcLimit.NONE)

@@ -32,7 +32,7 @@ def after_solution(devices: Devices, *, limits: bool, hurried: bool) -> Change |
     overloaded = [each for each in following if limits and each.excess > 0]
     stuck = [each for each in yielding if each.excess > 0]
     return _first_with_devices(
-        (_give_up, [*missing, *overloaded, *stuck] * hurried),
+        (_give_up, [*missing, *overloaded, *stuck] if hurried else []),
         (Device.fix_shunt, [each for each in bypassed if _must_fix_shunt(each, limits)]),
         (Device.give_way, missing),
         (_give_up, _worse_half(stuck)),
@@ -99,7 +99,8 @@ def _give_up(device: Device) -> None:
 
 def _back_to_v(device: Device) -> None:
     device.spent.add(HpfcMode.V)
-    device.bypass(device.cause)
+    only_set_to_v = device.cause is HpfcLimit.DWELL and device.first_mode is HpfcMode.V
+    device.bypass(HpfcLimit.NONE if only_set_to_v else device.cause)
 
 
 def _back_to_pqq(device: Device) -> None:
