@@ -147,7 +147,9 @@ def _by_duration(table: CsvFile, name: str, loads: Floats) -> tuple[Floats, Floa
         raise table.error(int(times.argmin()), f"'{name}' must not be negative")
     order = np.lexsort((-loads, times))
     falling = (np.diff(loads[order]) <= 0).all()
-    is_curve, is_blocks = falling and _is_whole(times.max()), _is_whole(times.sum())
+    is_curve, is_count = falling and _is_whole(times.max()), set(np.diff(times)) == {1}
+    # Row numbers can add up to a year by chance, as 1 to 132 do.
+    is_blocks = _is_whole(times.sum()) and not (is_count and times[0] <= 1)
     # Small blocks beside one that nearly fills the year look like a curve as well.
     if is_curve and (times.min() == 0 or not is_blocks):
         middles = (np.arange(HOURS_PER_YEAR) + 0.5) / HOURS_PER_YEAR * times.max()
@@ -157,7 +159,7 @@ def _by_duration(table: CsvFile, name: str, loads: Floats) -> tuple[Floats, Floa
         return np.append(hourly, extremes), weights, "a duration curve"
     if is_blocks:
         return loads, times, "blocks of time"
-    if set(np.diff(times)) == {1}:
+    if is_count:
         return loads, np.ones(len(loads)), "rows of equal duration"
     raise InputError(
         f"{table.path}: column '{name}' must rise to a whole year as the load falls, or else add "

@@ -45,6 +45,14 @@ def test_forms(read, text, mean, form):
         assert form in curve.source
 
 
+@pytest.mark.parametrize(
+    ("numbers", "form"),
+    [(range(1, 133), "equal duration"), (range(2), "equal duration"), (range(18, 23), "blocks")],
+)
+def test_row_numbers_that_add_up_to_a_year_are_no_blocks(read, numbers, form):
+    assert form in read("time,load\n" + "".join(f"{n},{100 + n}\n" for n in numbers)).source
+
+
 def test_columns_are_added_up_and_that_is_said(read):
     text = "Year,Month,Day,Period,1,2\n" + "".join(f"2020,1,1,{n},{n},10\n" for n in range(1, 25))
     with pytest.warns(InputWarning, match="adding up the columns 1, 2"):
