@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain, pairwise
 from pathlib import Path
 from warnings import warn
 
@@ -14,16 +15,19 @@ from .csv_file import NUMBER, CsvFile, Row
 from .profile import TIME_COLUMNS, ProfileFile, UntimedError
 
 HOURS_PER_YEAR = 8760
-# A year in hours, in per cent, and as a fraction.
-_WHOLES = (HOURS_PER_YEAR, 8784, 100, 1)
+# A year in hours, in days, in per cent, and as a fraction.
+_WHOLES = (HOURS_PER_YEAR, 8784, 365, 366, 100, 1)
 _ROUNDING = 0.002
 _STAMPED = {*TIME_COLUMNS} - {"time", "year", "period"}
 _PER_CENT = re.compile(r"(?<=\d) ?%$")
 _LOAD = re.compile(r"load|demand|(?<![a-z/])[kmg]w(?![a-z])")
+_REACTIVE = re.compile(r"reactive|(?<![a-z])[kmg]?var(?![a-z])")
 _DURATION = re.compile(
-    r"(?<![a-z])(hours?|hrs?|h|duration|time|exceed\w*|percent\w*|pct|share|fraction|weight"
+    r"(?<![a-z])(hours?|hrs?|h|days|duration|time|exceed\w*|percent\w*|pct|share|fraction|weight"
     r"|probability)(?![a-z])|%"
 )
+# Durations whose name mentions the load, as in "% of time the load is exceeded".
+_LOAD_LASTING = re.compile(r"(?!.*[kmg]w).*(duration|hours|of time)")
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +41,9 @@ class LoadDuration:
 
 def read_load_duration(path: Path, columns: Sequence[str] = ()) -> LoadDuration:
     """The `columns` are added up. Without any, those that are named as loads are, or else all."""
-    table, duration = _opened(path)
-    columns = columns or _load_columns(table)
+    columns = [name.strip().lower() for name in columns]
+    table, duration = _opened(path, columns)
+    columns = columns or _load_columns(table, duration)
     loads = np.sum([_complete(table, name) for name in columns], axis=0)
     if np.ptp(loads) == 0:
         raise InputError(f"{path}: the load is {loads[0]:g} throughout, so it has no peak")
@@ -48,18 +53,24 @@ def read_load_duration(path: Path, columns: Sequence[str] = ()) -> LoadDuration:
         loads, weights, form = _by_duration(table, duration, loads)
     else:
         weights, form = np.ones(len(loads)), "rows of equal duration"
+        _doubt_equal_rows(table, columns)
     names = f"column{'s' * (len(columns) > 1)} {' + '.join(columns)}"
     source = f"{path}, {names}, as {form}"
     return LoadDuration(loads, HOURS_PER_YEAR * weights / weights.sum(), source)
 
 
-def _opened(path: Path) -> tuple[CsvFile, str | None]:
-    """With the name of its column of durations, if it has one."""
+def _opened(path: Path, loads: Sequence[str]) -> tuple[CsvFile, str | None]:
+    """With the name of its column of durations, if it has one beside the `loads`."""
     table = _Table(path)
-    duration = next(filter(_is_duration, table.names), None)
+    names = [name for name in table.names if name not in loads]
+    vaguer = filter(_LOAD_LASTING.match, names) if _width(table.names) > 1 else ()
+    duration = next(chain(filter(_is_duration, names), vaguer), None)
+    times = _numbers(table, duration) if duration else None
     if duration and duration not in TIME_COLUMNS and {"day", "date"} & {*table.names}:
-        return table, None  # that is the hour of the day
-    if duration and _holds_numbers(table, duration) and not _STAMPED & {*table.names}:
+        # That is the hour of the day, unless the days are kinds of day that share the year.
+        is_blocks = times is not None and times.max() > 25 and _is_whole(times.sum())
+        return table, duration if is_blocks else None
+    if times is not None and not _STAMPED & {*table.names}:
         return table, duration
     try:
         return ProfileFile(path), None
@@ -70,6 +81,13 @@ def _opened(path: Path) -> tuple[CsvFile, str | None]:
 
 
 class _Table(CsvFile):
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        lines = pairwise(line for line, _ in self._rows)
+        skipped = [line for above, below in lines for line in range(above + 1, below)]
+        if skipped and _width(self.names) == 1:  # where a missing value is a blank line
+            warn(f"{path}, line {listing(skipped)}: left out, for lack of a value", InputWarning, 2)
+
     def _find_header(self, rows: list[Row]) -> tuple[list[str], list[Row]]:
         """It is the last row with familiar names before any number. A lone column needs none."""
         rows = [(line, [_PER_CENT.sub("", cell) for cell in cells]) for line, cells in rows]
@@ -105,16 +123,20 @@ def _is_duration(name: str) -> bool:
     return bool(_DURATION.search(name) and not _LOAD.search(name))
 
 
-def _holds_numbers(table: CsvFile, name: str) -> bool:
+def _numbers(table: CsvFile, name: str) -> Floats | None:
     try:
-        table.column(name)
+        return table.column(name)
     except InputError:
-        return False
-    return True
+        return None
 
 
-def _load_columns(table: CsvFile) -> list[str]:
-    others = [n for n in table.names if n and n not in TIME_COLUMNS and not _is_duration(n)]
+def _load_columns(table: CsvFile, duration: str | None) -> list[str]:
+    others = [
+        name
+        for name in table.names
+        if name not in ("", duration, *TIME_COLUMNS)
+        and not (_is_duration(name) or _REACTIVE.search(name))
+    ]
     names = [name for name in others if _LOAD.search(name)] or others
     if not names:
         raise InputError(f"{table.path}: no column holds a load; name one with --column")
@@ -129,6 +151,19 @@ def _complete(table: CsvFile, name: str) -> Floats:
     if (missing := np.isnan(values)).any():
         raise table.error(int(missing.argmax()), f"column '{name}' has no value")
     return values
+
+
+def _doubt_equal_rows(table: CsvFile, columns: Sequence[str]) -> None:
+    """Durations under a name that we do not know would be passed over."""
+    for name in table.names:
+        if name in columns or name in TIME_COLUMNS or _is_duration(name):
+            continue
+        if (times := _numbers(table, name)) is None or len(set(np.diff(times).round(9))) == 1:
+            continue
+        in_order = abs(np.sign(np.diff(times)).sum()) == len(times) - 1
+        if _is_whole(times.sum()) or (in_order and _is_whole(times.max())):
+            cause = f"column '{name}' is not used; if it holds the durations, name it 'duration'"
+            warn(f"{table.path}: {cause}", InputWarning, 2)
 
 
 def _intervals(series: ProfileFile) -> Floats:
@@ -163,7 +198,8 @@ def _by_duration(table: CsvFile, name: str, loads: Floats) -> tuple[Floats, Floa
         return loads, np.ones(len(loads)), "rows of equal duration"
     raise InputError(
         f"{table.path}: column '{name}' must rise to a whole year as the load falls, or else add "
-        f"up to one: 8760 h, 100 % or 1. It reaches {times.max():g} and adds up to {times.sum():g}"
+        f"up to one: 8760 h, 365 days, 100 % or 1. "
+        f"It reaches {times.max():g} and adds up to {times.sum():g}"
     )
 
 

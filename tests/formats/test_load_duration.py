@@ -28,6 +28,12 @@ def read(tmp_path):
         ("Our year\n\nblock,load_mw,hours\npeak,300,2190\nbase,100,6570\n", 150, "blocks"),
         ("load,share\n300,0.25\n200,0.25\n100,0.5\n", 175, "blocks"),
         ("load,hours\n300,5\n100,8755\n", 100 + 200 * 5 / 8760, "blocks"),
+        ("days,load\n0,300\n91.25,200\n365,100\n", 175, "duration curve"),
+        ("Load duration (h),MW\n0,300\n2190,200\n8760,100\n", 175, "duration curve"),
+        ("Load,% of time the load is exceeded\n300,0\n200,25\n100,100\n", 175, "duration curve"),
+        ("day,hours,load\nholiday,2190,300\nother,6570,100\n", 150, "blocks"),
+        ("Load duration curve\n300\n110\n100\n", 170, "equal duration"),
+        ("load_mw,load_mvar\n100,7\n300,8\n", 200, "equal duration"),
         ("hour,load\n1,100\n2,300\n3,110\n", 170, "equal duration"),
         ("load_mw\n100\n300\n110\n", 170, "equal duration"),
         ("100\n300\n110\n", 170, "equal duration"),
@@ -36,6 +42,7 @@ def read(tmp_path):
         ("time,MW\n2020-01-01 00:00,100\n2020-01-01 01:00,300\n", 200, "time series"),
     ],
 )
+@pytest.mark.filterwarnings("error")
 def test_forms(read, text, mean, form):
     for encoding in "utf-8", "utf-16":
         curve = read(text, encoding=encoding)
@@ -58,6 +65,22 @@ def test_columns_are_added_up_and_that_is_said(read):
     with pytest.warns(InputWarning, match="adding up the columns 1, 2"):
         assert read(text).loads[:2].tolist() == [11, 12]
     assert read(text, "1").loads[:2].tolist() == [1, 2]
+
+
+def test_a_column_that_is_named_as_the_load_is_not_the_duration(read):
+    curve = read("% of peak,% of time\n100,0\n70,25\n40,100\n", "% of Peak")
+    assert curve.loads @ curve.hours / 8760 == approx(62.5)
+
+
+@pytest.mark.parametrize("rows", ["0;300\n2190;200\n8760;100", "10;300\n60;200\n30;100"])
+def test_durations_under_an_unknown_name_are_told(read, rows):
+    with pytest.warns(InputWarning, match="column 'stunden' is not used"):
+        read(f"Stunden;Last (MW)\n{rows}")
+
+
+def test_a_blank_line_in_a_lone_column_is_told(read):
+    with pytest.warns(InputWarning, match="line 4: left out"):
+        assert read("load\n\n100\n\n300\n\n").loads.tolist() == [100, 300]
 
 
 def test_a_gap_in_a_series_is_told(read):
