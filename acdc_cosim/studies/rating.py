@@ -149,8 +149,8 @@ def _levels_mw(bare: Growth, peak_mw: float | None, step_mw: float | None) -> Fl
         raise InputError(f"the step is too small: {most_mw:.6g} MW takes over {_MOST_STEPS} steps")
     if not (peak_mw := peak_mw or floor(most_mw / step_mw) * step_mw):
         raise InputError(f"the step is too large: without the device, {most_mw:.6g} MW is the most")
-    below = step_mw * np.arange(ceil(peak_mw / step_mw - 1e-9))
-    return np.append(below, peak_mw).round(9)
+    below = step_mw * np.arange(ceil(peak_mw / step_mw * (1 - 1e-9)))
+    return np.array([float(f"{level_mw:.12g}") for level_mw in (*below, peak_mw)])
 
 
 def _weighted(levels_mw: Floats, curve: LoadDuration | None) -> tuple[LoadDuration, Floats]:

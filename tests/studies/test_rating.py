@@ -41,6 +41,12 @@ def test_the_default_peak_is_the_last_step_served_without_the_device():
     assert rate(sizes_pu=[0.04], step_mw=250).added_mw.tolist() == [0, 250, 500]
 
 
+@pytest.mark.parametrize(("peak_mw", "step_mw"), [(100, 1e12), (1e-12, None)])
+def test_a_step_far_above_the_peak_leaves_both_ends(peak_mw, step_mw):
+    found = rate(sizes_pu=[0.04], peak_mw=peak_mw, step_mw=step_mw)
+    assert found.added_mw.tolist() == [0, peak_mw]
+
+
 def test_a_level_that_only_the_device_serves_is_no_saving():
     found = rate(sizes_pu=[0.04], peak_mw=550, step_mw=550)
     assert np.isnan(found.cost_per_h).tolist() == [False, True]
