@@ -51,6 +51,23 @@ def test_loadability_as_json_and_plot(tmp_path):
     assert drawn[-1]["y"] == [point["hpfcs"][0]["b_mvar"] for point in found["points"]]
 
 
+def test_a_plot_goes_without_the_bare_curve_if_that_has_no_end(tmp_path):
+    """Without the device, bus 3 is that of a unit without limits."""
+    (tmp_path / "case.toml").write_text(
+        """case_version = 1
+        base_mva = 100
+        bus = [{id = 1, slack = true}, {id = 2}, {id = 3}]
+        branch = [{from_bus = 1, to_bus = 2, x_pu = 0.5}, {from_bus = 3, to_bus = 2, x_pu = 0.5}]
+        generator = [{bus = 1}]
+        hpfc = [{from_bus = 1, to_bus = 3, i_max_pu = 1, b_max_mvar = 30, v_series_max_pu = 0.05}]
+        """
+    )
+    options = "--bus", 3, "--method", "opf", "--step", 1000, "--plot", "pv.html"
+    done = cli("loadability", "case.toml", *options, cwd=tmp_path)
+    assert "the plot has no curve without HPFCs" in done.stderr and "Added load" in done.stdout
+    assert traces(tmp_path / "pv.html")[0]["name"] == "with HPFC"
+
+
 def test_loadability_by_opf():
     done = cli(*TWO_AREA, "--method", "opf", "--without", "hpfc", "--step", 240)
     assert "519.7 MW" in done.stdout and "the voltage limit of bus 9 (lower)" in done.stdout

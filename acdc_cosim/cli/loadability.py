@@ -5,7 +5,7 @@ from functools import partial
 from math import inf
 from warnings import warn
 
-from ..errors import InputWarning, NoSolutionError
+from ..errors import InputError, InputWarning, NoSolutionError
 from ..network.model import with_columns
 from ..report.console import json_text, progress_bar
 from ..report.loadability import loadability_document, print_loadability
@@ -36,7 +36,7 @@ def loadability(arguments: Namespace) -> bool:
         if arguments.plot and network.hpfcs.first_mode.any():
             try:
                 bare = study(without_hpfcs(network))
-            except NoSolutionError as error:
+            except (InputError, NoSolutionError) as error:
                 warn(f"the plot has no curve without HPFCs: {error}", InputWarning, 1)
     if arguments.plot:
         from ..report.loadability_plot import loadability_page

@@ -64,7 +64,7 @@ def loadability_facts(found: Loadability, *, everything: bool = False) -> list[t
     source = f"generator {found.generator}" if found.generator else "the slack"
     source = "the best dispatch" if found.method == "opf" else source
     rows = [
-        ("Added load", f"{mw(found, found.added_mw)} MW at bus {found.bus}, served by {source}"),
+        ("Added load", f"{answer(found)} at bus {found.bus}, served by {source}"),
         ("Voltage", f"{found.points[0].vm_pu:.4f} to {found.points[-1].vm_pu:.4f} p.u. there"),
         ("Ended by", found.reason),
     ]
@@ -80,6 +80,10 @@ def loadability_facts(found: Loadability, *, everything: bool = False) -> list[t
         lines = [f"{mode.upper()}: {', '.join(texts)} MW" for mode, texts in spans.items()]
         rows.append((f"HPFC {hpfc}", "off" if list(spans) == ["off"] else "\n".join(lines)))
     return rows
+
+
+def answer(found: Loadability) -> str:
+    return "at least " * (found.ended_by == "no_solution") + f"{mw(found, found.added_mw)} MW"
 
 
 def mw(found: Loadability, added_mw: float, finer: int = 0) -> str:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..network.model import Network
 from ..studies.loadability.results import Loadability
-from .loadability import loadability_facts, mw, point_record
+from .loadability import answer, loadability_facts, mw, point_record
 from .page import BLUE, GREEN, GREY, ORANGE, PINK, RED, Figure, page, panels
 
 _MODE_COLOURS = {"pvv": GREEN, "pqq": BLUE, "v": ORANGE, "z": RED, "off": GREY}
@@ -19,8 +19,9 @@ def loadability_page(network: Network, found: Loadability, bare: Loadability | N
     facts = loadability_facts(found)
     if bare:
         _draw_curve(figure, bare, "without HPFC", GREY, below=True)
-        gain_mw = mw(found, found.added_mw - bare.added_mw)
-        facts.insert(1, ("Without HPFC", f"{mw(found, bare.added_mw)} MW; it adds {gain_mw} MW"))
+        gain = f"; it adds {mw(found, found.added_mw - bare.added_mw)} MW"
+        both_end = "no_solution" not in (found.ended_by, bare.ended_by)
+        facts.insert(1, ("Without HPFC", answer(bare) + gain * both_end))
     _draw_curve(figure, found, "with HPFC" if hpfcs else f"bus {found.bus}", _INK)
     lowest_pu = [point_record(point)["lowest_vm_pu"] for point in found.points]
     if not hpfcs and lowest_pu[-1] < found.points[-1].vm_pu - 1e-3:
@@ -59,7 +60,7 @@ def _draw_curve(
     figure.add_annotation(
         x=loads_mw[-1],
         y=vm_pu[-1],
-        text=f"<b>{mw(found, found.added_mw)} MW</b>",
+        text=f"<b>{answer(found)}</b>",
         font={"color": colour},
         showarrow=False,
         yshift=-14,
