@@ -87,12 +87,9 @@ class Newton:
 
         A variable that is among the unknowns moves nothing.
         """
-        system, jacobian = self._system, self._jacobian(equations, unknowns)
+        system = self._system
         values, (rows, columns) = system.jacobian(system.x), system.jacobian_entries()
-        try:
-            jacobian.factor(values)
-        except RuntimeError:
-            raise NoSolutionError("the solution is a singular point") from None
+        jacobian = self._factored(values, equations, unknowns)
         tangents = np.zeros((len(variables), len(system.x)))
         for tangent, variable in zip(tangents, variables, strict=True):
             if not unknowns[variable]:
@@ -100,6 +97,23 @@ class Newton:
                 push = np.bincount(rows[own], values[own], len(equations))[equations]
                 tangent[unknowns], tangent[variable] = -jacobian.solve(push.astype(float)), 1
         return tangents
+
+    def response(self, rises: Floats) -> Floats:
+        """How `system.x` moves as the target of each row's equation rises by that much."""
+        system = self._system
+        equations, unknowns = system.row_lower == system.row_upper, ~system.fixed
+        jacobian = self._factored(system.jacobian(system.x), equations, unknowns)
+        moves = np.zeros(len(system.x))
+        moves[unknowns] = jacobian.solve(rises[equations])
+        return moves
+
+    def _factored(self, values: Floats, equations: Bools, unknowns: Bools) -> _Jacobian:
+        jacobian = self._jacobian(equations, unknowns)
+        try:
+            jacobian.factor(values)
+        except RuntimeError:
+            raise NoSolutionError("the solution is a singular point") from None
+        return jacobian
 
     def _jacobian(self, equations: Bools, unknowns: Bools) -> _Jacobian:
         key = self._system.revision, equations.tobytes(), unknowns.tobytes()

@@ -49,7 +49,7 @@ class Continuation:
             if len(warnings) == _MOST_BREAKS:
                 ended_by, reason = "no_solution", f"the curve has broken {_MOST_BREAKS} times"
                 break
-            if not self._leap(far=self._has_hpfc or ended_by == "no_solution"):
+            if not self._leap(stuck=ended_by == "no_solution"):
                 break
             warnings.append(
                 f"the curve breaks at {path[-2].added_mw:.6g} MW added, and goes on from another "
@@ -127,7 +127,10 @@ class Continuation:
             return inf
         return (here.added_mw - before.added_mw) / ((here.speed / before.speed) ** 2 - 1)
 
-    def _try(self, added_mw: float, near: Foothold, afresh: bool = False) -> Foothold | None:
+    def _try(
+        self, added_mw: float, near: Foothold, afresh: bool = False, stuck: bool = False
+    ) -> Foothold | None:
+        """A regulator that gives up jumps to its set value, so that is only for when `stuck`."""
         self._solves += 1
         if self._solves > _MOST_SOLVES:
             raise NoSolutionError(
@@ -135,10 +138,14 @@ class Continuation:
             )
         self._progress(f"power flow at {added_mw:.2f} MW", None)
         try:
-            return self._footholds.solve(added_mw, near, afresh)
+            found = self._footholds.solve(added_mw, near, afresh)
         except NoSolutionError as error:
             self._failure = error
             return None
+        if not stuck and (regulators := found.given_up_since(near)):
+            self._failure = NoSolutionError(f"{listing(regulators)} cannot act on its set-point")
+            return None
+        return found
 
     def _between(self, low: Foothold, high: Foothold) -> list[Foothold]:
         """Points that close in on each change of an HPFC's mode or bank step."""
@@ -157,15 +164,15 @@ class Continuation:
         high = found.v1_pu + found.v2_pu > table.v1_set_pu + table.v2_set_pu
         return (*point.hpfc_settings, *(high & (found.mode == HpfcMode.PQQ)))
 
-    def _leap(self, *, far: bool) -> bool:
+    def _leap(self, *, stuck: bool) -> bool:
         """A unit that leaves a limit, or a device that changes its mode, can catch the fall."""
         here, failed_mw = self._path[-1], list[float]()
         # Falling voltages take units off their lower limits, and leave the others at their upper.
         sides = np.where(self._switching, 1, here.sides.clip(0))
         fallen = replace(here, memory=replace(here.memory, generator_sides=sides))
-        for part in _BEYOND if far else _BEYOND[:1]:
+        for part in _BEYOND if stuck or self._has_hpfc else _BEYOND[:1]:
             added_mw = here.added_mw * (1 + part) + self._tolerance_mw
-            if found := self._try(added_mw, fallen, afresh=True):
+            if found := self._try(added_mw, fallen, afresh=True, stuck=stuck):
                 self._path.append(found)
                 self._shown_mw |= {here.added_mw, added_mw}
                 self._unsolved_mw += failed_mw

@@ -3,16 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csc_array
-from scipy.sparse.linalg import splu
 
 from ...errors import NoSolutionError, listing
 from ...network.elements.facts import CONVERTING, HpfcMode
 from ...network.limits import saturations
 from ...network.model import Network, with_columns
+from ...network.state import Saturation
 from ...network.table import Floats, Ints, one_of
 from ...network.topology import require_dc_regulation
-from ...solvers.system import Pattern
+from ...solvers.newton import Newton
 from .carried_flow import CarriedFlow, Memory
 from .growth import Growth
 from .results import Point
@@ -53,6 +52,21 @@ class Foothold(Point):
         same_sides = np.array_equal(self.sides, other.sides)
         return same_sides and self.hpfc_settings == other.hpfc_settings
 
+    def given_up_since(self, before: "Foothold") -> list[str]:
+        """Regulators whose loop the power flow has opened. An HPFC can take one's voltage over."""
+        if self.hpfc_settings != before.hpfc_settings:
+            return []
+        return [name for name in self._blocked() if name not in before._blocked()]
+
+    def _blocked(self) -> list[str]:
+        state = self.state
+        tables = state.tap_changers, state.phase_shifters, state.svcs, state.statcoms
+        return [
+            f"{table.kind} {row + 1}"
+            for table in tables
+            for row in np.flatnonzero(table.limit == Saturation.BLOCKED)
+        ]
+
     def follows(self, before: "Foothold") -> bool:
         """Past a nose, more load leads back the way that we came. Only an HPFC can jump."""
         turned = self.slopes @ before.slopes < -_NUDGE * self.speed * before.speed
@@ -68,6 +82,7 @@ class Footholds:
         self._growth = growth
         self._flow = CarriedFlow(growth.network)
         self._system, self._grid = self._flow.ac.system, self._flow.ac.terminals.grid
+        self._newton = Newton(self._system)
 
     def solve(
         self, added_mw: float, near: Foothold | None = None, afresh: bool = False
@@ -119,19 +134,10 @@ class Footholds:
 
     def _tangent(self) -> Floats:
         """Of all variables, per MW, with every control in its present mode."""
-        system, grid, growth = self._system, self._grid, self._growth
-        equations, unknowns = system.row_lower == system.row_upper, ~system.fixed
-        injected = np.zeros(len(equations))
+        grid, growth = self._grid, self._growth
+        injected = np.zeros(len(self._system.row_lower))
         injected[grid.p_balance[growth.bus_row]] = -1
         injected[grid.q_balance[growth.bus_row]] = -growth.mvar_per_mw
         if growth.source_row is not None:
             injected[grid.p_balance[growth.source_row]] += 1
-        pattern = Pattern(system.jacobian_entries(), equations, unknowns)
-        entries = pattern.gather(system.jacobian(system.x)), (pattern.rows, pattern.columns)
-        try:
-            factors = splu(csc_array(entries, shape=(unknowns.sum(),) * 2))
-        except RuntimeError:
-            raise NoSolutionError("the power flow's Jacobian is singular") from None
-        tangent = np.zeros(len(unknowns))
-        tangent[unknowns] = factors.solve(injected[equations]) / growth.network.base_mva
-        return tangent
+        return self._newton.response(injected) / growth.network.base_mva

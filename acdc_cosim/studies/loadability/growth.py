@@ -1,7 +1,7 @@
 """Load that is added at one bus, and the generator that serves it."""
 
 from collections.abc import Callable
-from math import floor, isfinite, log10
+from math import floor, log10
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from ...network.topology import able_to_feed, energise, require_source
 Progress = Callable[[str, float | None], None]
 # Beyond this, nothing is taken to limit the load.
 MOST_PU = 1e5
+# Tolerances are in MW, so with more than this they would swallow the curve.
+_MOST_MVAR_PER_MW = 1000
 
 
 def quietly(task: str, done: float | None) -> None:
@@ -29,8 +31,11 @@ class Growth:
         self, case: Network, bus: int, generator: int | None = None, mvar_per_mw: float = 0.0
     ) -> None:
         require_source(case)
-        if not isfinite(mvar_per_mw):
-            raise InputError(f"the Mvar per MW must be finite, not {mvar_per_mw}")
+        if not abs(mvar_per_mw) <= _MOST_MVAR_PER_MW:
+            raise InputError(
+                f"the Mvar per MW must be from -{_MOST_MVAR_PER_MW} to {_MOST_MVAR_PER_MW}, "
+                f"not {mvar_per_mw:g}"
+            )
         self.bus, self.generator, self.mvar_per_mw = bus, generator, mvar_per_mw
         self._islands = energise(case, able_to_feed(case))[0]
         self.bus_row = row_in_service(case, case.buses, bus)
