@@ -116,6 +116,12 @@ def test_a_limit_induced_bifurcation_ends_the_curve():
     assert found.ended_by == "generator_limit" and "generator 2" in found.reason
 
 
+@pytest.mark.parametrize(("q_max_mvar", "ended_by"), [(100.3, "nose"), (99, "generator_limit")])
+def test_a_limit_just_beyond_the_nose_does_not_end_the_curve(q_max_mvar, ended_by):
+    """The unit gives 100 Mvar at the nose."""
+    assert ac.find_loadability(two_buses({"q_max_mvar": q_max_mvar}), 2).ended_by == ended_by
+
+
 def test_a_regulators_limit_ends_the_curve_likewise():
     found = ac.find_loadability(two_buses(svc=[{"bus": 2, "b_max_mvar": 140}]), 2)
     assert found.added_mw == approx(200 * sqrt(1 - 0.3**2), rel=5e-6)

@@ -118,7 +118,9 @@ class Continuation:
 
     @property
     def _switching(self) -> Bools:
-        return self._path[-1].to_switch_mw < _NEAR * self._tolerance_mw
+        """On the way to a nose, Q moves twice as far as its tangent says, and no further."""
+        reach_mw = min(_NEAR * self._tolerance_mw, 2 * self._to_nose_mw())
+        return self._path[-1].to_switch_mw < reach_mw
 
     def _to_nose_mw(self) -> float:
         """Towards a nose, one over the squared speed falls linearly to zero."""
