@@ -90,6 +90,11 @@ def test_bad_input_is_exit_code_2(tmp_path, words, message):
     assert not list(tmp_path.iterdir())
 
 
+def test_a_wrong_option_is_json_too():
+    result = cli_json("loadability", "two-area", "--bus", "x", code=2)
+    assert result["status"] == "bad_input" and "--bus" in result["error"]
+
+
 def test_a_file_is_overwritten_only_when_asked(tmp_path):
     (path := tmp_path / "run.sqlite").write_text("precious")
     words = "run", "--monolithic", "--steps", "2", "--out", path

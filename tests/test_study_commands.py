@@ -116,3 +116,9 @@ def test_failures(tmp_path, words, code, message):
 def test_the_manuals_python(page, capsys):
     exec(re.findall(r"```python\n(.*?)```", (ROOT / f"docs/{page}.md").read_text(), re.DOTALL)[0])
     assert capsys.readouterr().out.startswith({"loadability": "204.2", "rating": "0.02"}[page])
+
+
+def test_a_rating_in_which_no_size_serves_every_level_is_no_solution():
+    levels = "--peak", "500", "--step", "500", "--sizes", "0.04", "--set", "hpfc.1.i_max_pu=0.5"
+    found = cli_json("rating", "two-area", "--bus", "9", *levels, code=1)
+    assert (found["status"], found["best_pu"]) == ("no_solution", None)

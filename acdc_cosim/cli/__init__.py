@@ -16,7 +16,10 @@ DONE, FAILED, BAD_INPUT = 0, 1, 2
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = parser().parse_args(argv)
+    try:
+        arguments = parser().parse_args(argv)
+    except InputError as error:
+        return _fail(error, "--json" in (sys.argv if argv is None else argv))
     as_json = getattr(arguments, "json", False)
 
     def interrupt(*_: object) -> None:

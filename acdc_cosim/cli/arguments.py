@@ -1,16 +1,24 @@
 """Commands and their options."""
 
+import sys
 from argparse import SUPPRESS, Action, ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 from ..control.address import DEFAULT_ADDRESS
+from ..errors import InputError
 from ..formats.dialects import DIALECTS
 
 _PATTERNS = "signal names, or patterns like 'bus.*.vm_pu' (default: all)"
 _CASE = "a MATPOWER .m or .mat file, a PSS/E .raw file, a .toml case, or a bundled name"
+
+
+class _Parser(ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.print_usage(sys.stderr)
+        raise InputError(message)
 
 
 class _Version(Action):
@@ -22,7 +30,7 @@ class _Version(Action):
 
 
 def parser() -> ArgumentParser:
-    top = ArgumentParser(
+    top = _Parser(
         prog="acdc-cosim",
         description="Co-simulation of hybrid AC/DC grids over HELICS, controlled over gRPC.",
         epilog="Exit codes: 0 done, 1 no solution or a failed run, 2 bad input.",

@@ -41,4 +41,4 @@ def rating(arguments: Namespace) -> bool:
         print_rating(network, found)
     for text in found.warnings:
         warn(text, InputWarning, 1)
-    return True
+    return found.best is not None

@@ -13,7 +13,7 @@ from .console import facts, show, table
 def rating_document(found: Rating) -> dict[str, Any]:
     levels = zip(found.added_mw.tolist(), found.hours, found.cost_per_h, strict=True)
     return {
-        "status": "solved",
+        "status": "solved" if found.best else "no_solution",
         "best_pu": found.best.v_series_max_pu if found.best else None,
         **{key: getattr(found, key) for key in ("hpfc", "bus", "years", "warnings")},
         "duration": found.duration.source,
