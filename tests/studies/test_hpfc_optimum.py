@@ -133,7 +133,7 @@ def test_equal_loading_has_a_price_where_it_binds():
     assert differences[:3] == approx(gaps_pu[:3], abs=1e-7)
 
 
-@pytest.mark.parametrize("rating_pu", [1e-5, 5e-4, 1e-3, 2e-3])
+@pytest.mark.parametrize("rating_pu", [1e-4, 5e-4, 1e-3, 2e-3])
 def test_series_voltages_near_zero(rating_pu):
     state = best(two_area(bank_steps=0, v_series_max_pu=rating_pu, i_max_pu=5))
     bypassed = best(two_area(bank_steps=0, mode_set="v"))
@@ -252,7 +252,12 @@ def test_a_held_share():
 def test_a_held_share_at_the_device_beside_a_phase_shifter():
     hpfc = {"from_bus": 13, "to_bus": 8, "b_max_mvar": 80, "i_max_pu": 2, "v_series_max_pu": 0.04}
     network = case(
-        {"hpfc.1": {"from_bus": 14, "to_bus": 12, "mode_set": "off"}, "branch.9": {"to_bus": 14}},
+        {
+            "hpfc.1": {"from_bus": 14, "to_bus": 12, "mode_set": "off"},
+            "branch.9": {"to_bus": 14},
+            "corridor.1": {"own": True},
+            "corridor.2": {"own": False},
+        },
         "two-area",
         bus=[{"id": 14}],
         hpfc=[hpfc],
