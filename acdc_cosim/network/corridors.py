@@ -31,9 +31,8 @@ def in_series(network: Network) -> Bools:
     """
     branches, hpfcs = network.branches, network.hpfcs
     ends = np.column_stack([branches.from_bus, branches.to_bus])
-    used, count = np.unique(
-        [*ends.flat, *network.loads.bus, *network.generators.bus], return_counts=True
-    )
+    attached = np.concatenate([ends.ravel(), network.loads.bus, network.generators.bus])
+    used, count = np.unique(attached, return_counts=True)
     listed = ends[network.corridors.branch - 1][..., np.newaxis]
     at_terminal = (listed == hpfcs.from_bus) | (listed == hpfcs.to_bus)
     return (at_terminal & np.isin(listed, used[count == 1])).any(axis=1)

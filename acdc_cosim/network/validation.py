@@ -138,7 +138,7 @@ def _element_rules(network: Network, table: Table) -> Iterator[Rule]:
         yield from _converter_rules(network)
     if table is network.hpfcs:
         yield from _hpfc_rules(network)
-    if table is network.corridors:
+    if table is network.corridors and len(table):
         yield from _corridor_rules(network)
     if table is network.statcoms:
         idle = table["capacity_mwh"] == 0

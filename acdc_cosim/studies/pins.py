@@ -126,7 +126,7 @@ class Pins:
         in_pvv, in_pqq, in_v = (mode == each for each in (HpfcMode.PVV, HpfcMode.PQQ, HpfcMode.V))
         # Bypassed, it holds the mean of its two voltage set-points.
         both = in_v & is_held("v1_set_pu") & is_held("v2_set_pu")
-        mean_pu = np.where(both, (table.v1_set_pu + table.v2_set_pu) / 2, table.v1_set_pu)
+        mean_pu = np.where(both, table.v_bypass_set_pu, table.v1_set_pu)
         network = with_columns(network, {"hpfc.v1_set_pu": mean_pu})
         for quantity, variables, followed, unit in (
             ("p_set_mw", terminals.p[second], converting & ~sharing, base),

@@ -146,7 +146,7 @@ class Device:
             "p_mw": (0, 0),
             "reactive": (Reactive.VOLTAGE if self.regulating else Reactive.SUSCEPTANCE, Reactive.Q),
             "q_mvar": (shunt_mvar * self.regulating, 0),
-            "vm_pu": ((v1_pu + v2_pu) / 2, v2_pu),
+            "vm_pu": (self._table.v_bypass_set_pu[self.row], v2_pu),
             "b_mvar": ((self._held_b or 0) * self._base, 0),
         }
 
@@ -188,7 +188,7 @@ class Device:
     def could_regulate(self) -> bool:
         """Whether its voltage in mode Z has passed the set-point."""
         push = 1 if self._held_b == self.b_range[1] else -1
-        error_pu = abs(self.v1) - self.conditions()["vm_pu"][0]
+        error_pu = abs(self.v1) - self._table.v_bypass_set_pu[self.row]
         band_pu = _WAITING_BAND_PU if self.waits_in_z else TOUCHING_PU
         return self.mode is HpfcMode.Z and push * error_pu > band_pu
 

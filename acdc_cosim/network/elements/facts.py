@@ -171,6 +171,11 @@ class Hpfcs(Table):
         return np.where(self.in_service, self.mode_set, HpfcMode.OFF)
 
     @property
+    def v_bypass_set_pu(self) -> Floats:
+        """The voltage that each holds in mode V."""
+        return (self.v1_set_pu + self.v2_set_pu) / 2
+
+    @property
     def step_mvar(self) -> Floats:
         """The size of a bank's steps, and the whole range of a continuous shunt."""
         return (self.b_max_mvar - self.b_min_mvar) / self.bank_steps.clip(1)
