@@ -7,6 +7,7 @@ from ..formats.cases import read_case
 from ..formats.locate import locate
 from ..network.edits import with_changes
 from ..network.model import Network, with_columns
+from ..studies.batch.workers import Workers
 from .values import assignments
 
 
@@ -26,3 +27,7 @@ def without_hpfcs(network: Network) -> Network:
 
 def case_files(arguments: Namespace) -> list[Path]:
     return [locate("case", name) for name in (arguments.case, arguments.dc) if name]
+
+
+def study_workers(arguments: Namespace) -> Workers:
+    return Workers(arguments.workers, dask=arguments.dask, checkpoint=arguments.checkpoint)

@@ -17,8 +17,6 @@ from ..network.table import Floats
 from .loadability.by_optimum import largest_load
 from .loadability.growth import (
     Growth,
-    Progress,
-    quietly,
     require_positive,
     round_step,
     row_in_service,

@@ -13,7 +13,8 @@ from ...solvers.system import System
 from ..dispatch_problem import DispatchProblem
 from ..optimal_power_flow import OptimalPowerFlow
 from ..pins import require_pins_in_range
-from .growth import MOST_PU, Growth, Progress, round_step
+from ..progress import Progress
+from .growth import MOST_PU, Growth, round_step
 from .results import Loadability, Point
 
 _LEAST_STEPS, _MOST_STEPS = 8, 1000

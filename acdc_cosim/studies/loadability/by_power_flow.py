@@ -10,8 +10,9 @@ import numpy as np
 from ...errors import InputError, NoSolutionError, listing
 from ...network.elements import HpfcMode
 from ...network.table import Bools
+from ..progress import Progress
 from .footholds import DeviceLimitError, Foothold, Footholds
-from .growth import MOST_PU, Growth, Progress, round_step
+from .growth import MOST_PU, Growth, round_step
 from .results import Loadability, Point, QLimit, limits_passed
 
 # A step moves no voltage by more than this, along the tangent.

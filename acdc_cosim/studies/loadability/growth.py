@@ -1,6 +1,5 @@
 """Load that is added at one bus, and the generator that serves it."""
 
-from collections.abc import Callable
 from math import floor, log10
 
 import numpy as np
@@ -12,16 +11,10 @@ from ...network.state import State
 from ...network.table import Table
 from ...network.topology import able_to_feed, energise, require_source
 
-# Told what is being solved and, if that is known, which part of the work is done.
-Progress = Callable[[str, float | None], None]
 # Beyond this, nothing is taken to limit the load.
 MOST_PU = 1e5
 # Tolerances are in MW, so with more than this they would swallow the curve.
 _MOST_MVAR_PER_MW = 1000
-
-
-def quietly(task: str, done: float | None) -> None:
-    """Shows no progress."""
 
 
 class Growth:

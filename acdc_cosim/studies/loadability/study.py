@@ -2,7 +2,8 @@
 
 from ...errors import InputError, unknown
 from ...network.model import Network
-from .growth import Growth, Progress, quietly, require_positive
+from ..progress import Progress, quietly
+from .growth import Growth, require_positive
 from .results import Loadability
 
 _METHODS = ("pf", "opf")

@@ -1,0 +1,7 @@
+"""`schedule`."""
+
+from typing import Any
+
+
+def add_commands(commands: Any) -> None:
+    pass

@@ -1,0 +1,1 @@
+"""Many independent solves, shared among workers."""

@@ -1,0 +1,1 @@
+"""Dispatch that withstands outages."""
