@@ -16,6 +16,7 @@ from ..network.model import Network
 from ..network.table import Floats
 from .loadability.by_optimum import largest_load
 from .loadability.growth import (
+from .progress import Progress, quietly
     Growth,
     require_positive,
     round_step,
