@@ -16,13 +16,13 @@ from ..network.model import Network
 from ..network.table import Floats
 from .loadability.by_optimum import largest_load
 from .loadability.growth import (
-from .progress import Progress, quietly
     Growth,
     require_positive,
     round_step,
     row_in_service,
 )
 from .optimal_power_flow import OptimalPowerFlow
+from .progress import Progress, quietly
 
 _SIZES_PU = tuple(hundredths / 100 for hundredths in range(1, 11))
 _LEAST_STEPS, _MOST_STEPS = 6, 1000
