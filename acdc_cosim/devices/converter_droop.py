@@ -21,6 +21,15 @@ _INSIDE_PU = 1e-7
 _WHOLE = 2  # the whole curve, in place of its piece below (-1), inside (0) or above (1) the band
 
 
+def beyond_band(error: Scalar, band: Scalar, edge: Scalar) -> Scalar:
+    """Zero inside a dead band, whose edges are rounded over the width `edge`."""
+
+    def ramp(x: Scalar) -> Scalar:
+        return (x + casadi.sqrt(x**2 + edge**2)) / 2
+
+    return ramp(error - band) - ramp(-error - band)
+
+
 def droop(
     power: Scalar,
     other_power: Scalar,
@@ -34,11 +43,8 @@ def droop(
     edge: Scalar,
     piece: Scalar,
 ) -> dict[str, Scalar]:
-    def ramp(x: Scalar) -> Scalar:
-        return (x + casadi.sqrt(x**2 + edge**2)) / 2
-
     error = voltage - voltage_set
-    whole = ramp(error - band) - ramp(-error - band)
+    whole = beyond_band(error, band, edge)
     outside = casadi.if_else(piece == _WHOLE, whole, piece**2 * error - piece * band)
     wanted = power_set + gain * (outside + _DEAD_BAND_SLOPE * (error - outside))
     return {"shortfall": wanted - casadi.if_else(on_other, other_power, power), "error": error}

@@ -2,9 +2,12 @@
 
 import numpy as np
 
+from ..network.elements import ReactiveControl
+from ..network.groups import among
 from ..network.model import Network
 from ..network.state import GeneratorState
-from ..network.table import Bools, Floats
+from ..network.table import Bools, Floats, Ints
+from ..network.topology import Islands
 from .ac_grid import AcGrid, Injections
 from .costs import quadratic_cost_term
 
@@ -24,6 +27,31 @@ class Generators(Injections):
         self.inject(table.p_set_mw / base, table.q_set_mvar / base, running)
         self.system.bound(self.p, table.p_min_mw / base, table.p_max_mw / base)
         self.system.bound(self.q, table.q_min_mvar / base, table.q_max_mvar / base)
+
+    def wanting_voltage(self, islands: Islands) -> Bools:
+        """Those under voltage control, and the reference of an island that has none."""
+        island, control = islands.label[self.at], self._network.generators.reactive_control
+        wanting = self.running & (control == ReactiveControl.V)
+        return wanting | (islands.reference_generators & ~among(island, island[wanting]))
+
+    def shares(self, islands: Islands, weights: Floats) -> tuple[Floats, Ints]:
+        """Each unit's share of its island's imbalance, and the row of that island's reference.
+
+        Where no unit has a weight, the reference takes it all.
+        """
+        island, references, count = (
+            islands.label[self.at],
+            islands.reference_generators,
+            len(self.p),
+        )
+        by_island = np.full(len(islands.label), -1)
+        by_island[island[references]] = np.flatnonzero(references)
+        reference_of = np.where(self.running, by_island[island], -1)
+        weights = weights * (reference_of >= 0)
+        reference_of = np.where(reference_of >= 0, reference_of, np.arange(count))
+        weights[references & (np.bincount(reference_of, weights, count) == 0)] = 1
+        total = np.bincount(reference_of, weights, count)[reference_of]
+        return weights / np.where(total > 0, total, 1), reference_of
 
     def release(self, *, priced: bool) -> None:
         """Leave both powers to an optimiser. Unless `priced`, each MW costs 1."""

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ..network.elements import ReactiveControl
 from ..network.groups import among, first_by_rank, first_in_group
 from ..network.model import Network
 from ..network.table import Bools, Floats, Ints
@@ -39,14 +38,6 @@ class GeneratorControl:
         self._reference_of = np.full(count, -1)
         self.first_sides = np.zeros(count, int)
 
-    def wanting_voltage(self, network: Network, islands: Islands) -> Bools:
-        """Those under voltage control, and the reference of an island that has none."""
-        island = islands.label[self._generators.at]
-        wanting = self._generators.running & (
-            network.generators.reactive_control == ReactiveControl.V
-        )
-        return wanting | (islands.reference_generators & ~among(island, island[wanting]))
-
     def load(self, network: Network, islands: Islands, regulating: Bools, supported: Ints) -> None:
         """`supported` are the islands in which something else holds a voltage too."""
         generators, system = self._generators, self._system
@@ -61,7 +52,7 @@ class GeneratorControl:
         self._p_set = system.x[generators.p]
         self._p_min = np.minimum(system.lower[generators.p], self._p_set)
         self._p_max = np.maximum(system.upper[generators.p], self._p_set)
-        self._share_out(islands.reference_generators)
+        self._share_out(islands)
 
     def restart(self) -> None:
         """Forget the limits that were met in this solve."""
@@ -126,17 +117,14 @@ class GeneratorControl:
         able = self._regulating & (self._bus_q_min < self._bus_q_max)
         return np.where(able, margins, np.inf).clip(max=_UNLIMITED_PU)
 
-    def _share_out(self, references: Bools) -> None:
-        generators, table, system = self._generators, self._network.generators, self._system
-        count = len(references)
-        by_island = np.full(len(self._network.buses), -1)
-        by_island[self._island[references]] = np.flatnonzero(references)
-        reference_of = np.where(generators.running, by_island[self._island], -1)
-        weight = table.weights * (reference_of >= 0) * self._shared_slack
-        reference_of = np.where(reference_of >= 0, reference_of, np.arange(count))
-        weight[references & (np.bincount(reference_of, weight, count) == 0)] = 1
-        total = np.bincount(reference_of, weight, count)[reference_of]
-        self._share = weight / np.where(total > 0, total, 1)
+    def _share_out(self, islands: Islands) -> None:
+        generators, system, references = (
+            self._generators,
+            self._system,
+            islands.reference_generators,
+        )
+        weights = self._network.generators.weights * self._shared_slack
+        self._share, reference_of = generators.shares(islands, weights)
         if self._sharing is None or (reference_of != self._reference_of).any():
             variables = [generators.p, self._imbalance[reference_of]]
             term = KernelTerm(sharing, variables, scheduled=self._schedule)

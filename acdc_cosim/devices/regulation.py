@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from enum import IntEnum
+from typing import NamedTuple
 
 import casadi
 import numpy as np
@@ -10,7 +11,7 @@ from ..errors import NoSolutionError
 from ..network.groups import among, first_in_group
 from ..network.model import Network
 from ..network.state import Saturation
-from ..network.table import Ints, Table
+from ..network.table import Floats, Ints, Table
 from ..solvers.kernel import KernelTerm, Scalar
 from .branch_flows import TappedBranches
 from .regulator import UNLIMITED, Regulators
@@ -39,18 +40,29 @@ def following(
     return {"loop": set_value * casadi.if_else(way != 0, factor, 1) - setting}
 
 
+class Staying(NamedTuple):
+    """The `loops` that keep their error, and the other `settings`, with what `following` takes."""
+
+    loops: Ints
+    settings: Ints
+    leaders: Ints
+    ways: Floats
+
+
 class Regulation:
     """Arrays cover all kinds, in the order in which they may claim a bus's voltage."""
 
     def __init__(self, branches: TappedBranches, network: Network) -> None:
         self._grid, self._system = grid, system = branches.grid, branches.grid.system
+        statcoms = Statcoms(grid, network)
         self._kinds: dict[str, Regulators] = {
-            "statcoms": Statcoms(grid, network),
+            "statcoms": statcoms,
             "svcs": Svcs(grid, network),
             "tap_changers": TapChangers(branches, network),
             "phase_shifters": PhaseShifters(branches, network),
         }
         self._present = [kind for kind in self._kinds.values() if len(kind.setting)]
+        self.stores = statcoms.stores
         self._setting, self._own_loop = self._all("setting"), self._all("loop")
         self._above, self._below = self._all("above"), self._all("below")
         self._watched = self._all("watched")
@@ -150,6 +162,16 @@ class Regulation:
         self.pinned_rows = self._loop[self._mode == _Mode.CLOSED]
         cut = self._pinned & ~self._steering & (asked != self._set_value)
         self._mode[cut] = np.sign(asked - self._set_value)[cut]
+
+    def what_stays(self, network: Network, node: Ints, held_nodes: Ints) -> Staying:
+        """Under the devices' own controls. It leaves the equations as they are."""
+        self.load(network, node, held_nodes)
+        on_own = self._running & self._steering & (self._loop == self._own_loop)
+        rest = self._running & ~on_own & ~self._system.fixed[self._setting]
+        follows, leader = self._all("follows", float), self._leader
+        way = follows * follows[leader] * (leader != np.arange(len(leader)))
+        settings = self._setting[rest], self._setting[leader[rest]], way[rest]
+        return Staying(self._own_loop[on_own], *settings)
 
     def states(self) -> dict[str, Table]:
         if not self._present:

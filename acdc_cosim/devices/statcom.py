@@ -66,7 +66,7 @@ class Statcoms(Regulators):
         self._at = at = grid.rows_of(table.bus)
         self._p, q = (system.new_variables(len(table)) for _ in "pq")
         loop = system.new_rows("the control of statcom {}", table.ids)
-        self._pc = system.new_rows("the store of statcom {}", table.ids)
+        self.stores = system.new_rows("the store of statcom {}", table.ids)
         super().__init__(grid, table, q, loop, regulated_rows(network, table.kind))
         self._limits = {
             name: system.new_rows(f"the {label} limit of statcom {{}}", table.ids)
@@ -74,7 +74,7 @@ class Statcoms(Regulators):
         }
         rows = self._limits | {
             "loop": loop,
-            "store": self._pc,
+            "store": self.stores,
             "above": self.above,
             "below": self.below,
         }
@@ -91,7 +91,7 @@ class Statcoms(Regulators):
         self.set_value = running * (table.q_set_mvar / base).clip(-table.i_max_pu, table.i_max_pu)
         self.system.fix(self._p, running * table.scheduled_mw / base)
         self.system.free(self._p[running])
-        self.system.require(self._pc, 0, where=running)
+        self.system.require(self.stores, 0, where=running)
         impedance = np.hypot(table.r_pu, table.x_pu)
         self._term.set(
             r=table.r_pu,

@@ -7,7 +7,7 @@ import casadi
 import numpy as np
 
 from ..network.corridors import corridor_flows
-from ..network.groups import spanning
+from ..network.groups import among, first_in_group, spanning
 from ..network.model import Network
 from ..network.state import BranchState
 from ..network.table import NONE, Bools, Ints
@@ -15,6 +15,7 @@ from ..network.terminals import Conditions, Measurements, Reactive, Sensitivitie
 from ..network.topology import Islands
 from ..solvers.kernel import KernelTerm, Scalar
 from .ac_grid import AcGrid, Injections
+from .generator import Generators
 from .phasor import Phasor
 
 
@@ -118,6 +119,23 @@ class Terminals(Injections):
         self._shunt.set(merged=with_partner)
         system.free(self.q[self._shunted])
         system.require(self._reactive, 0, where=self._shunted)
+
+    def voltage_holders(
+        self, node: Ints, asking: Bools, generators: Generators, islands: Islands
+    ) -> tuple[Bools, Bools, Ints]:
+        """The terminals and the generators that hold a voltage, and the nodes at which they do.
+
+        A node has one voltage: a grid-forming terminal's, else a generator's, else another
+        terminal's, else a regulator's.
+        """
+        regulating, count = generators.wanting_voltage(islands), len(asking)
+        forming = np.zeros(count, bool)
+        forming[: len(islands.reference_formers)] = islands.reference_formers
+        rows = np.concatenate([self.at, generators.at, self.at])
+        chosen = first_in_group(node[rows], np.concatenate([asking & forming, regulating, asking]))
+        formers, leads, others = np.split(chosen, [count, count + len(regulating)])
+        regulating &= among(generators.at, generators.at[leads])
+        return formers | others, regulating, node[rows[chosen]]
 
     def hold(self, asked: Conditions, base_mva: float, angles: Bools, voltages: Bools) -> None:
         """Meet the conditions. `angles` and `voltages` mark who may hold theirs."""

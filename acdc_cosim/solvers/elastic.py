@@ -43,28 +43,16 @@ def least_violation(
 ) -> Compromise:
     """Raises `NoSolutionError` if the equations alone have no solution that Ipopt finds."""
     elastic = system.copy()
-    weights = (system.row_lower < system.row_upper).astype(float)
-    for variables, label, ids, weight in system.named:
-        free = ~system.fixed[variables]
-        bounds = system.lower[variables[free]], system.upper[variables[free]]
-        elastic.limit(_as_rows(elastic, variables[free], label, ids[free]), *bounds, where=True)
-        weights = np.append(weights, np.full(free.sum(), weight))
+    ranged = (system.row_lower < system.row_upper).astype(float)
+    weights = np.append(ranged, _bounds_as_rows(elastic))
     for variables, label, ids, _ in pinned:
         rows = _as_rows(elastic, variables, label, ids)
         elastic.require(rows, system.x[variables], where=True)
         pinned_rows, weights = np.append(pinned_rows, rows), np.append(weights, np.ones(len(rows)))
     weights[pinned_rows] = pin_weight
 
-    limits = elastic.row_lower, elastic.row_upper
-    ends = [np.flatnonzero((weights > 0) & np.isfinite(limit)) for limit in limits]
-    rows, sides = np.concatenate(ends), np.repeat([-1, 1], [len(end) for end in ends])
-    excess = elastic.new_variables(len(rows))
-    elastic.free(excess)
-    elastic.bound(excess, 0, np.inf)
-    in_objective = system.jacobian_entries()[0] == system.objective
-    price = _PRICE * abs(system.jacobian(system.x)[in_objective]).max(initial=1)
-    term = KernelTerm(stretch, [excess], value=rows, cost=np.full(len(rows), system.objective))
-    elastic.add(term).set(side=sides, price=price * weights[rows])
+    price = _PRICE * steepest_slope(system)
+    rows, excess = _stretch(elastic, price * weights)
     optimum = minimise(elastic)
 
     strain, is_pin = optimum.x[excess], np.isin(rows, pinned_rows)
@@ -82,6 +70,43 @@ def least_violation(
         unmet_pins=strongest(strain * is_pin, _BROKEN),
         binding=strongest(pull, _BINDING * paid),
     )
+
+
+def soften(system: System, price: float) -> tuple[Ints, Ints]:
+    """Let each range be left, at this price for its own size. Gives the rows and their excesses."""
+    ranged = system.row_lower < system.row_upper
+    size = np.minimum(abs(system.row_lower), abs(system.row_upper))
+    weights = ranged / np.where(np.isfinite(size) & (size > 0), size, 1)
+    return _stretch(system, price * np.append(weights, _bounds_as_rows(system)))
+
+
+def steepest_slope(system: System) -> float:
+    in_objective = system.jacobian_entries()[0] == system.objective
+    return float(abs(system.jacobian(system.x)[in_objective]).max(initial=1))
+
+
+def _bounds_as_rows(system: System) -> Floats:
+    """The named bounds become new rows, whose weights it gives."""
+    weights = [np.zeros(0)]
+    for variables, label, ids, weight in system.named:
+        free = ~system.fixed[variables]
+        bounds = system.lower[variables[free]], system.upper[variables[free]]
+        system.limit(_as_rows(system, variables[free], label, ids[free]), *bounds, where=True)
+        weights.append(np.full(free.sum(), weight))
+    return np.concatenate(weights)
+
+
+def _stretch(system: System, prices: Floats) -> tuple[Ints, Ints]:
+    """A variable for each end of each row that has a price."""
+    limits = system.row_lower, system.row_upper
+    ends = [np.flatnonzero((prices > 0) & np.isfinite(limit)) for limit in limits]
+    rows, sides = np.concatenate(ends), np.repeat([-1, 1], [len(end) for end in ends])
+    excess = system.new_variables(len(rows))
+    system.free(excess)
+    system.bound(excess, 0, np.inf)
+    term = KernelTerm(stretch, [excess], value=rows, cost=np.full(len(rows), system.objective))
+    system.add(term).set(side=sides, price=prices[rows])
+    return rows, excess
 
 
 def _as_rows(system: System, variables: Ints, label: str, ids: Ints) -> Ints:

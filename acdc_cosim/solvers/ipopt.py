@@ -38,6 +38,7 @@ _WARM_OPTIONS: dict[str, str | int | float] = {
     "max_iter": 60,
 }
 _ATTEMPT_OPTIONS = _WARM_OPTIONS | {"max_iter": 100}
+_BRIEF_OPTIONS: dict[str, str | int | float] = {"max_iter": 120, "expect_infeasible_problem": "yes"}
 
 
 class InfeasibleError(NoSolutionError):
@@ -134,6 +135,13 @@ def attempt(system: System, near: Optimum) -> Optimum | None:
     near = replace(near, multipliers=np.nan_to_num(near.multipliers))
     with suppress(NoSolutionError):
         return _run(system, _Callbacks(system), _ATTEMPT_OPTIONS, near)
+    return None
+
+
+def try_briefly(system: System) -> Optimum | None:
+    """Like `minimise`, for a problem that may well have no solution."""
+    with suppress(NoSolutionError):
+        return _run(system, _Callbacks(system), _BRIEF_OPTIONS)
     return None
 
 

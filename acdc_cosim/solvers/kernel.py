@@ -84,66 +84,68 @@ class KernelTerm:
     """
 
     def __init__(self, kernel: Kernel, variables: Sequence[Ints], **rows: Ints) -> None:
-        self._kernel, self._outputs = kernel, tuple(rows)
+        self.kernel, self.outputs = kernel, tuple(rows)
         self._parameter_names = _trace(kernel).parameter_names
-        self._variables = np.column_stack(variables)
-        count = len(self._variables)
-        self._rows = np.column_stack(list(rows.values())) if rows else np.zeros((count, 0), int)
-        self._x = np.zeros(self._variables.shape)
-        self._parameters = np.zeros((count, len(self._parameter_names)))
+        self.variables = np.column_stack(variables)
+        count = len(self.variables)
+        self.output_rows = (
+            np.column_stack(list(rows.values())) if rows else np.zeros((count, 0), int)
+        )
+        self._x = np.zeros(self.variables.shape)
+        self.parameters = np.zeros((count, len(self._parameter_names)))
 
     def set(self, **parameters: ArrayLike) -> None:
         for name, values in parameters.items():
-            self._parameters[:, self._parameter_names.index(name)] = values
+            self.parameters[:, self._parameter_names.index(name)] = values
 
     def evaluate(self, x: Floats) -> dict[str, Floats]:
         """Every output of the kernel, also those that go to no row."""
-        names = _trace(self._kernel).outputs
+        names = _trace(self.kernel).outputs
         table = self._call(self._everything, x).reshape(-1, len(names)).T.copy()
         return dict(zip(names, table, strict=True))
 
     def rows(self) -> Ints:
-        return self._rows.ravel()
+        return self.output_rows.ravel()
 
     def values(self, x: Floats) -> Floats:
         return self._call(self._values, x)
 
     def jacobian_entries(self) -> Entries:
         mapped = self._jacobian
-        return self._rows[:, mapped.rows].ravel(), self._variables[:, mapped.columns].ravel()
+        return self.output_rows[:, mapped.rows].ravel(), self.variables[:, mapped.columns].ravel()
 
     def jacobian(self, x: Floats) -> Floats:
         return self._call(self._jacobian, x)
 
     def hessian_entries(self) -> Entries:
         """In the lower triangle."""
-        one = self._variables[:, self._hessian.rows].ravel()
-        other = self._variables[:, self._hessian.columns].ravel()
+        one = self.variables[:, self._hessian.rows].ravel()
+        other = self.variables[:, self._hessian.columns].ravel()
         return np.maximum(one, other), np.minimum(one, other)
 
     def hessian(self, x: Floats, row_weights: Floats) -> Floats:
-        row_weights.take(self._rows, out=self._hessian.weights)
+        row_weights.take(self.output_rows, out=self._hessian.weights)
         return self._call(self._hessian, x)
 
     def _call(self, mapped: _Mapped, x: Floats) -> Floats:
-        x.take(self._variables, out=self._x)
+        x.take(self.variables, out=self._x)
         return mapped()
 
     def _map(self, outputs: tuple[str, ...], order: int) -> _Mapped:
-        return _Mapped(self._kernel, outputs, order, self._x, self._parameters)
+        return _Mapped(self.kernel, outputs, order, self._x, self.parameters)
 
     @cached_property
     def _everything(self) -> _Mapped:
-        return self._map(tuple(_trace(self._kernel).outputs), 0)
+        return self._map(tuple(_trace(self.kernel).outputs), 0)
 
     @cached_property
     def _values(self) -> _Mapped:
-        return self._map(self._outputs, 0)
+        return self._map(self.outputs, 0)
 
     @cached_property
     def _jacobian(self) -> _Mapped:
-        return self._map(self._outputs, 1)
+        return self._map(self.outputs, 1)
 
     @cached_property
     def _hessian(self) -> _Mapped:
-        return self._map(self._outputs, 2)
+        return self._map(self.outputs, 2)

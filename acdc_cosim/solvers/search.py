@@ -16,6 +16,7 @@ _ON_STEP = 2e-8
 _TIE = 1e-7
 # Per stepped variable. Rounding it both ways takes two.
 _MOST_BRANCHES = 16
+_FEW = 2
 
 
 class Start(NamedTuple):
@@ -33,6 +34,11 @@ class Steps(NamedTuple):
     label: str
     ids: Ints
 
+    @classmethod
+    def join(cls, parts: Sequence["Steps"]) -> "Steps":
+        variables, sizes, labels, ids = zip(*parts, strict=True)
+        return cls(np.concatenate(variables), np.concatenate(sizes), labels[0], np.concatenate(ids))
+
 
 class _Branch(NamedTuple):
     """A range for each stepped variable, and the optimum of the wider ranges that it came from."""
@@ -40,6 +46,14 @@ class _Branch(NamedTuple):
     lower: Floats
     upper: Floats
     parent: Optimum
+
+
+def on_steps(system: System, relaxed: Optimum, steps: Steps) -> Optimum:
+    """From an optimum between the steps. Many variables are all rounded at once, if that works."""
+    search = Search(system, [], steps, steps.variables[:0])
+    if len(steps.variables) > _FEW and (rounded := search.rounded(relaxed)):
+        return rounded
+    return search.branched(relaxed, thorough=False)
 
 
 class Search:
@@ -64,8 +78,19 @@ class Search:
             relaxed = resumed or self._from_cold()
         except NoSolutionError as error:
             relaxed = self._improved(rescue(error))
+        return self.branched(relaxed, thorough=resumed is None)
+
+    def rounded(self, relaxed: Optimum) -> Optimum | None:
+        system, variables = self._system, self._steps.variables
+        nearest = self._stepped(relaxed.x[variables], np.rint)
+        system.bound(variables, nearest, nearest)
+        found = attempt(system, relaxed)
+        system.bound(variables, *self._range)
+        return found
+
+    def branched(self, relaxed: Optimum, *, thorough: bool) -> Optimum:
         try:
-            best = self._on_steps(relaxed, thorough=resumed is None)
+            best = self._on_steps(relaxed, thorough=thorough)
         finally:
             self._system.bound(self._steps.variables, *self._range)
         self._system.x[:] = best.x
@@ -111,8 +136,9 @@ class Search:
                 branches += further
                 best = best if further else self._snapped(found)
         if best is None:
+            named = np.unique(ids)
             raise NoSolutionError(
-                f"no point was found that meets every limit with {label.format(listing(ids))} "
+                f"no point was found that meets every limit with {label.format(listing(named))} "
                 "on a step, though there is one between steps"
             )
         return best

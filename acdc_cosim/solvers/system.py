@@ -52,7 +52,7 @@ class System:
         self.terms: list[Term] = []
         self.revision = 0  # counts changes of structure
         self._rows: Ints | None = None
-        self._labels: list[tuple[int, str, Sequence[object] | Ints]] = [(0, "the objective", [0])]
+        self.labels: list[tuple[int, str, Sequence[object] | Ints]] = [(0, "the objective", [0])]
 
     def copy(self) -> "System":
         """One that can be changed and extended on its own. Terms are shared."""
@@ -81,7 +81,7 @@ class System:
         first, count = len(self.row_lower), len(ids)
         self.row_lower = np.append(self.row_lower, np.full(count, -np.inf))
         self.row_upper = np.append(self.row_upper, np.full(count, np.inf))
-        self._labels.append((first, label, ids))
+        self.labels.append((first, label, ids))
         return np.arange(first, first + count)
 
     def add(self, term: T, *, replacing: Term | None = None) -> T:
@@ -130,7 +130,7 @@ class System:
         """Rows of one label are named together, where the first of them stands."""
         by_label: dict[str, dict[object, None]] = {}
         for row in rows:
-            first, label, ids = next(item for item in reversed(self._labels) if item[0] <= row)
+            first, label, ids = next(item for item in reversed(self.labels) if item[0] <= row)
             by_label.setdefault(label, {})[ids[row - first]] = None
         return listing((label.format(listing(ids)) for label, ids in by_label.items()), 5, "; ")
 

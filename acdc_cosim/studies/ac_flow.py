@@ -14,7 +14,7 @@ from ..devices.terminal import Terminals
 from ..devices.wind_farm import WindFarms
 from ..errors import NoSolutionError
 from ..network.costs import cost_per_h
-from ..network.groups import among, components, first_in_group
+from ..network.groups import components
 from ..network.model import Network
 from ..network.state import ac_losses_mw, columns_of
 from ..network.table import Bools, Columns, Floats, Ints
@@ -159,22 +159,16 @@ class AcFlow:
         at = self._generators.at[islands.reference_generators]
         grid.hold_angles(at, network.buses.va_deg[at])
 
-        # A node has one voltage: a grid-forming terminal's, else a generator's, else another
-        # terminal's, else a regulator's.
         node = components(len(network.buses), *ties)
         asking = (conditions.reactive == Reactive.VOLTAGE) & islands.live[terminals.at]
-        regulating = self.generator_control.wanting_voltage(network, islands)
-        rows = np.concatenate([terminals.at, self._generators.at, terminals.at])
-        wants = np.concatenate([asking & islands.reference_formers, regulating, asking])
-        chosen = first_in_group(node[rows], wants)
-        formers, leads, others = np.split(chosen, [len(asking), len(asking) + len(regulating)])
-        self._holding_voltage = formers | others
-        regulating &= among(self._generators.at, self._generators.at[leads])
+        self._holding_voltage, regulating, held_nodes = terminals.voltage_holders(
+            node, asking, self._generators, islands
+        )
         sources = self._holding_voltage | (conditions.reactive == Reactive.INNER_VOLTAGE)
         self.generator_control.load(
             network, islands, regulating, islands.label[terminals.at[sources]]
         )
-        self._regulation.load(network, node, node[rows[chosen]])
+        self._regulation.load(network, node, held_nodes)
 
     def _solve_with_regulators(self) -> None:
         self._regulation.close()

@@ -43,7 +43,7 @@ class Pins:
         table, converters, system = network.converters, self._converters, self._system
         following = converters.running & ~table.forms_grid
         roles = dc_roles(table, converters.grid, following)
-        self.control = roles.control
+        self.control, self.tied = roles.control, roles.tied
         converters.release(self._needed_ties(roles.tied, table.pin_active, islands))
         active, reactive = following & table.pin_active, following & table.pin_reactive
         self._laws.load(network)

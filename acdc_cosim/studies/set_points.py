@@ -8,7 +8,7 @@ from ..network.elements import ConverterReactiveControl, End, HpfcMode, StatcomC
 from ..network.model import Network, with_columns
 from ..network.regulated import regulated_rows
 from ..network.state import State
-from ..network.table import Columns, Floats
+from ..network.table import Bools, Columns, Floats, Ints
 from ..network.topology import converter_grids
 
 # An interior-point optimum stays a hair below an active bound.
@@ -51,12 +51,8 @@ def _of_converters(network: Network, optimum: State) -> Columns:
     table, found = network.converters, optimum.converters
     vm_pu = _or_nominal(optimum.buses.vm_pu[network.buses.rows_of(table.bus)])
     v_dc_pu = _or_nominal(optimum.dc_buses.v_pu[network.dc_buses.rows_of(table.dc_bus)])
-    # Where only dead bands hold a DC voltage, it is determined at their edge and not inside.
-    grid = converter_grids(network)
-    v_dc_pu = v_dc_pu - table.dead_band_pu * floating(table, grid, found.ec_pu > 0, found.control)
-    # A pinned droop keeps its origin, which is where its dead band lies.
-    dc_kept = table.pin_active & table.droops
-    ac_kept = table.pin_reactive & (table.reactive_control == ConverterReactiveControl.V_DROOP)
+    dc_kept, ac_kept, lowered_pu = droop_origins(network, found.ec_pu > 0, found.control)
+    v_dc_pu = v_dc_pu - lowered_pu
     return {
         "converter.p_set_mw": np.where(dc_kept, table.p_set_mw, found.p_mw),
         "converter.p_dc_set_mw": np.where(dc_kept, table.p_dc_set_mw, found.p_dc_mw),
@@ -67,6 +63,20 @@ def _of_converters(network: Network, optimum: State) -> Columns:
         "converter.shift_set_deg": found.shift_deg,
         "converter.b_set_mvar": found.b_mvar,
     }
+
+
+def droop_origins(network: Network, running: Bools, control: Ints) -> tuple[Bools, Bools, Floats]:
+    """The DC and AC droops that keep their origin, and how far below the optimum the others' is.
+
+    A pinned droop keeps it, as that is where its dead band lies. Where only dead bands hold a DC
+    voltage, it is determined at their edge and not inside.
+    """
+    table = network.converters
+    return (
+        table.pin_active & table.droops,
+        table.pin_reactive & (table.reactive_control == ConverterReactiveControl.V_DROOP),
+        table.dead_band_pu * floating(table, converter_grids(network), running, control),
+    )
 
 
 def _of_regulators(network: Network, optimum: State) -> Columns:

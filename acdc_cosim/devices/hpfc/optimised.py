@@ -72,7 +72,7 @@ class Hpfcs:
         system, ids = terminals.system, network.hpfcs.ids
         # The real and imaginary parts of Vx, then those of Vy.
         self._series = np.array([system.new_variables(len(ids)) for _ in range(4)])
-        self._b = t.b[t.first]
+        self.b = t.b[t.first]
         currents, voltages = (
             {name: system.new_rows(f"the {text} of HPFC {{}}", ids) for name, text in rows.items()}
             for rows in (_CURRENT_ROWS, _VOLTAGE_ROWS)
@@ -80,7 +80,7 @@ class Hpfcs:
         self._rows = currents | voltages
         buses = [each[ends] for each in (t.vm, t.va) for ends in (t.first, t.second)]
         powers = [each[ends] for ends in (t.first, t.second) for each in (t.p, t.q)]
-        system.add(KernelTerm(circuit, [*buses, *powers, *self._series[:2], self._b], **currents))
+        system.add(KernelTerm(circuit, [*buses, *powers, *self._series[:2], self.b], **currents))
         self._term = system.add(KernelTerm(series_voltages, [*buses, *self._series], **voltages))
 
     def load(self, network: Network) -> None:
@@ -95,10 +95,10 @@ class Hpfcs:
         terminals.link(active, bypassed=live & ~active)
         b_min, b_max = (b_mvar / network.base_mva for b_mvar in table.b_range_mvar)
         start = np.where(self.mode == HpfcMode.Z, b_max, (b_min + b_max) / 2)
-        system.fix(self._b, start * (self.mode != HpfcMode.OFF))
+        system.fix(self.b, start * (self.mode != HpfcMode.OFF))
         self._adjustable = active | (self.mode == HpfcMode.V)
-        system.free(self._b[self._adjustable])
-        system.bound(self._b, b_min, b_max)
+        system.free(self.b[self._adjustable])
+        system.bound(self.b, b_min, b_max)
         system.fix(self._series, 0)
         system.free(self._series[:, active])
         self._constrain()
@@ -141,11 +141,11 @@ class Hpfcs:
         table, (low, high) = self._network.hpfcs, self._network.hpfcs.b_range_mvar
         banks = self._adjustable & (table.bank_steps > 0) & (low < high)
         size_pu = table.step_mvar[banks] / self._network.base_mva
-        return Steps(self._b[banks], size_pu, "the bank of HPFC {}", table.ids[banks])
+        return Steps(self.b[banks], size_pu, "the bank of HPFC {}", table.ids[banks])
 
     def state(self, measured: Measurements) -> HpfcState:
         x, network, t = self._terminals.system.x, self._network, self._terminals
-        ports, b_mvar = Ports(measured, network.base_mva), x[self._b] * network.base_mva
+        ports, b_mvar = Ports(measured, network.base_mva), x[self.b] * network.base_mva
         vx = (x[self._series[0]] + 1j * x[self._series[1]]) * np.exp(1j * x[t.va[t.first]])
         # An open shunt leaves its voltage free. The midpoint spares the converters most.
         v_shunt = np.where(b_mvar == 0, (ports.v1 + ports.v2) / 2, ports.v1 - vx)

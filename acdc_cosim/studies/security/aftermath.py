@@ -1,0 +1,65 @@
+"""The state after an outage, as a part of an optimisation."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from ...network.limits import Violation, violations
+from ...network.model import Cell, Network
+from ...network.outages import Outage, with_outage
+from ...network.table import Floats
+from ...solvers.elastic import soften
+from ..state_model import StateModel
+from .balancing import spare_balancing_units
+from .controls import unpinned
+from .origin import Origin
+from .response import Response
+from .task import Rules
+
+# Widths over which dead bands are rounded, in turn: Ipopt circles round a sharp corner.
+EDGES_PU = (1e-3, 1e-5, 1e-7)
+
+
+class Aftermath:
+    """It costs nothing. If it is `elastic`, it may break its limits, and costs by how much."""
+
+    def __init__(self, network: Network, outage: Outage, start: Floats, *, elastic: bool) -> None:
+        self._outage, self.elastic = outage, elastic
+        self.model = model = started_model(unpinned(with_outage(network, outage)), "losses", start)
+        system = model.system
+        system.require(model.hpfcs.gap_rows(), 0, where=False)  # a wish, and no limit
+        system.objective = int(system.new_rows("the violations", [0])[0])
+        if elastic:
+            soften(system, 1)
+
+    def place(self, origin: Origin, name: str, price: float, rules: Rules) -> Response:
+        block = origin.stack.place(self.model.system, f"without {self._outage} {name}", price)
+        response = Response(origin, self.model, block, rules.moves, shared_slack=rules.shared_slack)
+        response.keep_wind()
+        if rules.corrective:
+            spare_balancing_units(response)
+        return response
+
+    def violations(self) -> list[Violation]:
+        found = violations(self.model.network, self.model.state().columns())
+        return [each for each in found if not is_lost_load(each)]
+
+
+def started_model(
+    network: Network, objective: str, start: Floats | None, held: Collection[Cell] = ()
+) -> StateModel:
+    """As in the power flow, a DC grid whose voltage nothing holds is dead."""
+    model = StateModel(network)
+    model.load(network, objective, held, network.converters.regulates_dc)
+    if start is not None:
+        system = model.system
+        system.x[:] = np.where(system.fixed, system.x, start[: len(system.x)])
+    return model
+
+
+def is_lost_load(violation: Violation) -> bool:
+    return violation.value == 0 and violation.signal.startswith(("load.", "dc_bus."))
+
+
+def has_dead_bands(network: Network) -> bool:
+    return bool(np.any([network.converters.dead_band_pu, network.converters.ac_dead_band_pu]))

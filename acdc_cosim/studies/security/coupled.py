@@ -1,0 +1,221 @@
+"""One optimisation over the intact states and some outages, each with all its equations."""
+
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import zip_longest
+
+import numpy as np
+
+from ...errors import NoSolutionError
+from ...network.limits import Violation
+from ...network.model import Network
+from ...network.state import State
+from ...network.table import Floats, Ints
+from ...solvers.elastic import least_violation, soften, steepest_slope
+from ...solvers.ipopt import Optimum, attempt, minimise, try_briefly
+from ...solvers.kernel import KernelTerm, Scalar
+from ...solvers.search import Steps, on_steps
+from ...solvers.stack import Block, Stack
+from ...solvers.system import OBJECTIVE
+from ..dispatch_problem import DispatchProblem
+from ..state_model import StateModel
+from .aftermath import EDGES_PU, Aftermath, has_dead_bands, started_model
+from .origin import Origin
+from .response import Response
+from .task import Contingency, Coupling, Intact, Rules, uncoupled
+
+# Prices, over the objective's steepest slope: of breaking a limit by its own size; of changing a
+# droop's gain, which only keeps those that gain nothing as they are; and the least that binds.
+_VIOLATION_PRICE, _GAIN_PRICE, _BINDING_PRICE = 1e3, 1e-5, 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """`states` and `x` are those of the intact states. `gains` are factors on the case's."""
+
+    states: list[State]
+    x: list[Floats]
+    gains: Floats
+    actions: dict[Contingency, dict[str, float]]
+    violations: dict[Contingency, list[Violation]]
+    binding: set[Contingency]
+
+
+def gain_change(factor: Scalar, *, price: Scalar) -> dict[str, Scalar]:
+    return {"cost": price * (factor + 1 / factor - 2)}
+
+
+class CoupledProblem:
+    def __init__(self, states: Sequence[Intact], rules: Rules, couple: Coupling) -> None:
+        self._states, self._rules, self._couple = states, rules, couple
+        self._starts: list[Floats | None] = [None] * len(states)
+        self._elastic = False
+
+    def solve_intact(self) -> Solution:
+        """With no outage. Raises `NoSolutionError`, naming the limits that conflict."""
+        if len(self._states) == 1 and self._couple is uncoupled:
+            state, x = self._own_optimum(self._states[0].network)
+            return self._kept(Solution([state], [x], np.ones(len(state.converters)), {}, {}, set()))
+        for index, each in enumerate(self._states):
+            if len(each.network.hpfcs):  # they bring local optima, which several starts avoid
+                with suppress(NoSolutionError):
+                    self._starts[index] = self._own_optimum(each.network)[1]
+        if any(each.elastic for each in self._states):
+            if solution := self.solve((), ()):
+                return solution
+            self._elastic = True
+        return self._kept(self._solve((), (), _explained))
+
+    def solve(
+        self,
+        firm: Collection[Contingency],
+        elastic: Collection[Contingency],
+        *,
+        trial: bool = False,
+    ) -> Solution | None:
+        """The `elastic` ones break their limits as little as they can. None if no optimum is found.
+
+        Unless it is a `trial`, the next solve starts from it.
+        """
+        try:
+            solution = self._solve(firm, elastic, _briefly if firm or not elastic else minimise)
+        except NoSolutionError:
+            return None
+        return solution if trial else self._kept(solution)
+
+    def _kept(self, solution: Solution) -> Solution:
+        self._starts = list(solution.x)
+        return solution
+
+    def _own_optimum(self, network: Network) -> tuple[State, Floats]:
+        problem, rules = DispatchProblem(network), self._rules
+        state = problem.solve(network, rules.objective, rules.held, network.converters.regulates_dc)
+        return state, problem.system.x
+
+    def _solve(
+        self,
+        firm: Collection[Contingency],
+        elastic: Collection[Contingency],
+        cold: Callable[[Stack], Optimum],
+    ) -> Solution:
+        self._models = models = [self._model(*each) for each in enumerate(self._starts)]
+        self._slope = max(
+            steepest_slope(model.system) * each.weight
+            for model, each in zip(models, self._states, strict=True)
+        )
+        for model, each in zip(models, self._states, strict=True):
+            if each.elastic and self._elastic:
+                soften(model.system, _VIOLATION_PRICE * self._slope / each.weight)
+        self._after = {
+            each: Aftermath(
+                self._states[each.state].network,
+                each.outage,
+                models[each.state].system.x,
+                elastic=each in elastic,
+            )
+            for each in [*firm, *elastic]
+        }
+        optimum = None
+        for edge_pu in self._stages():
+            stack = self._assemble(edge_pu)
+            found = attempt(stack, optimum) if optimum else None
+            if found is None and optimum and edge_pu < EDGES_PU[0]:
+                break
+            steps = Steps.join([block.steps(model.hpfcs.steps()) for model, block in self._parts()])
+            optimum = on_steps(stack, found or cold(stack), steps)
+            for model, block in self._parts():
+                model.system.x[:] = block.of_variables(optimum.x)
+        assert optimum
+        return self._solution(optimum, elastic)
+
+    def _model(self, index: int, start: Floats | None) -> StateModel:
+        rules = self._rules
+        return started_model(self._states[index].network, rules.objective, start, rules.held)
+
+    def _stages(self) -> Iterator[float]:
+        for _ in zip_longest(*(model.pins.stages() for model in self._models)):
+            yield EDGES_PU[0]
+        if has_dead_bands(self._states[0].network):
+            yield from EDGES_PU[1:]
+
+    def _assemble(self, edge_pu: float) -> Stack:
+        stack, rules = Stack(), self._rules
+        self._gains = gains = self._new_gains(stack)
+        self._origins = [
+            Origin(
+                stack, model, stack.place(model.system, name, weight), gains, edge_pu, rules.held
+            )
+            for model, (_, name, weight, _) in zip(self._models, self._states, strict=True)
+        ]
+        self._couple(self._origins)
+        self._responses: dict[Contingency, Response] = {
+            each: after.place(
+                self._origins[each.state],
+                self._states[each.state].name,
+                _VIOLATION_PRICE * self._slope,
+                rules,
+            )
+            for each, after in self._after.items()
+        }
+        stack.merge_terms()
+        return stack
+
+    def _new_gains(self, stack: Stack) -> Ints:
+        table = self._states[0].network.converters
+        held = [cell.row for cell in self._rules.held if cell.column == "converter.droop_pu_per_mw"]
+        chosen = table.droops & ~table.pin_active & ~np.isin(table.ids - 1, held)
+        flattest, steepest = self._rules.droop_range or (1, 1)
+        low, high = (np.where(chosen, 1 / slope, 1) for slope in (steepest, flattest))
+        gains = stack.new_unknowns(len(table), np.clip(1, low, high), low, high)
+        term = KernelTerm(gain_change, [gains], cost=np.full(len(table), OBJECTIVE))
+        stack.add(term).set(price=_GAIN_PRICE * self._slope)
+        return gains
+
+    def _parts(self) -> list[tuple[StateModel, Block]]:
+        parts: list[Origin | Response] = [*self._origins, *self._responses.values()]
+        return [(each.model, each.block) for each in parts]
+
+    def _solution(self, optimum: Optimum, elastic: Collection[Contingency]) -> Solution:
+        def binds(response: Response) -> bool:
+            grid, multipliers = response.model.grid, response.block.of_rows(optimum.multipliers)
+            rows = np.concatenate([grid.p_balance, grid.q_balance, response.model.dc.balance])
+            return bool((abs(multipliers[rows]) > _BINDING_PRICE * self._slope).any())
+
+        states, x = [], []
+        for index, (origin, each) in enumerate(zip(self._origins, self._states, strict=True)):
+            model = self._model(index, origin.model.system.x)  # as it was before it was linked
+            states.append(model.optimum(origin.block.of_rows(optimum.multipliers) / each.weight))
+            x.append(model.system.x)
+        return Solution(
+            states,
+            x,
+            optimum.x[self._gains],
+            {each: response.action(optimum.x) for each, response in self._responses.items()},
+            {each: self._after[each].violations() for each in elastic},
+            {each for each, response in self._responses.items() if binds(response)},
+        )
+
+
+def _briefly(stack: Stack) -> Optimum:
+    if optimum := try_briefly(stack):
+        return optimum
+    raise NoSolutionError("no optimum was found")
+
+
+def _explained(stack: Stack) -> Optimum:
+    """Names what conflicts. If nothing does, the search for it has found a start."""
+    try:
+        return minimise(stack)
+    except NoSolutionError as error:
+        try:
+            nearest = least_violation(stack, [], np.zeros(0, int), pin_weight=1)
+        except NoSolutionError:
+            raise error from None
+    if nearest.broken:
+        binding = f". Also binding: {nearest.binding}" if nearest.binding else ""
+        raise NoSolutionError(
+            f"no point meets every limit; broken at the nearest: {nearest.broken}{binding}"
+        )
+    stack.x[~stack.fixed] = nearest.x[~stack.fixed]
+    return minimise(stack)
