@@ -3,6 +3,6 @@
 `acdc-cosim validate`, the tests and docs/validation.md all come from `SOURCES`.
 """
 
-from . import kazemtabrizi, pizano, renedo, tamimi
+from . import hamzah, kazemtabrizi, pizano, renedo, tamimi
 
-SOURCES = {each.SOURCE.name: each.SOURCE for each in (kazemtabrizi, pizano, renedo, tamimi)}
+SOURCES = {each.SOURCE.name: each.SOURCE for each in (hamzah, kazemtabrizi, pizano, renedo, tamimi)}

@@ -8,8 +8,9 @@ from math import nan
 
 from ..errors import NoSolutionError
 from ..network.costs import cost_per_h
-from ..network.model import Network
+from ..network.severity import severities, severity_index
 from ..studies.optimal_power_flow import OptimalPowerFlow
+from ..studies.planning.trade_off import TradeOff
 from .reference import Figure, Readings, Source, Study
 
 _OBJECTIVE_NAMES = {"cost": "cost_per_h", "losses": "losses_mw"}
@@ -68,9 +69,9 @@ def compare(source: Source) -> Iterator[Comparison]:
 
 
 def compare_study(source: Source, study: Study) -> list[Comparison]:
-    network, figures = study.network(), [*study.headline, *study.details]
+    figures = [*study.headline, *study.details]
     try:
-        results = _readings(network, study.objective)
+        results = _readings(study)
     except NoSolutionError as error:
         return [Comparison(study, figure, nan, str(error)) for figure in figures]
 
@@ -81,8 +82,12 @@ def compare_study(source: Source, study: Study) -> list[Comparison]:
     return [Comparison(study, figure, read(figure.quantity)) for figure in figures]
 
 
-def _readings(network: Network, objective: str) -> Readings:
-    optimum = OptimalPowerFlow(network, objective).solve()
+def _readings(study: Study) -> Readings:
+    network = study.network()
+    if study.congestion_price:
+        optimum = TradeOff(network).priced(study.congestion_price).state
+    else:
+        optimum = OptimalPowerFlow(network, study.objective).solve()
     results = {
         f"{table.kind}.{number}.{name}": float(value)
         for table in optimum.tables().values()
@@ -93,5 +98,8 @@ def _readings(network: Network, objective: str) -> Readings:
     for number in units.ids:
         cost = cost_per_h(network, "generator", units.p_mw, units.q_mvar, units.ids == number)
         results[f"generator.{number}.cost_per_h"] = cost
+    for kind, values in severities(network, optimum).items():
+        results |= {f"{kind}.{n}.severity": float(each) for n, each in enumerate(values, 1)}
+    results |= {"severity_index": severity_index(network, optimum), "losses_mw": optimum.losses_mw}
     assert optimum.objective is not None
-    return results | {_OBJECTIVE_NAMES[objective]: optimum.objective}
+    return results | {_OBJECTIVE_NAMES[study.objective]: optimum.objective}

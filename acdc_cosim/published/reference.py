@@ -44,6 +44,7 @@ class Study:
     changes: Mapping[str, Value] = field(default_factory=dict)
     added: Mapping[str, Sequence[Mapping[str, Value]]] = field(default_factory=dict)
     objective: str = "cost"
+    congestion_price: float = 0  # in $/h per unit of the severity index, minimised with the cost
 
     @property
     def title(self) -> str:

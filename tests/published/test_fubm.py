@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 from scipy.io import loadmat
+from support.frozen_losses import optimum_with_frozen_losses
 from support.physics import assert_balanced
 
 import acdc_cosim as ac
@@ -58,23 +59,6 @@ def test_stored_power_flow(read, reference_data, solution, changes):
     network = with_columns(read("_30_2MTDC_ctrls_vt2_pf"), changes)
     stored = loadmat(reference_data / f"fubm/soln30MTDC_ctrls_fubm_{solution}.mat")
     assert_as_stored(network, ac.PowerFlow(network).solve(), stored)
-
-
-def optimum_with_frozen_losses(network):
-    """As MATPOWER-FUBM finds it: to the optimiser, each loss is a constant conductance."""
-    table, study = network.converters, ac.OptimalPowerFlow(network)
-    parts = "a_mw", "c_rectifying_pu", "c_inverting_pu"
-    lossless = with_columns(network, {f"converter.loss_{part}": 0 for part in parts})
-    g_pu = np.zeros(len(table))
-    for _ in range(20):
-        state = study.solve(with_columns(lossless, {"converter.loss_g_pu": g_pu}))
-        found, v_dc = state.converters, state.dc_buses.v_pu[network.dc_buses.rows_of(table.dc_bus)]
-        i_pu = np.hypot(found.pc_mw, found.qc_mvar) / network.base_mva / found.ec_pu
-        loss_pu = table.loss_a_mw / network.base_mva + table.loss_c_inverting_pu * i_pu**2
-        before, g_pu = g_pu, loss_pu / v_dc**2
-        if abs(g_pu - before).max() < 1e-10:
-            return state
-    pytest.fail("the conductances do not settle")
 
 
 def test_the_stored_optimum_is_that_of_frozen_losses(read, reference_data):
