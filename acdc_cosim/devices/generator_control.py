@@ -149,6 +149,9 @@ class GeneratorControl:
         wanted, old = self._p_set + self._share * imbalance, self._p_side
         slack = _TOLERANCE * (old == 0)
         side = (wanted > self._p_max + slack).astype(int) - (wanted < self._p_min - slack)
+        # While the last unit is overloaded, its imbalance says nothing of the others' room.
+        overloaded = (old != 0) & (side == old) & ~self._system.fixed[self._generators.p]
+        side = np.where(among(self._island, self._island[overloaded]), old, side)
         # From no unit on a limit the search is monotonic, so start over if the sign has turned.
         side[among(self._island, self._island[old * imbalance < 0])] = 0
         self._p_side = side

@@ -108,6 +108,13 @@ class TestGenerators:
         assert moved_mw[0] > 1
         assert moved_mw == approx([moved_mw[0]] * 3 + [0])
 
+    def test_one_unit_overloads_when_all_together_fall_short(self):
+        changes = {"generator.1.in_service": False}
+        state = solve("kazemtabrizi30", changes, shared_slack=True, limits=True)
+        beyond_mw = state.generators.p_mw - ac.read_case("kazemtabrizi30").generators.p_max_mw
+        assert beyond_mw[1] > 1
+        assert beyond_mw[2:] == approx(0, abs=1e-6)
+
 
 class TestConverters:
     def test_a_converter_forms_the_grid_of_an_island_without_slack(self):
