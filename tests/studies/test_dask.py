@@ -108,6 +108,9 @@ def test_an_address_where_no_scheduler_answers(monkeypatch):
             with pytest.raises(ac.RunError, match=f"{address}: no Dask scheduler answers"):
                 Workers(dask=address)
             silent.listen()
+        for scheme in "tls", "pigeon":
+            with pytest.raises(ac.InputError, match=f"{scheme}://"):
+                Workers(dask=address.replace("tcp", scheme))
 
 
 def test_the_missing_extra_is_named(monkeypatch):

@@ -1,5 +1,6 @@
 """An existing Dask cluster as the pool."""
 
+import asyncio
 import pickle
 import re
 import threading
@@ -73,6 +74,7 @@ class Cluster:
             raise InputError("a Dask cluster needs: pip install 'acdc-cosim[dask]'") from None
         connect = partial(Client, self._address, timeout=CONNECT_S, set_as_default=False)
         try:
+            _within(CONNECT_S + 1, lambda: asyncio.run(_knock(self._address)))
             return _within(CONNECT_S + 1, connect)
         except OSError:
             raise RunError(f"{self._address}: no Dask scheduler answers there") from None
@@ -109,6 +111,16 @@ class Cluster:
             if self._client.nthreads(callback_timeout=PATIENCE_S):
                 staffed_s = time.monotonic()
         raise RunError(f"{self._address}: the Dask cluster has had no worker for {PATIENCE_S:g} s")
+
+
+async def _knock(address: str) -> None:
+    """A client that refuses an address takes long to close, and then prints a traceback."""
+    from distributed import Security
+    from distributed.comm import connect
+
+    options = Security().get_connection_args("client")
+    link = await asyncio.wait_for(connect(address, CONNECT_S, **options), CONNECT_S)
+    await link.close()
 
 
 def _within(limit_s: float, call: Callable[[], Any]) -> Any:
