@@ -82,6 +82,10 @@ class Newton:
                 x[unknowns] -= step / max(1, (abs(step) / max_step).max())
         raise DivergenceError(self._explain(equations, best_mismatch), best)
 
+    def forget_factors(self) -> None:
+        for jacobian in self._jacobians.values():
+            jacobian.factored = False
+
     def tangents(self, variables: Ints, equations: Bools, unknowns: Bools) -> Floats:
         """A row per fixed variable: how `system.x` moves with it while the equations stay solved.
 

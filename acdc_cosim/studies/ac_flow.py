@@ -140,6 +140,12 @@ class AcFlow:
     def restore(self, saved: Columns) -> None:
         self.system.x[:], self._last_islands = saved["x"], saved["islands"].astype(int)
 
+    def rewind(self, saved: Columns) -> None:
+        """Restore so that no solve since then shows in the next one, even in its last digit."""
+        self.restore(saved)
+        self._newton.forget_factors()
+        self._powers_at_restart = np.zeros_like(self._powers_at_restart)
+
     def _arrange(self, conditions: Conditions) -> None:
         network, grid, terminals = self._network, self._grid, self.terminals
         bypassed = np.flatnonzero(conditions.bypassed)

@@ -21,16 +21,6 @@ def children():
     return {child.pid for child in psutil.Process().children()}
 
 
-def staffed(workers):
-    """Returns once both processes take all the work, with their pids."""
-
-    def pids():
-        found = {pid for pid, _ in workers.map(jobs.whereabouts, range(10))}
-        return len(found) == 2 and os.getpid() not in found and found
-
-    return eventually(pids)
-
-
 @pytest.fixture
 def eager(monkeypatch):
     monkeypatch.setattr(processes, "START_UP_S", 0)
@@ -39,7 +29,7 @@ def eager(monkeypatch):
 @pytest.fixture
 def pool(eager):
     with Workers(2) as workers:
-        staffed(workers)
+        jobs.staffed(workers)
         yield workers
 
 
@@ -47,7 +37,7 @@ def test_the_pool_lasts_and_gives_the_serial_results(eager):
     sweep = partial(jobs.losses_mw, ac.read_case("stagg5-mtdc"))
     scales, shown = [0.8, 0.9, 1.0, 1.1, 1.2], []
     with Workers(2) as workers:
-        pids = staffed(workers)
+        pids = jobs.staffed(workers)
         found = workers.map(sweep, scales, lambda *told: shown.append(told), "sweep")
         with using(workers) as same:
             assert set(same.map(jobs.whereabouts, range(20))) <= {(pid, "1") for pid in pids}

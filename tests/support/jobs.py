@@ -4,9 +4,12 @@ import os
 import signal
 import time
 import warnings
+from itertools import count, islice
 from pathlib import Path
 
 import acdc_cosim as ac
+
+from .processes import eventually
 
 
 def losses_mw(network, scale):
@@ -29,6 +32,17 @@ def starts(folder, item="*"):
 def whereabouts(_):
     time.sleep(0.01)
     return os.getpid(), os.environ.get("OPENBLAS_NUM_THREADS")
+
+
+def staffed(workers):
+    """Returns once two processes take all the work, with their pids."""
+    fresh = count()  # so that no checkpoint has the answers
+
+    def pids():
+        found = {pid for pid, _ in workers.map(whereabouts, list(islice(fresh, 10)))}
+        return len(found) == 2 and os.getpid() not in found and found
+
+    return eventually(pids)
 
 
 def troubled(item):

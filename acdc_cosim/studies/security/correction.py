@@ -1,6 +1,5 @@
 """The smallest action that mends one outage, with the dispatch before it as it is."""
 
-
 import numpy as np
 
 from ...errors import NoSolutionError
