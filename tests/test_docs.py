@@ -75,6 +75,7 @@ def test_the_signal_table_is_the_codes():
 
 def test_every_key_is_documented():
     scenarios, cases = ((ROOT / f"docs/{name}.md").read_text() for name in ("scenarios", "cases"))
+    scenarios += (ROOT / "docs/remedial-action.md").read_text()
     for section in Settings, *SECTIONS.values():
         for key in section.model_fields:
             assert re.search(rf"`\[*{key}\b", scenarios), key

@@ -11,6 +11,7 @@ from signal import signal as on_signal
 from ..control.client import Client, Sample, Signal
 from ..report.console import clock, facts, json_text, number, show, status_facts, table
 from ..runtime.status import Receipt, RunState, Status
+from .arguments.ras import given_moves
 from .values import assignments
 
 
@@ -40,6 +41,9 @@ def ctl(arguments: Namespace) -> bool:
                 answer = client.release(*arguments.names)
             case "objective":
                 answer = client.set_objective(arguments.objective)
+            case "mode":
+                moves = given_moves(arguments)
+                answer = client.set_mode(arguments.mode, outages=arguments.outage, moves=moves)
             case action:  # status, pause, resume, stop and dispatch take nothing
                 answer = getattr(client, action)()
     if arguments.json:

@@ -26,6 +26,8 @@ def run(arguments: Namespace) -> bool:
     if arguments.paused and not arguments.listen:
         raise InputError("--paused needs --listen, or nothing could resume the run")
     scenario = read_scenario(arguments.scenario, arguments.steps)
+    if arguments.without:
+        scenario = scenario.without_schemes()
     this_run = Run(scenario, monolithic=arguments.monolithic, paused=arguments.paused)
     with _interruptions() as interruptions, ExitStack() as stack:
         if arguments.listen:

@@ -13,7 +13,7 @@ from ..runtime.status import Event, Receipt, Status
 from .address import DEFAULT_ADDRESS, split_address
 from .v1 import control_pb2 as pb
 from .v1.control_pb2_grpc import SimulationServiceStub
-from .wire import STATUS_CODES, objective_message, read_status
+from .wire import STATUS_CODES, mode_message, objective_message, read_status
 
 T = TypeVar("T")
 
@@ -175,6 +175,21 @@ class Client:
         request = pb.SetObjectiveRequest(run_id=self.run_id, objective=objective_message(objective))
         return self._receipt(self._stub.SetObjective, request)
 
+    def set_mode(
+        self, mode: str, *, outages: Iterable[str] = (), moves: Mapping[str, float] | None = None
+    ) -> Receipt:
+        """Dispatch by "opf", or securely: "preventive" or "corrective".
+
+        The `outages` to guard against and the `moves` stay as they are where they are left out.
+        """
+        request = pb.SetModeRequest(
+            run_id=self.run_id,
+            mode=mode_message(mode),
+            outages=[outages] if isinstance(outages, str) else outages,
+            moves={name: _float(name, value) for name, value in (moves or {}).items()},
+        )
+        return self._receipt(self._stub.SetMode, request)
+
     def dispatch(self) -> Receipt:
         """Ask for a dispatch at the next step."""
         return self._receipt(self._stub.Dispatch, pb.DispatchRequest(run_id=self.run_id))
@@ -186,9 +201,7 @@ class Client:
                 return choices[value.lower()]
             if choices:
                 raise InputError(f"{name}: {unknown('choice', value, choices)}")
-        elif hasattr(value, "__float__"):
-            return float(value)
-        raise InputError(f"{name}: expected a number, not {value!r}")
+        return _float(name, value)
 
     def _status(self, rpc: Callable[..., Any], request: object) -> Status:
         return read_status(self._call(rpc, request).status)
@@ -212,6 +225,12 @@ class Client:
             if kind is None:
                 raise RunError(f"{self._address}: {error.code().name}: {error.details()}") from None
             raise (RunError if kind is Error else kind)(error.details()) from None
+
+
+def _float(name: str, value: Any) -> float:
+    if not hasattr(value, "__float__"):
+        raise InputError(f"{name}: expected a number, not {value!r}")
+    return float(value)
 
 
 def _require_count(name: str, value: int, *, least: int) -> None:

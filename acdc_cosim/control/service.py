@@ -17,7 +17,7 @@ from ..runtime.supervisor import Run
 from .runs import Runs
 from .v1 import control_pb2 as pb
 from .v1.control_pb2_grpc import SimulationServiceServicer
-from .wire import STATUS_CODES, objective_name, status_message
+from .wire import STATUS_CODES, mode_name, objective_name, status_message
 
 MAX_STREAMS = 100
 _POLL_S = 0.25
@@ -82,6 +82,14 @@ class SimulationService(SimulationServiceServicer):
                 raise InputError("the objective must be OBJECTIVE_COST or OBJECTIVE_LOSSES")
         command = Command(objective=objective)
         return pb.SetObjectiveResponse(receipt=self._submit(request.run_id, command, context))
+
+    def SetMode(self, request: pb.SetModeRequest, context: Context) -> pb.SetModeResponse:
+        with _status_codes(context):
+            if not (mode := mode_name(request.mode)):
+                raise InputError("the mode must be MODE_OPF, MODE_PREVENTIVE or MODE_CORRECTIVE")
+        moves = dict(sorted(request.moves.items()))
+        command = Command(mode=mode, outages=list(request.outages), moves=moves)
+        return pb.SetModeResponse(receipt=self._submit(request.run_id, command, context))
 
     def Dispatch(self, request: pb.DispatchRequest, context: Context) -> pb.DispatchResponse:
         command = Command(dispatch=True)

@@ -22,7 +22,8 @@ STATUS_CODES: Sequence[tuple[type[Error], grpc.StatusCode]] = [
     (Error, grpc.StatusCode.ABORTED),
 ]
 _OBJECTIVES = {"cost": pb.OBJECTIVE_COST, "losses": pb.OBJECTIVE_LOSSES}
-_CONVERTED = ("state", "objective", "federates", "holds", "time_s")
+_MODES = {"opf": pb.MODE_OPF, "preventive": pb.MODE_PREVENTIVE, "corrective": pb.MODE_CORRECTIVE}
+_CONVERTED = ("state", "objective", "federates", "holds", "time_s", "mode", "outages", "moves")
 _PLAIN = [field.name for field in fields(Status) if field.name not in _CONVERTED]
 
 
@@ -36,6 +37,16 @@ def objective_name(message: pb.Objective.ValueType) -> str:
     return next((name for name, value in _OBJECTIVES.items() if value == message), "")
 
 
+def mode_message(name: str) -> pb.Mode.ValueType:
+    if name not in _MODES:
+        raise InputError(unknown("mode", name, _MODES))
+    return _MODES[name]
+
+
+def mode_name(message: pb.Mode.ValueType) -> str:
+    return next((name for name, value in _MODES.items() if value == message), "")
+
+
 def status_message(status: Status) -> pb.Status:
     return pb.Status(
         state=pb.RunState.Value(f"RUN_STATE_{status.state.name}"),
@@ -43,6 +54,9 @@ def status_message(status: Status) -> pb.Status:
         federates=[pb.Federate(name=name, pid=pid) for name, pid in status.federates.items()],
         holds=status.holds,
         time_s=status.time_s,
+        mode=_MODES.get(status.mode, pb.MODE_UNSPECIFIED),
+        outages=status.outages,
+        moves=status.moves,
         **{name: getattr(status, name) for name in _PLAIN},
     )
 
@@ -54,5 +68,8 @@ def read_status(message: pb.Status) -> Status:
         federates={federate.name: federate.pid for federate in message.federates},
         holds=dict(sorted(message.holds.items())),
         time_s=message.time_s if message.HasField("time_s") else None,
+        mode=mode_name(message.mode),
+        outages=tuple(message.outages),
+        moves=dict(sorted(message.moves.items())),
         **{name: getattr(message, name) for name in _PLAIN},
     )

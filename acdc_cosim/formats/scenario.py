@@ -1,7 +1,7 @@
 """A scenario with every file that it names read in, so that it can be stored and sent."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import ceil
 from typing import Any, Self
@@ -42,6 +42,11 @@ class Scenario:
     settings: Settings
     network: Network
     source: TomlFile | None = field(default=None, repr=False)
+    # The file of each scheme, and its place among that file's.
+    scheme_sources: Sequence[tuple[TomlFile, int]] = field(default=(), repr=False)
+
+    def without_schemes(self) -> Self:
+        return replace(self, settings=self.settings.model_copy(update={"arm_schemes": False}))
 
     def time_s(self, step: int) -> float:
         return round(step * self.settings.step_s, 9)

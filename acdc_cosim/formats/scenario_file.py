@@ -5,9 +5,8 @@ from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
-from pydantic import ValidationError
 
-from ..errors import InputError, listing, unknown
+from ..errors import InputError, listing
 from ..network.model import Network, id_range, with_columns
 from ..network.topology import require_dc_regulation, require_source
 from .cases import load_case, with_island_references
@@ -15,7 +14,8 @@ from .locate import locate
 from .own_case import edited
 from .profile import ProfileFile
 from .scenario import Scenario, loads_under
-from .scenario_keys import SECTIONS, VERSION, Profile, Settings, WindProfile
+from .scenario_keys import VERSION, Profile, Settings, WindProfile, read_keys
+from .schemes import SchemesFile, checked_schemes
 from .toml_file import Place, TomlFile
 
 P = TypeVar("P", bound=Profile)
@@ -34,7 +34,7 @@ def read_scenario(
         raise InputError(f"{path}: this is a case; a scenario is a .toml file that names its case")
     file = TomlFile.read(path)
     file.require_version("scenario", VERSION)
-    settings = _settings(file)
+    settings = read_keys(file, Settings)
     own_steps = _whole_steps(file, ("duration_s",), settings.duration_s, settings.step_s)
     if settings.dispatch:
         _whole_steps(file, ("dispatch", "period_s"), settings.dispatch.period_s, settings.step_s)
@@ -42,33 +42,32 @@ def read_scenario(
         if event.time_s > (last_s := (own_steps - 1) * settings.step_s) * (1 + 1e-12):
             raise file.error(("event", index, "time_s"), f"the last step is at {last_s:g} s")
     steps = steps or own_steps
-    network = _network(file, settings, within)
+    named = _schemes_file(file, settings, within)
+    network = _network(file, settings, named, within)
+    schemes = checked_schemes(network, file, settings.scheme)
+    places = [(file, index) for index in range(len(schemes))]
+    if named:
+        schemes += checked_schemes(network, named.source, named.keys.scheme, schemes)
+        places += [(named.source, index) for index in range(len(named.keys.scheme))]
     profiles = _Profiles(file, settings, (steps - 1) * settings.step_s, within)
     resolved = {"load": profiles.loads(network), "wind": profiles.wind(network)}
-    return Scenario(path.stem, steps, settings.model_copy(update=resolved), network, file)
+    settings = settings.model_copy(update={**resolved, "scheme": schemes, "schemes_file": None})
+    return Scenario(path.stem, steps, settings, network, file, places)
 
 
-def _settings(file: TomlFile) -> Settings:
-    try:
-        return Settings.model_validate(file.data)
-    except ValidationError as errors:
-        # A misspelt key also leaves the right one missing; the misspelling is the news.
-        error = min(errors.errors(), key=lambda error: error["type"] != "extra_forbidden")
-    place, cause = error["loc"], error["msg"].removeprefix("Value error, ")
-    if error["type"] == "extra_forbidden":
-        section = SECTIONS[str(place[0])] if len(place) > 1 else Settings
-        cause = unknown("key", str(place[-1]), section.model_fields)
-    elif error["type"] == "missing":
-        place, cause = place[:-1], f"the key '{place[-1]}' is missing"
-    elif "full_scale" in place:
-        place, cause = place[:3], f"expected a positive number or 'peak', not {error['input']!r}"
-    elif error["type"] == "list_type" and place[-1] in SECTIONS:
-        cause = f"expected a list of tables, as [[{place[-1]}]] makes"
-    elif error["type"] == "model_type":
-        cause = "expected a table of keys"
-    elif error["type"] != "value_error":
-        cause = f"{cause.replace('Input should be', 'expected')}, not {error['input']!r}"
-    raise file.error(place, cause)
+def _schemes_file(file: TomlFile, settings: Settings, within: Path | None) -> SchemesFile | None:
+    if settings.schemes_file is None:
+        return None
+    with file.blame("schemes_file"):
+        named = SchemesFile.read(settings.schemes_file, file.path.parent, within)
+        if named.keys.set_points and settings.dispatch:
+            raise InputError(
+                "these schemes hold only for the set-points in their file, which a dispatcher "
+                'would replace; with mode = "corrective" it computes its own'
+            )
+    if named.keys.set_points and (settings.load or settings.wind):
+        named.warn_stale("profiles move the loads or the wind that they were computed for")
+    return named
 
 
 def _whole_steps(file: TomlFile, place: Place, span_s: float, step_s: float) -> int:
@@ -78,10 +77,14 @@ def _whole_steps(file: TomlFile, place: Place, span_s: float, step_s: float) -> 
     return steps
 
 
-def _network(file: TomlFile, settings: Settings, within: Path | None) -> Network:
+def _network(
+    file: TomlFile, settings: Settings, named: SchemesFile | None, within: Path | None
+) -> Network:
     with file.blame("case"):
         network = load_case(locate("case", settings.case, file.path.parent, within), within)
     network = with_island_references(edited(network, file, settings.add, ("add",)))
+    if named:
+        network = named.at_its_dispatch(network)
     with file.blame("case"):
         require_source(network)
         require_dc_regulation(network)

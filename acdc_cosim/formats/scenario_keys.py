@@ -2,19 +2,32 @@
 
 from datetime import date, datetime, time
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar, get_args
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
+from ..errors import unknown
 from ..network.objective import Objective
-from .toml_file import flattened
+from .toml_file import TomlFile, flattened
 
 VERSION = 1
 
 Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
 Share = Annotated[float, Field(ge=0, lt=1)]
+Span = Annotated[float, Field(ge=0, le=1e9)]
+
+Mode = Literal["opf", "preventive", "corrective"]
+MODES: tuple[Mode, ...] = get_args(Mode)
+# How far set-points may move after an outage, unless the scenario says otherwise.
+MOVES = {
+    "generator_pct": 10.0,
+    "converter_pct": 25.0,
+    "hpfc_pct": 25.0,
+    "wind_pct": 0.0,
+    "voltage_pu": 0.0,
+}
 
 
 def _at_midnight(value: object) -> object:
@@ -33,6 +46,9 @@ def _as_text(value: object) -> object:
 
 class Keys(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
+
+
+K = TypeVar("K", bound=Keys)
 
 
 class Profile(Keys):
@@ -119,6 +135,18 @@ class Dispatch(Keys):
     voltage_margin_pu: Annotated[float, Field(ge=0, le=0.1)] = 0.0
     loading_margin: Share = 0.0
     hpfc_margin: Share = 0.25
+    delay_s: Span = 0.0
+    mode: Mode = "opf"
+    outages: Annotated[list[str], Field(min_length=1)] | None = None
+    moves: dict[str, float] = {}
+    droop_range: Annotated[list[Positive], Field(min_length=2, max_length=2)] | None = None
+    scheme_delay_s: Span = 0.0
+
+    @model_validator(mode="after")
+    def _range_rises(self) -> Self:
+        if self.droop_range and self.droop_range[0] > self.droop_range[1]:
+            raise ValueError("droop_range must give the lower factor first")
+        return self
 
 
 class Event(Keys):
@@ -127,6 +155,48 @@ class Event(Keys):
     release: list[str] = []
     objective: Objective | None = None
     dispatch: bool = False
+    mode: Mode | None = None
+    outages: Annotated[list[str], Field(min_length=1)] | None = None
+    moves: dict[str, float] = {}
+
+
+class Scheme(Keys):
+    """A trigger, a delay and an action."""
+
+    name: Annotated[str, Field(min_length=1)]
+    outage: str | None = None
+    signal: str | None = None
+    above: float | None = None
+    below: float | None = None
+    delay_s: Span = 0.0
+    duration_s: Annotated[float, Field(gt=0, le=1e9)] | None = None
+    set: Annotated[dict[str, Any], BeforeValidator(_flat)] = {}
+    move: Annotated[dict[str, float], BeforeValidator(_flat)] = {}
+    redispatch: Annotated[dict[str, float], BeforeValidator(_flat)] = {}
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if (self.outage is None) == (self.signal is None):
+            raise ValueError("give one trigger: outage, or signal with above or below")
+        if (self.signal is None) != (self.above is None and self.below is None):
+            raise ValueError("signal goes with above or below")
+        if self.above is not None and self.below is not None and self.below >= self.above:
+            raise ValueError("below must be less than above, or every value would trigger")
+        if bool(self.set or self.move) == bool(self.redispatch):
+            raise ValueError("give one action: set and move, or redispatch")
+        return self
+
+    @property
+    def trigger(self) -> str:
+        limits = {"above": self.above, "below": self.below}
+        sides = (f"{side} {limit:g}" for side, limit in limits.items() if limit is not None)
+        return (
+            f"the outage of {self.outage}" if self.outage else f"{self.signal} {' or '.join(sides)}"
+        )
+
+    def is_passed_by(self, value: float) -> bool:
+        too_high = self.above is not None and value > self.above
+        return too_high or (self.below is not None and value < self.below)
 
 
 class Settings(Keys):
@@ -143,6 +213,18 @@ class Settings(Keys):
     load: list[LoadProfile] = []
     wind: list[WindProfile] = []
     event: list[Event] = []
+    scheme: list[Scheme] = []
+    schemes_file: str | None = None
+    arm_schemes: bool = True
+
+
+class SchemesKeys(Keys):
+    """A file of schemes."""
+
+    schemes_version: int
+    case_digest: str | None = None
+    set_points: Annotated[dict[str, Any], BeforeValidator(_flat)] = {}
+    scheme: list[Scheme] = []
 
 
 SECTIONS: dict[str, type[Keys]] = {
@@ -150,4 +232,28 @@ SECTIONS: dict[str, type[Keys]] = {
     "load": LoadProfile,
     "wind": WindProfile,
     "event": Event,
+    "scheme": Scheme,
 }
+
+
+def read_keys(file: TomlFile, keys: type[K]) -> K:
+    try:
+        return keys.model_validate(file.data)
+    except ValidationError as errors:
+        # A misspelt key also leaves the right one missing; the misspelling is the news.
+        error = min(errors.errors(), key=lambda error: error["type"] != "extra_forbidden")
+    place, cause = error["loc"], error["msg"].removeprefix("Value error, ")
+    if error["type"] == "extra_forbidden":
+        section = SECTIONS[str(place[0])] if len(place) > 1 else keys
+        cause = unknown("key", str(place[-1]), section.model_fields)
+    elif error["type"] == "missing":
+        place, cause = place[:-1], f"the key '{place[-1]}' is missing"
+    elif "full_scale" in place:
+        place, cause = place[:3], f"expected a positive number or 'peak', not {error['input']!r}"
+    elif error["type"] == "list_type" and place[-1] in SECTIONS:
+        cause = f"expected a list of tables, as [[{place[-1]}]] makes"
+    elif error["type"] in ("model_type", "dict_type"):
+        cause = "expected a table of keys"
+    elif error["type"] != "value_error":
+        cause = f"{cause.replace('Input should be', 'expected')}, not {error['input']!r}"
+    raise file.error(place, cause)

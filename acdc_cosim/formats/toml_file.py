@@ -13,6 +13,7 @@ from .text import read_text
 
 # Keys and list positions from the top of the document down to a value.
 Place = tuple[str | int, ...]
+_KINDS = {"case": "a case", "scenario": "a scenario", "schemes": "a file of schemes"}
 
 
 @dataclass(frozen=True)
@@ -30,11 +31,12 @@ class TomlFile:
             raise InputError(f"{path}: this is not valid TOML: {error}") from None
 
     def require_version(self, kind: str, newest: int) -> None:
-        key, other = f"{kind}_version", {"case": "scenario", "scenario": "case"}[kind]
-        if key not in self.data and f"{other}_version" in self.data:
-            raise InputError(f"{self.path}: this is a {other}, but a {kind} is needed here")
+        key, needed = f"{kind}_version", _KINDS[kind]
         if key not in self.data:
-            raise InputError(f"{self.path}: a {kind} must start with '{key} = {newest}'")
+            for other, found in _KINDS.items():
+                if f"{other}_version" in self.data:
+                    raise InputError(f"{self.path}: this is {found}, but {needed} is needed here")
+            raise InputError(f"{self.path}: {needed} must start with '{key} = {newest}'")
         version = self.data[key]
         if type(version) is not int:
             raise self.error((key,), f"expected a whole number, not {version!r}")

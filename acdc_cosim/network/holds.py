@@ -1,6 +1,6 @@
 """Holding a set-point: the element then controls that quantity, whatever it did before."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from .elements import (
     SvcControl,
     TapControl,
 )
-from .elements.dc import HOLDING_V_DC
+from .elements.dc import DROOPING, HOLDING_V_DC
 from .model import Cell, Network, with_cells
 from .regulated import regulated_rows
 from .table import NONE, Columns
@@ -62,12 +62,14 @@ _USING_P_DC = (
     *(ActiveControl.P_DC, ActiveControl.P_DC_AND_V_DC),
     *(ActiveControl.DROOP, ActiveControl.DROOP_AND_B),
 )
+_FOLLOWING_POWER = (ActiveControl.P, ActiveControl.P_DC)
+_ACTIVE_SET_POINTS = ("p_set_mw", "p_dc_set_mw", "v_dc_set_pu", "droop_pu_per_mw")
 
 
 def with_holds(network: Network, holds: Holds) -> Network:
     if not holds:
         return network
-    values = dict(holds)
+    values = {cell: value for cell, value in holds.items() if cell.quantity != "active_control"}
     for cell, value in holds.items():
         for setting, implied in _IMPLIED.get(cell.column, {}).items():
             if _KEPT.get(cell.column) != (setting, network.table(cell.kind)[setting][cell.row]):
@@ -78,28 +80,55 @@ def with_holds(network: Network, holds: Holds) -> Network:
             at = network.generators.bus
             for row in np.flatnonzero(at == at[cell.row]):
                 values.setdefault(Cell(cell.kind, int(row), cell.quantity), value)
-    network = with_cells(network, values)
-    for cell in (cell for cell in holds if cell.kind == "converter"):
+    return _with_converter_controls(with_cells(network, values), holds)
+
+
+def _with_converter_controls(network: Network, holds: Holds) -> Network:
+    cells = [cell for cell in holds if cell.kind == "converter"]
+    chosen = {c.row: ActiveControl(int(holds[c])) for c in cells if c.quantity == "active_control"}
+    # Those that take on the DC voltage come before those that give it up.
+    for row in sorted(chosen, key=lambda row: chosen[row] in _FOLLOWING_POWER):
+        network = _with_control(network, row, chosen[row])
+    for cell in (cell for cell in cells if cell.row not in chosen):
         control = network.converters.active_control[cell.row]
         if cell.quantity == "p_set_mw":
             network = _with_control(network, cell.row, ActiveControl.P)
         elif cell.quantity == "p_dc_set_mw" and control not in _USING_P_DC:
             network = _with_control(network, cell.row, ActiveControl.P_DC)
+    # With its whole origin held, a droop is a line that a dispatch must keep to.
+    for row in (cell.row for cell in cells if cell.quantity == "v_dc_set_pu"):
+        on_ac_side = network.converters.active_control[row] == ActiveControl.DROOP_AC
+        origin = Cell("converter", row, "p_set_mw" if on_ac_side else "p_dc_set_mw")
+        if network.converters.droops[row] and origin in holds:
+            network = with_cells(network, {Cell("converter", row, "pin_active"): True})
     return network
 
 
 def _with_control(network: Network, row: int, control: ActiveControl) -> Network:
     """A converter that its island or its DC grid cannot do without keeps its own."""
-    if network.converters.forms_grid[row]:
+    table = network.converters
+    if table.forms_grid[row] or (control in DROOPING and not table.droop_pu_per_mw[row]):
         return network
     changed = with_cells(network, {Cell("converter", row, "active_control"): control})
     return network if unregulated_converters(changed)[row] else changed
 
 
+def first_refusal(network: Network, holds: Mapping[str, float], new: Iterable[str]) -> str | None:
+    """Why one of the `new` names among these holds cannot be held."""
+    cells = {Cell.find(network, name): value for name, value in holds.items()}
+    held = with_holds(network, cells)
+    for name in new:
+        if reason := why_not_followed(held, Cell.find(network, name), cells):
+            return f"{name} cannot be held: {reason}"
+    return None
+
+
 def why_not_followed(network: Network, cell: Cell, holds: Holds) -> str | None:
     """Why an element of a network with its holds applied would ignore a held set-point."""
-    standing_by = cell.kind == "converter" and network.converters.is_backup[cell.row]
-    for group in _RIVALS if standing_by else _RIVALS + _RIVALS_UNLESS_BACKUP:
+    uses_both = cell.kind == "converter" and (
+        network.converters.is_backup[cell.row] or _droops_on_ac_side(cell, holds)
+    )
+    for group in _RIVALS if uses_both else _RIVALS + _RIVALS_UNLESS_BACKUP:
         held = [name for name in group if Cell(cell.kind, cell.row, name) in holds]
         if cell.quantity in group and len(held) > 1:
             return f"{held[0]} and {held[1]} exclude each other; release the other one"
@@ -113,17 +142,38 @@ def why_not_followed(network: Network, cell: Cell, holds: Holds) -> str | None:
         return "the rest of its corridor holds shares too, so nothing would set the total"
     if cell.column == "hpfc.bank_step_set" and not network.hpfcs.bank_steps[cell.row]:
         return "its shunt is continuous"
-    return _why_converter_ignores(network, cell) if cell.kind == "converter" else None
+    return _why_converter_ignores(network, cell, holds) if cell.kind == "converter" else None
 
 
-def _why_converter_ignores(network: Network, cell: Cell) -> str | None:
+def _is_origin(cell: Cell, holds: Holds) -> bool:
+    return cell.quantity == "p_set_mw" and _droops_on_ac_side(cell, holds)
+
+
+def _droops_on_ac_side(cell: Cell, holds: Holds) -> bool:
+    return holds.get(Cell(cell.kind, cell.row, "active_control")) == ActiveControl.DROOP_AC
+
+
+def _why_converter_ignores(network: Network, cell: Cell, holds: Holds) -> str | None:
     table, row, quantity = network.converters, cell.row, cell.quantity
     control = converter_roles(network, table.in_service & ~table.forms_grid).control[row]
     if table.forms_grid[row] and quantity not in ("vm_set_pu", "in_service", "v_dc_set_pu"):
         return "it forms the grid of its island and takes what that sends; curtail the wind instead"
+    chosen = holds.get(Cell("converter", row, "active_control"))
+    if chosen in DROOPING and not table.droop_pu_per_mw[row]:
+        return "droop control needs a slope; set droop_pu_per_mw with it"
     using = {"p_set_mw": (ActiveControl.P,), "p_dc_set_mw": _USING_P_DC}
-    if quantity in using and control not in using[quantity]:
+    if quantity in using and control not in using[quantity] and not _is_origin(cell, holds):
+        if control == chosen:
+            return f"its active_control is held at {ActiveControl(control).name.lower()}"
         return "no other converter would hold the voltage of its DC grid"
+    if quantity == "active_control":
+        if table.active_control[row] != chosen:
+            return "no other converter would hold the voltage of its DC grid"
+        for other in (Cell("converter", row, name) for name in _ACTIVE_SET_POINTS):
+            if other in holds and _why_converter_ignores(network, other, holds):
+                return f"that control does not use {other.quantity}, which is held"
+    if quantity == "droop_pu_per_mw" and not table.droops[row]:
+        return "only droop control uses it; set active_control with it"
     if quantity == "v_dc_set_pu" and not table.regulates_dc[row]:
         return "only DC-voltage and droop control use it"
     if quantity == "shift_set_deg" and table.active_control[row] != ActiveControl.ANGLE:
@@ -138,6 +188,7 @@ _SHOWN_BY: dict[str, tuple[str, str | None]] = {
     "generator.p_set_mw": ("generator.p_mw", None),
     "generator.q_set_mvar": ("generator.q_mvar", None),
     "generator.vm_set_pu": ("bus.vm_pu", "bus"),
+    "converter.active_control": ("converter.control", None),
     "converter.p_set_mw": ("converter.p_mw", None),
     "converter.q_set_mvar": ("converter.q_mvar", None),
     "converter.vm_set_pu": ("bus.vm_pu", "bus"),
@@ -186,6 +237,8 @@ def _is_reference(network: Network, cell: Cell) -> bool:
     table, row = network.table(cell.kind), cell.row
     if cell.column == "converter.v_dc_set_pu":
         return table["active_control"][row] not in HOLDING_V_DC
+    if cell.column == "converter.p_set_mw":
+        return bool(table["active_control"][row] == ActiveControl.DROOP_AC)
     if cell.column == "converter.p_dc_set_mw":
         return bool(network.converters.droops[row])
     if cell.column == "converter.vm_set_pu":

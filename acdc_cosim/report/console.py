@@ -10,6 +10,7 @@ from rich import box
 from rich.console import Console, RenderableType
 from rich.table import Table
 
+from ..errors import listing
 from ..runtime.status import Status
 
 _ANY_WIDTH = 10_000
@@ -93,13 +94,18 @@ def status_facts(status: Status) -> list[tuple[str, str]]:
     ]
     if status.objective:
         counts = f"{status.dispatches}; {status.failed_dispatches} failed"
+        counts += f"; {status.insecure_dispatches} insecure" * bool(status.insecure_dispatches)
         rows.append(("Dispatches", f"{counts}; minimising {status.objective}"))
+        guarded = f", against outages of {listing(status.outages) or 'every element'}"
+        rows.append(("Mode", status.mode + guarded * (status.mode != "opf")))
     return rows
 
 
 def number(name: str, value: float) -> str:
     """With as many digits as the unit at the end of its name deserves."""
-    if name.endswith(("in_service", "mode", "mode_set", "limit", "limited_by", "control")):
+    if name.endswith(
+        ("in_service", "mode", "mode_set", "limit", "limited_by", "control", "_per_mw")
+    ):
         return f"{value:g}"
     fine = name.endswith(("_pu", "ratio", "ratio_set", "modulation", "modulation_set"))
     digits = 4 if fine else 1 if name.endswith("_pct") else 2

@@ -1,6 +1,7 @@
 """A run in a few lines, from its run file."""
 
 from collections import Counter
+from collections.abc import Iterator
 from fnmatch import filter as matching
 from typing import Any
 
@@ -12,6 +13,7 @@ from ..runtime.status import Event, Status
 from .console import clock, facts, show, status_facts, table
 
 _MOST_EVENTS = 12
+_WITH_EACH_DISPATCH = ("scheme_armed", "dispatch_insecure")
 _SUMS = (
     "system.*.load_mw",
     "system.*_losses_mw",
@@ -30,6 +32,7 @@ def run_document(status: Status) -> dict[str, Any]:
         "failed_steps": status.failed_steps,
         "dispatches": status.dispatches,
         "failed_dispatches": status.failed_dispatches,
+        "insecure_dispatches": status.insecure_dispatches,
         "overruns": 0,  # a run that is not paced has no deadlines to miss
         "run_file": status.run_file,
         "federates": [{"name": name, "pid": pid} for name, pid in status.federates.items()],
@@ -38,10 +41,27 @@ def run_document(status: Status) -> dict[str, Any]:
 
 def print_summary(status: Status, wall_s: float) -> None:
     file = RunFile(status.run_file)
-    _print_events([event for event in file.events() if event.kind != "dispatch"], status.step_s)
+    events = file.events()
+    _print_events(list(_news(events)), status.step_s)
     figures = _figures(file, status.step_s / 3600)
     ending = [("Wall time", f"{wall_s:.1f} s"), ("Run file", status.run_file)]
-    show(facts([*status_facts(status), *figures, *ending]))
+    show(facts([*status_facts(status), *figures, *_scheme_facts(events), *ending]))
+
+
+def _news(events: list[Event]) -> Iterator[Event]:
+    """Without dispatches, and without what each of them says again."""
+    last: dict[str, str] = {}
+    for event in events:
+        repeated = event.kind in _WITH_EACH_DISPATCH and last.get(event.kind) == event.text
+        last[event.kind] = event.text
+        if event.kind != "dispatch" and not repeated:
+            yield event
+
+
+def _scheme_facts(events: list[Event]) -> list[tuple[str, str]]:
+    kinds = Counter(event.kind for event in events)
+    counts = (f"{kinds[f'scheme_{what}']} {what}" for what in ("triggered", "fired", "blocked"))
+    return [("Schemes", ", ".join(counts))] if kinds["scheme_armed"] else []
 
 
 def _print_events(events: list[Event], step_s: float) -> None:

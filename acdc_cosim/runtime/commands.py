@@ -3,29 +3,19 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from math import inf, isfinite
+from math import isfinite
 
 from ..errors import CommandError, Error, InputError, listing, unknown
 from ..formats.scenario import Scenario
+from ..formats.scenario_keys import MODES, MOVES, Dispatch, Event
 from ..network.costs import require_costs
-from ..network.edits import checked_change
-from ..network.holds import why_not_followed, with_holds
-from ..network.model import Cell, Network
+from ..network.holds import first_refusal
+from ..network.model import Cell
 from ..network.objective import OBJECTIVES
+from ..network.outages import find_outages
+from ..network.settable import settable_value
 from .quantities import Role
-from .signals import Signals, quantity_of
-
-_LARGEST_POWER_MW = 1e6
-# A set-point may ask for more than a device can give, so that its limits can be tested.
-_BEYOND_RATING = 2
-_VOLTAGES_PU = 0.5, 1.5
-# These must be within the device's own limits too.
-_SETTINGS = {
-    "ratio_set": _VOLTAGES_PU,
-    "modulation_set": _VOLTAGES_PU,
-    "shift_set_deg": (-180, 180),
-    "b_set_mvar": (-_LARGEST_POWER_MW, _LARGEST_POWER_MW),
-}
+from .signals import Signals, quantity_of, unknown_signal
 
 
 @dataclass(frozen=True)
@@ -36,11 +26,22 @@ class Command:
     release: Sequence[str] = ()
     objective: str | None = None
     dispatch: bool = False
+    mode: str | None = None
+    outages: Sequence[str] = ()
+    moves: Mapping[str, float] = field(default_factory=dict)
+    redispatch: Mapping[str, float] | None = None  # from schemes: all that they have moved
+
+    @property
+    def is_for_dispatcher(self) -> bool:
+        return bool(self.objective or self.dispatch or self.mode or self.outages or self.moves)
 
     def __str__(self) -> str:
-        parts = [f"set {name} = {_shown(name, value)}" for name, value in self.set.items()]
+        parts = [f"set {each}" for each in assignments(self.set)]
         parts += [f"release {name}" for name in self.release]
         parts += [f"minimise {self.objective}"] if self.objective else []
+        parts += [f"mode {self.mode}"] if self.mode else []
+        parts += [f"outages {' '.join(self.outages)}"] if self.outages else []
+        parts += [f"moves.{name} = {value:g}" for name, value in self.moves.items()]
         return ", ".join([*parts, "dispatch"] if self.dispatch else parts)
 
 
@@ -52,18 +53,32 @@ class Orders:
     holds: Mapping[str, float]
     objective: str
     dispatch: bool = False
+    mode: str = ""
+    outages: Sequence[str] = ()  # none stands for all
+    moves: Mapping[str, float] = field(default_factory=dict)
+    # Set-points that schemes have moved. They outrank the last dispatch, but not a new one.
+    redispatch: Mapping[str, float] = field(default_factory=dict)
 
-    def after(self, command: Command) -> "Orders":
+    def after(self, command: Command, *, by_scheme: bool = False) -> "Orders":
         holds = {name: value for name, value in self.holds.items() if name not in command.release}
-        objective = command.objective or self.objective
         holds |= command.set
+        if by_scheme:
+            moved = self.redispatch if command.redispatch is None else command.redispatch
+            return replace(self, holds=holds, redispatch=moved)
+        tasked = replace(
+            self,
+            objective=command.objective or self.objective,
+            mode=command.mode or self.mode,
+            outages=tuple(command.outages) or self.outages,
+            moves={**self.moves, **command.moves},
+        )
         # The dispatcher answers at once when a set-point is taken from it or given back.
         changed_hands = (quantity_of(name).role for name in holds.keys() ^ self.holds.keys())
-        due = command.dispatch or objective != self.objective or Role.SET_POINT in changed_hands
-        return Orders(self.step, holds, objective, self.dispatch or due)
+        due = command.dispatch or tasked != self or Role.SET_POINT in changed_hands
+        return replace(tasked, holds=holds, dispatch=self.dispatch or due)
 
     def following(self) -> "Orders":
-        return Orders(self.step + 1, self.holds, self.objective)
+        return replace(self, step=self.step + 1, dispatch=False)
 
 
 class Rules:
@@ -72,15 +87,20 @@ class Rules:
     def __init__(self, scenario: Scenario, signals: Signals) -> None:
         self._scenario, self._signals = scenario, signals
         dispatch = scenario.settings.dispatch
-        self.first_orders = Orders(0, {}, dispatch.objective if dispatch else "")
+        self.first_orders = Orders(0, {}, "")
         self.events: dict[int, list[Command]] = defaultdict(list)
         if dispatch:
-            self._blame(("dispatch",), Command(objective=dispatch.objective), self.first_orders)
+            self._blame(("dispatch",), Command(objective=dispatch.objective), None)
+            task = self._task(("dispatch",), dispatch)
+            self.first_orders = Orders(0, {}, dispatch.objective, moves=MOVES).after(task)
+            self.first_orders = replace(self.first_orders, dispatch=False)
+        self._check_triggers()
         orders = self.first_orders
         for index, event in sorted(enumerate(scenario.settings.event), key=lambda e: e[1].time_s):
             for name, value in event.set.items():
                 self._blame(("event", index, "set", name), Command({name: value}), None)
-            command = Command(event.set, event.release, event.objective, event.dispatch)
+            task = self._task(("event", index), event)
+            command = replace(task, set=event.set, release=event.release, dispatch=event.dispatch)
             command = self._blame(("event", index), command, orders)
             self.events[scenario.first_step_at(event.time_s)].append(command)
             orders = orders.after(command)
@@ -88,7 +108,7 @@ class Rules:
     def checked(self, command: Command, orders: Orders | None) -> Command:
         """The command with its values as numbers. `orders` are those that it would change."""
         network = self._scenario.network
-        if not (command.set or command.release or command.objective or command.dispatch):
+        if not (command.set or command.release or command.is_for_dispatcher):
             raise InputError("the command asks for nothing")
         for name in (*command.set, *command.release):
             self._signals.require_writable(name)
@@ -102,26 +122,49 @@ class Rules:
             if name in command.set:
                 raise InputError(f"{name} is both set and released")
         self._check_dispatch(command)
-        numbers = {name: _number(network, name, value) for name, value in command.set.items()}
-        command = Command(numbers, tuple(command.release), command.objective, command.dispatch)
+        numbers = {name: settable_value(network, name, v) for name, v in command.set.items()}
+        command = replace(command, set=numbers, release=tuple(command.release))
         if orders:
             if loose := [name for name in command.release if name not in orders.holds]:
                 held_now = listing(orders.holds) or "nothing"
                 raise CommandError(f"{loose[0]} is not held; held now: {held_now}")
-            holds = {Cell.find(network, n): v for n, v in orders.after(command).holds.items()}
-            held = with_holds(network, holds)
-            for name in numbers:
-                if reason := why_not_followed(held, Cell.find(network, name), holds):
-                    raise CommandError(f"{name} cannot be held: {reason}")
+            if refusal := first_refusal(network, orders.after(command).holds, numbers):
+                raise CommandError(refusal)
         return command
 
     def _check_dispatch(self, command: Command) -> None:
         if command.objective and command.objective not in OBJECTIVES:
             raise InputError(unknown("objective", command.objective, OBJECTIVES))
-        if (command.objective or command.dispatch) and not self._scenario.settings.dispatch:
+        if command.mode and command.mode not in MODES:
+            raise InputError(unknown("mode", command.mode, MODES))
+        find_outages(self._scenario.network, command.outages)
+        for name, value in command.moves.items():
+            if name not in MOVES:
+                raise InputError(unknown("move", name, MOVES))
+            if not (isfinite(value) and value >= 0):
+                raise InputError(f"{name} must be 0 or more, not {value:g}")
+        if command.is_for_dispatcher and not self._scenario.settings.dispatch:
             raise CommandError("the scenario has no [dispatch] section, so there is no dispatcher")
         if command.objective == "cost":
             require_costs(self._scenario.network)
+
+    def _task(self, place: tuple[str | int, ...], keys: Dispatch | Event) -> Command:
+        """What a section of the scenario asks of the dispatcher."""
+        if keys.outages:
+            self._blame((*place, "outages"), Command(outages=keys.outages), None)
+        for name, value in keys.moves.items():
+            self._blame((*place, "moves", name), Command(moves={name: value}), None)
+        outages = keys.outages or ()
+        return Command(objective=keys.objective, mode=keys.mode, outages=outages, moves=keys.moves)
+
+    def _check_triggers(self) -> None:
+        """The rest of a scheme was checked against the case, but only a run knows its signals."""
+        names, scenario = self._signals.names, self._scenario
+        for scheme, (file, at) in zip(
+            scenario.settings.scheme, scenario.scheme_sources, strict=False
+        ):
+            if scheme.signal is not None and scheme.signal not in names:
+                raise file.error(("scheme", at, "signal"), unknown_signal(scheme.signal, names))
 
     def _blame(
         self, place: tuple[str | int, ...], command: Command, orders: Orders | None
@@ -133,35 +176,10 @@ class Rules:
             raise (source.error(place, str(error)) if source else error) from None
 
 
+def assignments(values: Mapping[str, float]) -> list[str]:
+    return [f"{name} = {_shown(name, value)}" for name, value in values.items()]
+
+
 def _shown(name: str, value: float) -> str:
     choices = quantity_of(name).choices
     return choices(int(value)).name.lower() if choices else f"{value:g}"
-
-
-def _number(network: Network, name: str, value: object) -> float:
-    cell, number = checked_change(network, name, value)
-    low, high = _range(network, cell)
-    if not isfinite(number) or not low <= number <= high:
-        raise InputError(f"{name} must be between {low:g} and {high:g}, not {number:g}")
-    return float(number)
-
-
-def _range(network: Network, cell: Cell) -> tuple[float, float]:
-    table, row = network.table(cell.kind), cell.row
-    if cell.quantity.endswith("_pu"):
-        return _VOLTAGES_PU
-    if cell.quantity in _SETTINGS:
-        low, high = (table[cell.quantity.replace("set", end)][row] for end in ("min", "max"))
-        return max(low, _SETTINGS[cell.quantity][0]), min(high, _SETTINGS[cell.quantity][1])
-    if cell.column == "generator.p_set_mw":
-        return min(table["p_min_mw"][row], 0), min(table["p_max_mw"][row], _LARGEST_POWER_MW)
-    if cell.column == "hpfc.share_set_pct":
-        return 0, 100
-    if cell.column == "hpfc.bank_step_set":
-        return 0, table["bank_steps"][row] or inf  # a continuous shunt is refused with its reason
-    if cell.column in ("wind.p_set_mw", "wind.available_mw"):
-        return 0, table["rating_mw"][row]
-    largest = _LARGEST_POWER_MW
-    if cell.kind in ("converter", "hpfc", "statcom") and cell.quantity.endswith(("_mw", "_mvar")):
-        largest = min(_BEYOND_RATING * table["i_max_pu"][row] * network.base_mva, largest)
-    return -largest, largest

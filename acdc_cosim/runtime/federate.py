@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cache, partial
 from importlib.metadata import entry_points
@@ -12,7 +12,7 @@ from ..devices.storage import Stores
 from ..errors import RunError
 from ..formats.scenario import Scenario
 from ..network.holds import with_holds
-from ..network.model import TABLE_TYPES, Cell, with_columns
+from ..network.model import TABLE_TYPES, Cell, with_cells, with_columns
 from ..network.regulated import tap_positions
 from ..network.table import Columns
 from ..network.terminals import Conditions, Measurements, Sensitivities
@@ -29,6 +29,8 @@ class Report:
     failure: str | None = None
     events: list[tuple[str, str]] = field(default_factory=list)  # kind and text
     exchanges: int = 0
+    # In the step of a new dispatch: per outage, the set-points that a scheme is to move.
+    schemes: Mapping[str, Mapping[str, float]] | None = None
 
 
 class Federate(ABC):
@@ -57,6 +59,9 @@ class Federate(ABC):
         self.events: list[tuple[str, str]] = []
         self.exchanges = 0
         self._unheld = with_columns(self.scenario.network, self.profiles())
+        if orders.redispatch:
+            moved = {self._find(name): value for name, value in orders.redispatch.items()}
+            self._unheld = with_cells(self._unheld, moved)
         self.network = with_holds(self._unheld, self.holds)
         return self._settings(Role.INPUT, Role.ANNOUNCED)
 
@@ -96,9 +101,28 @@ class Federate(ABC):
 
 
 class Dispatcher(Federate):
+    """Sets `schemes` in each step in which it finds a new dispatch, if only to none."""
+
+    def begin(self, orders: Orders) -> Columns:
+        self.schemes: Mapping[str, Mapping[str, float]] | None = None
+        self._moved = orders.redispatch
+        return super().begin(replace(orders, redispatch={}))
+
+    def set_points(self) -> Columns:
+        """Those in force: of the last dispatch, with what schemes have moved since."""
+        columns = dict(self.dispatch())
+        for name, value in self._moved.items() if self.schemes is None else ():
+            if (cell := self._find(name)).column in columns:
+                columns[cell.column] = columns[cell.column].copy()
+                columns[cell.column][cell.row] = value
+        return columns
+
+    def report(self) -> Report:
+        return replace(super().report(), schemes=self.schemes)
+
     @abstractmethod
     def dispatch(self) -> Columns:
-        """The set-points in force for this step."""
+        """The set-points of the last dispatch, which may be one of this step."""
 
 
 class Action(StrEnum):

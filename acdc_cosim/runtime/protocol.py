@@ -102,7 +102,7 @@ class FederateSide:
         inputs = logic.begin(orders)
         if isinstance(logic, Dispatcher):
             logic.take(self._gather())
-            self._send("set_points", Message(columns=logic.dispatch()))
+            self._send("set_points", Message(columns=logic.set_points()))
             return
         self._send("inputs", Message(columns=inputs))
         if isinstance(logic, Device):
@@ -168,7 +168,7 @@ def _under(prefix: str, columns: Columns) -> Columns:
 
 
 def _report_message(report: Report) -> Message:
-    fields = {"failure": report.failure, "events": report.events, "exchanges": report.exchanges}
+    fields = {name: getattr(report, name) for name in ("failure", "events", "exchanges", "schemes")}
     return Message(fields, _prefixed("signals", report.columns) | _prefixed("saved", report.saved))
 
 

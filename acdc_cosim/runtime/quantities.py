@@ -9,6 +9,7 @@ from ..network.state import ConverterLimit, HpfcLimit, LimitCause, Saturation
 from ..network.table import Columns
 
 _UNITS = {
+    "_pu_per_mw": "p.u./MW",
     "_per_mwh": "$/MWh",
     "_per_h": "$/h",
     "_m_s": "m/s",
@@ -152,6 +153,8 @@ _BY_OWNER: dict[str, list[tuple[str, Role, str]]] = {
         ("converter.modulation_set", _SET_POINT, "modulation; holding it starts that control"),
         ("converter.shift_set_deg", _SET_POINT, "shift, under angle control"),
         ("converter.b_set_mvar", _SET_POINT, "susceptance; holding it starts that control"),
+        ("converter.active_control", _SET_POINT, "the active control that it is set to"),
+        ("converter.droop_pu_per_mw", _SET_POINT, "the slope of its DC-voltage droop"),
         ("converter.in_service", _INPUT, _SWITCH),
         ("system.dc_losses_mw", _SOLVED, "lost in DC lines and converter stations"),
     ],
@@ -201,6 +204,7 @@ _CHOICES: dict[str, type[IntEnum]] = {
     "converter.limit": ConverterLimit,
     "converter.limited_by": LimitCause,
     "converter.control": ActiveControl,
+    "converter.active_control": ActiveControl,
     **{f"{kind}.limit": Saturation for kind in ("tap_changer", "phase_shifter", "svc", "statcom")},
     "hpfc.mode": HpfcMode,
     "hpfc.limit": HpfcLimit,

@@ -59,6 +59,7 @@ class Recorder:
 
     def __init__(self, path: Path, scenario: Scenario, signals: Signals, monolithic: bool) -> None:
         self._path, self._lock = path, threading.Lock()
+        self._schemes: object = None
         with self._errors():
             self._database = sqlite3.connect(path, check_same_thread=False)
             # With a write-ahead log, readers never block the run, and a kill loses no commit.
@@ -85,7 +86,9 @@ class Recorder:
             row = step, source, json.dumps(asdict(command))
             self._database.execute("INSERT INTO commands VALUES (NULL, ?, ?, ?)", row)
 
-    def step(self, step: Step, events: Sequence[Event], saved: Mapping[str, Columns]) -> None:
+    def step(
+        self, step: Step, events: Sequence[Event], saved: Mapping[str, Columns], schemes: object
+    ) -> None:
         values = step.values.astype("<f8").tobytes()
         row = step.step, step.time_s, step.failure, step.exchanges, step.violations, values
         states = [(name, step.step, Message(columns=s).encode()) for name, s in saved.items()]
@@ -94,6 +97,9 @@ class Recorder:
             self._database.execute("INSERT INTO steps VALUES (?, ?, ?, ?, ?, ?)", row)
             self._database.executemany("INSERT INTO events VALUES (NULL, ?, ?, ?)", happened)
             self._database.executemany("INSERT OR REPLACE INTO saved VALUES (?, ?, ?)", states)
+            if schemes != self._schemes:
+                self._note(schemes=schemes)
+        self._schemes = schemes
 
     def close(self, status: str, error: str | None) -> None:
         try:

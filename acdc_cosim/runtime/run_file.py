@@ -134,6 +134,11 @@ class Recording(RunFile):
         )
         return [(step, source, Command(**json.loads(text))) for step, source, text in rows]
 
+    def schemes(self) -> Any:
+        """Where each scheme stood after the last step; None without schemes."""
+        rows = self._query("SELECT value FROM run WHERE key = 'schemes'")
+        return json.loads(rows[0][0]) if rows else None
+
     def saved(self) -> dict[str, Columns]:
         """Each federate's state after the last step."""
         rows = self._query("SELECT federate, state FROM saved")

@@ -62,6 +62,9 @@ class Signals:
                 values[place] = columns[key]
         return values
 
+    def unpack(self, values: Floats) -> Columns:
+        return {key: values[place] for key, place in self._places.items()}
+
 
 def quantity_of(name: str) -> Quantity:
     kind, _, quantity = name.split(".")

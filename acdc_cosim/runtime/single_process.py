@@ -31,7 +31,7 @@ class SingleProcess:
             known |= federate.begin(orders)
         for dispatcher in (each for each in federates if isinstance(each, Dispatcher)):
             dispatcher.take(known)
-            known |= dispatcher.dispatch()
+            known |= dispatcher.set_points()
         grid = next(each for each in federates if isinstance(each, Grid))
         devices = {name: each for name, each in self.federates.items() if isinstance(each, Device)}
         for federate in grid, *devices.values():

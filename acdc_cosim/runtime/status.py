@@ -1,6 +1,6 @@
 """Where a run stands."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 
@@ -37,6 +37,10 @@ class Status:
     holds: Mapping[str, float] = field(default_factory=dict)
     federates: Mapping[str, int] = field(default_factory=dict)  # process ids by name
     error: str = ""
+    mode: str = ""
+    outages: Sequence[str] = ()  # none stands for all
+    moves: Mapping[str, float] = field(default_factory=dict)
+    insecure_dispatches: int = 0
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from ..formats.scenario import Scenario
 from .commands import Command, Orders, Rules
 from .federate import Report
 from .recorder import Recorder
+from .schemes import Schemes
 from .signals import Signals
 from .single_process import SingleProcess
 from .status import Event, Receipt, RunState, Status
@@ -38,6 +39,7 @@ class Run:
         self.scenario, self.signals = scenario, Signals(scenario)
         self._rules, self._monolithic = Rules(scenario, self.signals), monolithic
         self._records = StepRecords(scenario, self.signals)
+        self._schemes = Schemes(scenario, self.signals, self._rules)
         # Guards everything below, and wakes whoever waits for any of it.
         self._changed = threading.Condition()
         self._orders = self._rules.first_orders  # for the first step that has not begun
@@ -59,7 +61,8 @@ class Run:
     def status(self) -> Status:
         with self._changed:
             orders = self._coming_orders()
-            return replace(self._status, objective=orders.objective, holds=orders.holds)
+            shown = "objective", "holds", "mode", "outages", "moves"
+            return replace(self._status, **{name: getattr(orders, name) for name in shown})
 
     def wait(self, until: Callable[[Status], bool], timeout_s: float | None = None) -> Status:
         """Returns when `until` holds, the run has ended, or the time is up."""
@@ -195,7 +198,10 @@ class Run:
             for command in events:
                 self._recorder.command(step, "scenario", command)
             self._queued[:0] = events  # so that clients have the last word
-            orders, commands = self._coming_orders(), self._queued
+            commands = self._queued
+            orders, actions = self._schemes.act(self._coming_orders(), commands)
+            for command in actions:
+                self._recorder.command(step, "scheme", command)
             self._orders, self._queued = orders.following(), []
             self._update(state=RunState.RUNNING)
             return orders, commands
@@ -204,9 +210,13 @@ class Run:
         self, orders: Orders, commands: list[Command], reports: Mapping[str, Report]
     ) -> None:
         step = orders.step
-        record, events = self._records.make(orders, reports)
-        events[:0] = [Event(step, "command", str(command)) for command in commands]
-        self._recorder.step(record, events, {name: r.saved for name, r in reports.items()})
+        events = [Event(step, "command", str(command)) for command in commands]
+        record, outcomes = self._records.make(orders, reports)
+        events += self._schemes.news(step) + outcomes
+        self._schemes.observe(orders, record, reports)
+        events += self._schemes.news(step)
+        saved = {name: report.saved for name, report in reports.items()}
+        self._recorder.step(record, events, saved, self._schemes.save())
         kinds, status = [event.kind for event in events], self._status
         self._update(
             steps=step + 1,
@@ -214,4 +224,5 @@ class Run:
             failed_steps=status.failed_steps + (record.failure is not None),
             dispatches=status.dispatches + kinds.count("dispatch") + kinds.count("dispatch_failed"),
             failed_dispatches=status.failed_dispatches + kinds.count("dispatch_failed"),
+            insecure_dispatches=status.insecure_dispatches + kinds.count("dispatch_insecure"),
         )

@@ -6,6 +6,7 @@ from typing import Any
 
 from ...control.address import DEFAULT_ADDRESS
 from .common import add_command, count
+from .ras import move_options
 
 _PATTERNS = "signal names, or patterns like 'bus.*.vm_pu' (default: all)"
 
@@ -17,6 +18,7 @@ def add_commands(commands: Any) -> None:
         "--out", type=Path, metavar="FILE", help="run file (default: a new one in runs/)"
     )
     run.add_argument("--overwrite", action="store_true", help="replace the run file if it exists")
+    run.add_argument("--without", choices=["schemes"], help="arm no remedial action scheme")
     _listen_options(run, None)
 
     serve = add_command(
@@ -76,6 +78,13 @@ def _ctl_commands(ctl: ArgumentParser) -> None:
     action("release", "hand held signals back").add_argument("names", nargs="+", metavar="SIGNAL")
     objective = action("objective", "change what the dispatcher minimises")
     objective.add_argument("objective", choices=["cost", "losses"])
+    mode = action("mode", "change how the dispatcher guards against outages")
+    mode.add_argument("mode", choices=["opf", "preventive", "corrective"])
+    about = (
+        "an element, as in branch.3, or a whole kind. Give it again for more (default: as before)"
+    )
+    mode.add_argument("--outage", action="append", default=[], metavar="NAME", help=about)
+    move_options(mode)
     action("dispatch", "ask for a dispatch at the next step")
 
 

@@ -83,6 +83,34 @@ OBJECTIVE_LOSSES: Objective.ValueType  # 2
 """Losses, with curtailed wind counted as lost."""
 Global___Objective: _TypeAlias = Objective  # noqa: Y015
 
+class _Mode:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _ModeEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Mode.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    MODE_UNSPECIFIED: _Mode.ValueType  # 0
+    """The run has no dispatcher."""
+    MODE_OPF: _Mode.ValueType  # 1
+    """Not at all: it keeps the limits of the grid as it is."""
+    MODE_PREVENTIVE: _Mode.ValueType  # 2
+    """Limits hold after each outage, with no set-point moved."""
+    MODE_CORRECTIVE: _Mode.ValueType  # 3
+    """Limits hold after each outage and its action, which is armed as a scheme."""
+
+class Mode(_Mode, metaclass=_ModeEnumTypeWrapper):
+    """How the dispatcher guards against outages."""
+
+MODE_UNSPECIFIED: Mode.ValueType  # 0
+"""The run has no dispatcher."""
+MODE_OPF: Mode.ValueType  # 1
+"""Not at all: it keeps the limits of the grid as it is."""
+MODE_PREVENTIVE: Mode.ValueType  # 2
+"""Limits hold after each outage, with no set-point moved."""
+MODE_CORRECTIVE: Mode.ValueType  # 3
+"""Limits hold after each outage and its action, which is armed as a scheme."""
+Global___Mode: _TypeAlias = Mode  # noqa: Y015
+
 @_typing.final
 class Status(_message.Message):
     """Where a run stands."""
@@ -91,6 +119,26 @@ class Status(_message.Message):
 
     @_typing.final
     class HoldsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class MovesEntry(_message.Message):
         DESCRIPTOR: _descriptor.Descriptor
 
         KEY_FIELD_NUMBER: _builtins.int
@@ -124,6 +172,10 @@ class Status(_message.Message):
     FEDERATES_FIELD_NUMBER: _builtins.int
     RUN_FILE_FIELD_NUMBER: _builtins.int
     ERROR_FIELD_NUMBER: _builtins.int
+    MODE_FIELD_NUMBER: _builtins.int
+    OUTAGES_FIELD_NUMBER: _builtins.int
+    MOVES_FIELD_NUMBER: _builtins.int
+    INSECURE_DISPATCHES_FIELD_NUMBER: _builtins.int
     run_id: _builtins.str
     """Names the run in other calls."""
     scenario: _builtins.str
@@ -150,6 +202,10 @@ class Status(_message.Message):
     """The run file's path on the server."""
     error: _builtins.str
     """Why the run failed."""
+    mode: Global___Mode.ValueType
+    """How the dispatcher guards against outages."""
+    insecure_dispatches: _builtins.int
+    """Dispatches that were used although some outage would break a limit."""
     @_builtins.property
     def holds(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
         """The held signals, those accepted for the next step included."""
@@ -157,6 +213,14 @@ class Status(_message.Message):
     @_builtins.property
     def federates(self) -> _containers.RepeatedCompositeFieldContainer[Global___Federate]:
         """The federates' processes."""
+
+    @_builtins.property
+    def outages(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The elements and kinds whose outages it guards against; none stands for all."""
+
+    @_builtins.property
+    def moves(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """How far set-points may move after an outage in corrective mode."""
 
     def __init__(
         self,
@@ -176,10 +240,14 @@ class Status(_message.Message):
         federates: _abc.Iterable[Global___Federate] | None = ...,
         run_file: _builtins.str = ...,
         error: _builtins.str = ...,
+        mode: Global___Mode.ValueType = ...,
+        outages: _abc.Iterable[_builtins.str] | None = ...,
+        moves: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        insecure_dispatches: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_time_s", b"_time_s", "time_s", b"time_s"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_time_s", b"_time_s", "dispatches", b"dispatches", "error", b"error", "failed_dispatches", b"failed_dispatches", "failed_steps", b"failed_steps", "federates", b"federates", "holds", b"holds", "objective", b"objective", "run_file", b"run_file", "run_id", b"run_id", "scenario", b"scenario", "state", b"state", "step_s", b"step_s", "steps", b"steps", "time_s", b"time_s", "total_steps", b"total_steps"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_time_s", b"_time_s", "dispatches", b"dispatches", "error", b"error", "failed_dispatches", b"failed_dispatches", "failed_steps", b"failed_steps", "federates", b"federates", "holds", b"holds", "insecure_dispatches", b"insecure_dispatches", "mode", b"mode", "moves", b"moves", "objective", b"objective", "outages", b"outages", "run_file", b"run_file", "run_id", b"run_id", "scenario", b"scenario", "state", b"state", "step_s", b"step_s", "steps", b"steps", "time_s", b"time_s", "total_steps", b"total_steps"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__time_s: _TypeAlias = _typing.Literal["time_s"]  # noqa: Y015
     _WhichOneofArgType__time_s: _TypeAlias = _typing.Literal["_time_s", b"_time_s"]  # noqa: Y015
@@ -328,8 +396,9 @@ class Event(_message.Message):
     KIND_FIELD_NUMBER: _builtins.int
     TEXT_FIELD_NUMBER: _builtins.int
     kind: _builtins.str
-    """command, dispatch, dispatch_failed, step_failed, violation, saturation, hold_not_met,
-    de_energised or energised. Later releases may add kinds.
+    """command, dispatch, dispatch_failed, dispatch_insecure, step_failed, violation, saturation,
+    hold_not_met, de_energised, energised, scheme_armed, scheme_triggered, scheme_fired,
+    scheme_blocked, scheme_released or scheme_disarmed. Later releases may add kinds.
     """
     text: _builtins.str
     """For people to read."""
@@ -972,6 +1041,88 @@ class SetObjectiveResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___SetObjectiveResponse: _TypeAlias = SetObjectiveResponse  # noqa: Y015
+
+@_typing.final
+class SetModeRequest(_message.Message):
+    """The new mode."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class MovesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    RUN_ID_FIELD_NUMBER: _builtins.int
+    MODE_FIELD_NUMBER: _builtins.int
+    OUTAGES_FIELD_NUMBER: _builtins.int
+    MOVES_FIELD_NUMBER: _builtins.int
+    run_id: _builtins.str
+    """The run."""
+    mode: Global___Mode.ValueType
+    """How to guard against outages."""
+    @_builtins.property
+    def outages(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Elements, as in `branch.3`, or kinds, as in `converter`. With none, they stay as they are."""
+
+    @_builtins.property
+    def moves(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """Any of generator_pct, converter_pct, hpfc_pct, wind_pct and voltage_pu. The others stay."""
+
+    def __init__(
+        self,
+        *,
+        run_id: _builtins.str = ...,
+        mode: Global___Mode.ValueType = ...,
+        outages: _abc.Iterable[_builtins.str] | None = ...,
+        moves: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["mode", b"mode", "moves", b"moves", "outages", b"outages", "run_id", b"run_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SetModeRequest: _TypeAlias = SetModeRequest  # noqa: Y015
+
+@_typing.final
+class SetModeResponse(_message.Message):
+    """The change was accepted and recorded."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    RECEIPT_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def receipt(self) -> Global___Receipt:
+        """When it takes effect."""
+
+    def __init__(
+        self,
+        *,
+        receipt: Global___Receipt | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["receipt", b"receipt"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["receipt", b"receipt"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SetModeResponse: _TypeAlias = SetModeResponse  # noqa: Y015
 
 @_typing.final
 class DispatchRequest(_message.Message):

@@ -97,6 +97,11 @@ class SimulationServiceStub:
                 request_serializer=acdc__cosim_dot_control_dot_v1_dot_control__pb2.SetObjectiveRequest.SerializeToString,
                 response_deserializer=acdc__cosim_dot_control_dot_v1_dot_control__pb2.SetObjectiveResponse.FromString,
                 _registered_method=True)
+        self.SetMode = channel.unary_unary(
+                '/acdc_cosim.control.v1.SimulationService/SetMode',
+                request_serializer=acdc__cosim_dot_control_dot_v1_dot_control__pb2.SetModeRequest.SerializeToString,
+                response_deserializer=acdc__cosim_dot_control_dot_v1_dot_control__pb2.SetModeResponse.FromString,
+                _registered_method=True)
         self.Dispatch = channel.unary_unary(
                 '/acdc_cosim.control.v1.SimulationService/Dispatch',
                 request_serializer=acdc__cosim_dot_control_dot_v1_dot_control__pb2.DispatchRequest.SerializeToString,
@@ -193,6 +198,13 @@ class SimulationServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def SetMode(self, request, context):
+        """Changes how the dispatcher guards against outages. It dispatches at once if that is a change.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def Dispatch(self, request, context):
         """Asks for a dispatch at the next step.
         """
@@ -257,6 +269,11 @@ def add_SimulationServiceServicer_to_server(servicer, server):
                     servicer.SetObjective,
                     request_deserializer=acdc__cosim_dot_control_dot_v1_dot_control__pb2.SetObjectiveRequest.FromString,
                     response_serializer=acdc__cosim_dot_control_dot_v1_dot_control__pb2.SetObjectiveResponse.SerializeToString,
+            ),
+            'SetMode': grpc.unary_unary_rpc_method_handler(
+                    servicer.SetMode,
+                    request_deserializer=acdc__cosim_dot_control_dot_v1_dot_control__pb2.SetModeRequest.FromString,
+                    response_serializer=acdc__cosim_dot_control_dot_v1_dot_control__pb2.SetModeResponse.SerializeToString,
             ),
             'Dispatch': grpc.unary_unary_rpc_method_handler(
                     servicer.Dispatch,
@@ -569,6 +586,33 @@ class SimulationService:
             '/acdc_cosim.control.v1.SimulationService/SetObjective',
             acdc__cosim_dot_control_dot_v1_dot_control__pb2.SetObjectiveRequest.SerializeToString,
             acdc__cosim_dot_control_dot_v1_dot_control__pb2.SetObjectiveResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def SetMode(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/acdc_cosim.control.v1.SimulationService/SetMode',
+            acdc__cosim_dot_control_dot_v1_dot_control__pb2.SetModeRequest.SerializeToString,
+            acdc__cosim_dot_control_dot_v1_dot_control__pb2.SetModeResponse.FromString,
             options,
             channel_credentials,
             insecure,

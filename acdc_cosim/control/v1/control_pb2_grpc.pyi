@@ -65,6 +65,8 @@ class SimulationServiceStub:
     """Holds and releases set-points and switches elements: all at one step, or not at all."""
     SetObjective: _grpc.UnaryUnaryMultiCallable[_control_pb2.SetObjectiveRequest, _control_pb2.SetObjectiveResponse]
     """Changes what the dispatcher minimises. It dispatches at once if that is a change."""
+    SetMode: _grpc.UnaryUnaryMultiCallable[_control_pb2.SetModeRequest, _control_pb2.SetModeResponse]
+    """Changes how the dispatcher guards against outages. It dispatches at once if that is a change."""
     Dispatch: _grpc.UnaryUnaryMultiCallable[_control_pb2.DispatchRequest, _control_pb2.DispatchResponse]
     """Asks for a dispatch at the next step."""
 
@@ -105,6 +107,8 @@ class SimulationServiceAsyncStub(SimulationServiceStub):
     """Holds and releases set-points and switches elements: all at one step, or not at all."""
     SetObjective: _aio.UnaryUnaryMultiCallable[_control_pb2.SetObjectiveRequest, _control_pb2.SetObjectiveResponse]  # type: ignore[assignment]
     """Changes what the dispatcher minimises. It dispatches at once if that is a change."""
+    SetMode: _aio.UnaryUnaryMultiCallable[_control_pb2.SetModeRequest, _control_pb2.SetModeResponse]  # type: ignore[assignment]
+    """Changes how the dispatcher guards against outages. It dispatches at once if that is a change."""
     Dispatch: _aio.UnaryUnaryMultiCallable[_control_pb2.DispatchRequest, _control_pb2.DispatchResponse]  # type: ignore[assignment]
     """Asks for a dispatch at the next step."""
 
@@ -208,6 +212,14 @@ class SimulationServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_control_pb2.SetObjectiveResponse, _abc.Awaitable[_control_pb2.SetObjectiveResponse]]:
         """Changes what the dispatcher minimises. It dispatches at once if that is a change."""
+
+    @_abc_1.abstractmethod
+    def SetMode(
+        self,
+        request: _control_pb2.SetModeRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_control_pb2.SetModeResponse, _abc.Awaitable[_control_pb2.SetModeResponse]]:
+        """Changes how the dispatcher guards against outages. It dispatches at once if that is a change."""
 
     @_abc_1.abstractmethod
     def Dispatch(
