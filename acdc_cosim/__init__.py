@@ -51,6 +51,7 @@ _HOMES = {
     "Workers": "studies.batch.workers",
     "analyse_contingencies": "studies.contingency",
     "secure_dispatch": "studies.security.study",
+    "worst_case_dispatch": "studies.security.worst_case",
     "schedule_dispatch": "studies.schedule.study",
     "check_schemes": "studies.remedial",
     "compare_designs": "studies.planning.designs",

@@ -1,6 +1,6 @@
 """A power flow or an optimum, for people and for programs."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import asdict
 from math import isnan
 from typing import Any
@@ -52,19 +52,7 @@ def print_state(
     *,
     everything: bool,
 ) -> None:
-    results = state.tables()
-    for name, title in _TITLES.items():
-        if len(results[name]) > _MOST_ROWS and not everything:
-            show(f"{title}: {len(results[name])} rows; --all shows them\n")
-        elif rows := _rows(results[name]):
-            header = [
-                key
-                for key in rows[0]
-                if (everything or not {key, f"{results[name].kind}.{key}"} & {*_DETAILS})
-                and any(_is_given(row[key]) for row in rows)
-            ]
-            cells = ([_cell(key, row[key]) for key in header] for row in rows)
-            show(table(title, header, cells), "", fit=False)
+    print_tables(state, _TITLES, everything=everything)
     broken = violations(network, state.columns())
     live_pu = state.buses.vm_pu[state.buses.vm_pu > 0]
     dc_mw = network.dc_buses.load_mw.clip(0)[state.dc_buses.v_pu > 0].sum()
@@ -89,6 +77,24 @@ def print_state(
     summary.append(("Violations", _lines(broken, everything) or "none"))
     summary += [(key.replace("_", " ").capitalize(), str(value)) for key, value in about.items()]
     show(facts(summary))
+
+
+def print_tables(state: State, names: Container[str], *, everything: bool) -> None:
+    results = {name: each for name, each in state.tables().items() if name in names}
+    for name, title in _TITLES.items():
+        if name not in results:
+            continue
+        if len(results[name]) > _MOST_ROWS and not everything:
+            show(f"{title}: {len(results[name])} rows; --all shows them\n")
+        elif rows := _rows(results[name]):
+            header = [
+                key
+                for key in rows[0]
+                if (everything or not {key, f"{results[name].kind}.{key}"} & {*_DETAILS})
+                and any(_is_given(row[key]) for row in rows)
+            ]
+            cells = ([_cell(key, row[key]) for key in header] for row in rows)
+            show(table(title, header, cells), "", fit=False)
 
 
 def _lines(items: Sequence[object], everything: bool) -> str:

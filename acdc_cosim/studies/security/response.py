@@ -20,6 +20,11 @@ from .origin import Origin
 _REACTIVE = ConverterReactiveControl
 # A smaller move is what an interior-point method leaves of none.
 LEAST_MOVE_PU = 2e-7
+_SAME_CONTROL = (
+    {"p_set_mw", "p_dc_set_mw", "v_dc_set_pu", "share_set_pct"},
+    {"q_set_mvar", "vm_set_pu"},
+    *({f"q{end}_set_mvar", f"v{end}_set_pu"} for end in (1, 2)),
+)
 
 
 def sloped(
@@ -181,7 +186,7 @@ class Response:
         """A share moves by `hpfc_pct` percentage points."""
         stack, shares, before = self.stack, self.model.shares, self.origin.block
         elements = np.flatnonzero(self.controls.hpfc_sharing)
-        reach = self._unless_held("hpfc", self._moves.hpfc_pct / 100)[elements]
+        reach = self._unless_held("hpfc.share_set_pct", self._moves.hpfc_pct / 100)[elements]
         set_share = self._network.hpfcs.share_set_pct[elements] / 100
         old, moves = stack.new_unknowns(len(elements), set_share), self._moves_within(reach)
         for block, parts in (before, [old]), (self.block, [old, moves]):
@@ -223,7 +228,7 @@ class Response:
         """
         stack, (kind, quantity), elements = self.stack, column.split("."), np.flatnonzero(where)
         before = (self.origin.block.variables(own) if before is None else before)[where]
-        after, reach = self.block.variables(own[where]), self._unless_held(kind, reach)
+        after, reach = self.block.variables(own[where]), self._unless_held(column, reach)
         moves = self._moves_within(reach[where])
         rows = stack.new_equations(f"{quantity} of {kind} {{}}", elements + 1)
         for variables, factor in (after, 1), (before, -1), (moves, -1):
@@ -237,9 +242,11 @@ class Response:
     def _moves_within(self, reach: Floats) -> Ints:
         return self.stack.new_unknowns(len(reach), 0, -reach, reach)
 
-    def _unless_held(self, kind: str, reach: Floats | float) -> Floats:
-        """What a client holds is not the dispatcher's to move."""
-        held = [
-            cell.row for cell in self.origin.held if cell.kind == kind and "_set" in cell.column
-        ]
-        return np.where(np.isin(np.arange(len(self._network.table(kind))), held), 0, reach)
+    def _unless_held(self, column: str, reach: Floats | float) -> Floats:
+        """A held set-point keeps its element's active or its reactive control from moving."""
+        kind, quantity = column.split(".")
+        held = np.zeros(len(self._network.table(kind)), bool)
+        for cell in (each for each in self.origin.held if each.kind == kind):
+            if any({cell.quantity, quantity} <= group for group in _SAME_CONTROL):
+                held[cell.row] = True
+        return np.where(held, 0, reach)

@@ -58,6 +58,7 @@ class SecureDispatch:
     outages: list[OutageResult]
     opf_objective: float
     rounds: int
+    droops_chosen: bool
 
     @property
     def objective(self) -> float:

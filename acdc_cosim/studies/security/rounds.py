@@ -69,6 +69,7 @@ class _Rounds:
                 [self._result(each, replays[each]) for each in self._all if each.state == k],
                 opf_objective=unsecured.states[k].objective or 0,
                 rounds=self._round,
+                droops_chosen=self._rules.droop_range is not None,
             )
             for k, state in enumerate(self._solution.states)
         ]
