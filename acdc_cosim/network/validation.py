@@ -18,10 +18,10 @@ from .table import NONE, Bools, Table, one_of
 _OPTIONAL = {"participation", "ratio_set", "generator.cost_per_mwh", "phase_shifter.shift_set_deg"}
 _UNBOUNDED = {
     *("branch.rating_mva", "dc_line.rating_mw", "converter.rating_mva"),
-    *("wind.available_mw", "wind.p_set_mw", "hpfc.v_series_gap_pu"),
+    *("wind.available_mw", "wind.p_set_mw", "hpfc.v_series_gap_pu", "generator.ramp_mw_per_h"),
 }
 _POSITIVE = {
-    "generator": ["vm_set_pu"],
+    "generator": ["vm_set_pu", "ramp_mw_per_h"],
     "machine": ["rating_mva", "inertia_s", "xd_transient_pu"],
     "wind": ["rating_mw"],
     "branch": ["ratio", "rating_mva"],

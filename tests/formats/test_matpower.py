@@ -3,6 +3,7 @@ import re
 import numpy as np
 import pytest
 from pytest import approx
+from scipy import io
 from support import DATA
 from support.files import with_code
 
@@ -256,3 +257,15 @@ def test_the_last_generator_at_a_bus_gives_its_voltage(tmp_path):
     with pytest.warns(ac.InputWarning, match="generator 2: it takes the Vg of the last"):
         network = ac.read_case(path)
     assert ac.PowerFlow(network).solve().buses.vm_pu[1] == approx(1.01)
+
+
+def test_ramp_rates_are_read_and_written_back(tmp_path):
+    code = "mpc.gen(1, 17) = 2;\nmpc.gen(:, 18) = 30;\nmpc.gen(1:2, 19) = 45;\n"
+    wide = re.sub(r"(\t100\t1\t\d+\t\d+);", r"\1" + "\t0" * 11 + ";", TEXT)
+    network = read(tmp_path, wide + code)
+    assert list(network.generators.ramp_mw_per_h) == [120, 90, 180]
+    assert np.isinf(read(tmp_path, wide).generators.ramp_mw_per_h).all()
+    network = ac.with_changes(network, {"generator.3.ramp_mw_per_h": np.inf})
+    ac.write_case(network, tmp_path / "copy.mat")
+    gen = io.loadmat(tmp_path / "copy.mat", simplify_cells=True)["mpc"]["gen"]
+    assert gen[:, 16:19].tolist() == [[2, 20, 60], [1.5, 15, 45], [0, 0, 0]]

@@ -10,7 +10,7 @@ from acdc_cosim.network.model import TABLE_TYPES
 
 def test_format_1_opens_whole():
     seen = set()
-    for name in "case", "devices", "hpfc":
+    for name in "case", "devices", "hpfc", "ramps":
         written = tomllib.loads((DATA / f"v1/{name}.toml").read_text())
         network, extended = ac.read_case(DATA / f"v1/{name}.toml"), ac.read_case(written["extends"])
         for kind in written.keys() & TABLE_TYPES.keys():

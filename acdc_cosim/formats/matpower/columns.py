@@ -8,6 +8,8 @@ PQ, PV, SLACK, ISOLATED = 1, 2, 3, 4
 # Version 2 added the `_MORE` columns.
 GEN = "bus Pg Qg Qmax Qmin Vg mBase status Pmax Pmin"
 GEN_MORE = "Pc1 Pc2 Qc1min Qc1max Qc2min Qc2max ramp_agc ramp_10 ramp_30 ramp_q apf"
+# Each is the MW of so many minutes, or 0 for no limit. The first that is given counts.
+RAMP_MINUTES = {"ramp_agc": 1, "ramp_30": 30, "ramp_10": 10}
 BRANCH = "fbus tbus r x b rateA rateB rateC ratio angle status"
 BRANCH_MORE = "angmin angmax"
 

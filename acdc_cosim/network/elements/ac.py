@@ -60,6 +60,7 @@ class Generators(Table):
     p_max_mw: Floats = column(float, inf)
     q_min_mvar: Floats = column(float, -inf)
     q_max_mvar: Floats = column(float, inf)
+    ramp_mw_per_h: Floats = column(float, inf)
     participation: Floats = column(float, nan)
     cost_per_h: Floats = column(float, 0.0)
     cost_per_mwh: Floats = column(float, nan)

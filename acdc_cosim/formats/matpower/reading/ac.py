@@ -5,7 +5,7 @@ import numpy as np
 from ....network.elements import Branches, Buses, Generators, Loads, ReactiveControl
 from ...matlab.table import MatlabTable
 from ...rivals import held_voltages_pu
-from ..columns import ISOLATED, PQ, PV, SLACK
+from ..columns import ISOLATED, PQ, PV, RAMP_MINUTES, SLACK
 from .parts import Part
 
 
@@ -42,6 +42,7 @@ def read_generators(gen: MatlabTable, bus: MatlabTable) -> Generators:
     at = gen.integers("bus")
     at_pq_bus = np.isin(at, bus.integers("bus_i")[bus["type"] == PQ])
     factors = gen.get("apf", 0)
+    ramps = [gen.get(name, 0) * (60 / minutes) for name, minutes in RAMP_MINUTES.items()]
     generators = Generators.build(
         len(gen),
         bus=at,
@@ -53,6 +54,7 @@ def read_generators(gen: MatlabTable, bus: MatlabTable) -> Generators:
         p_max_mw=gen["Pmax"],
         q_min_mvar=gen["Qmin"],
         q_max_mvar=gen["Qmax"],
+        ramp_mw_per_h=np.select([ramp > 0 for ramp in ramps], ramps, np.inf),
         participation=factors if factors.any() else np.nan,
         in_service=gen["status"] > 0,
     )

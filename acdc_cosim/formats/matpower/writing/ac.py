@@ -65,6 +65,9 @@ def gen_values(network: Network) -> Values:
         "status": units.in_service,
         "Pmax": units.p_max_mw,
         "Pmin": units.p_min_mw,
+        **{
+            name: rating(units.ramp_mw_per_h) / (60 / n) for name, n in columns.RAMP_MINUTES.items()
+        },
         "apf": 0 if np.isnan(units.participation).all() else units.weights,
     }
 
