@@ -16,7 +16,7 @@ from .ac_grid import AcGrid
 from .phasor import Phasor
 from .regulator import UNLIMITED, Regulators
 
-_ACTIVE_SHARE = 0.98  # of the current limit, that the store may take
+ACTIVE_SHARE = 0.98  # of the current limit, that the store may take
 # Should active power take the whole current, this much room keeps the root's slope finite.
 _LEAST_ROOM_PU = 1e-4
 
@@ -43,7 +43,7 @@ def statcom(
     voltage = Phasor(vm) + Phasor(r, x) * current
     power, ec = voltage * current.conjugate(), casadi.sqrt(voltage.squared_magnitude())
     room = casadi.sqrt(casadi.fmax((i_max * vm) ** 2 - p**2, _LEAST_ROOM_PU**2))
-    most_stored = _ACTIVE_SHARE * i_max * vm
+    most_stored = ACTIVE_SHARE * i_max * vm
     held = casadi.if_else(control == int(StatcomControl.QC), power.im, q)
     by_voltage = control == int(StatcomControl.V)
     return {

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..network.elements import Statcoms
 from ..network.model import Network
 from ..network.table import Columns, Floats
 
@@ -25,6 +26,10 @@ class Stores:
         }
 
     def advance(self, pc_mw: Floats) -> None:
-        table = self._table
-        drawn_mw = np.where(pc_mw > 0, pc_mw / table.efficiency, pc_mw * table.efficiency)
-        self.energy_mwh = (self.energy_mwh - drawn_mw * self._step_h).clip(0, table.capacity_mwh)
+        left_mwh = self.energy_mwh - drawn_mw(self._table, pc_mw) * self._step_h
+        self.energy_mwh = left_mwh.clip(0, self._table.capacity_mwh)
+
+
+def drawn_mw(table: Statcoms, pc_mw: Floats) -> Floats:
+    """How fast each store empties while it gives this power."""
+    return np.where(pc_mw > 0, pc_mw / table.efficiency, pc_mw * table.efficiency)
