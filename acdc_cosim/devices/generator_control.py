@@ -60,6 +60,7 @@ class GeneratorControl:
         self._q_side = np.where(rigid, 1, self.first_sides * self._lead)
         self._releases = rigid * _MAX_RELEASES
         self._p_side = np.zeros(len(rigid), int)
+        self._may_release_absorbing = True
 
     def close(self) -> None:
         generators, system = self._generators, self._system
@@ -84,6 +85,17 @@ class GeneratorControl:
     def adjust(self) -> bool:
         """Move units onto and off their limits after a solve. Says whether any moved."""
         return self._adjust_active() | self._adjust_reactive()
+
+    def release_absorbing(self) -> bool:
+        """After a failed solve, and only once. Says whether any unit left its lower limit.
+
+        When others run out of Mvar, the grid may have no solution to tell such a unit to help.
+        """
+        free_to = (self._releases < _MAX_RELEASES) & self._may_release_absorbing
+        short = among(self._island, self._island[free_to & (self._q_side > 0)])
+        released = free_to & short & (self._q_side < 0)
+        self._q_side, self._may_release_absorbing = self._q_side * ~released, False
+        return bool(released.any())
 
     def reactive_power(self) -> Floats:
         """Units at one bus stand at the same point of their reactive ranges, as in MATPOWER."""

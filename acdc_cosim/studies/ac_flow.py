@@ -77,7 +77,13 @@ class AcFlow:
         close_others()
         for _ in range(_MAX_LIMIT_ROUNDS):
             self.generator_control.close()
-            self._solve_with_regulators()
+            try:
+                self._solve_with_regulators()
+            except NoSolutionError:
+                if not self.generator_control.release_absorbing():
+                    raise
+                self._regulation.restart()
+                continue
             if not (
                 self._limits and (self._regulation.adjust() or self.generator_control.adjust())
             ):

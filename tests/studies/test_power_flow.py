@@ -94,6 +94,15 @@ class TestGenerators:
         assert state.buses.vm_pu[0] == approx(1.02)
         assert "generator.1.q_mvar" in broken("stagg5-mtdc", tight, state)
 
+    def test_a_unit_leaves_its_lower_limit_when_the_others_run_out(self):
+        changes = {"branch.11.in_service": False}
+        before, after = (
+            solve("ieee30-mtdc", changes, scale, limits=True) for scale in (1.39, 1.43)
+        )
+        assert before.generators.q_mvar[0] == approx(0) and before.generators.q_mvar[1] < 50
+        assert after.generators.q_mvar[0] > 0 and after.generators.q_mvar[1] == approx(50)
+        assert after.buses.vm_pu[0] == approx(ac.read_case("ieee30-mtdc").generators.vm_set_pu[0])
+
     def test_slack_is_shared_by_participation(self):
         shares = {
             f"generator.{unit}.participation": share for unit, share in enumerate([1, 3, 4, 0], 1)
