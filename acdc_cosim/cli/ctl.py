@@ -44,6 +44,8 @@ def ctl(arguments: Namespace) -> bool:
             case "mode":
                 moves = given_moves(arguments)
                 answer = client.set_mode(arguments.mode, outages=arguments.outage, moves=moves)
+            case "horizon":
+                answer = client.set_horizon(arguments.horizon_s)
             case action:  # status, pause, resume, stop and dispatch take nothing
                 answer = getattr(client, action)()
     if arguments.json:

@@ -190,6 +190,11 @@ class Client:
         )
         return self._receipt(self._stub.SetMode, request)
 
+    def set_horizon(self, horizon_s: float) -> Receipt:
+        """Look ahead by a whole number of dispatch periods, the present included; 0 ends that."""
+        request = pb.SetHorizonRequest(run_id=self.run_id, horizon_s=_float("horizon_s", horizon_s))
+        return self._receipt(self._stub.SetHorizon, request)
+
     def dispatch(self) -> Receipt:
         """Ask for a dispatch at the next step."""
         return self._receipt(self._stub.Dispatch, pb.DispatchRequest(run_id=self.run_id))

@@ -91,6 +91,10 @@ class SimulationService(SimulationServiceServicer):
         command = Command(mode=mode, outages=list(request.outages), moves=moves)
         return pb.SetModeResponse(receipt=self._submit(request.run_id, command, context))
 
+    def SetHorizon(self, request: pb.SetHorizonRequest, context: Context) -> pb.SetHorizonResponse:
+        command = Command(horizon_s=request.horizon_s)
+        return pb.SetHorizonResponse(receipt=self._submit(request.run_id, command, context))
+
     def Dispatch(self, request: pb.DispatchRequest, context: Context) -> pb.DispatchResponse:
         command = Command(dispatch=True)
         return pb.DispatchResponse(receipt=self._submit(request.run_id, command, context))

@@ -54,6 +54,20 @@ class Scenario:
     def first_step_at(self, time_s: float) -> int:
         return ceil(round(time_s / self.settings.step_s, 6))
 
+    def horizon_steps(self, step: int, horizon_s: float) -> list[int]:
+        """Where each period of a horizon begins, and where the last ends.
+
+        All but the first begin with a regular dispatch. The horizon ends with the scenario; a run
+        that is cut short looks beyond its end as far as its profiles were read.
+        """
+        settings, steps = self.settings, self.first_step_at
+        assert settings.dispatch
+        period = steps(settings.dispatch.period_s)
+        known = min(steps(settings.duration_s), self.steps + steps(settings.longest_horizon_s))
+        begun = step - step % period
+        end = min(begun + steps(horizon_s), max(self.steps, known))
+        return [step, *range(begun + period, end, period), end]
+
     def loads_at(self, time_s: float) -> Columns:
         loads, dc_buses = self.network.loads, self.network.dc_buses
         factor = np.ones(len(loads) + len(dc_buses))
@@ -87,6 +101,8 @@ def loads_under(network: Network, profile: LoadProfile) -> Bools:
     on_ac, on_dc = np.zeros(len(at), bool), np.zeros(len(dc_buses), bool)
     if profile.area is not None:
         on_ac = network.buses.area[network.buses.rows_of(at)] == profile.area
+    elif profile.zone is not None:
+        on_ac = network.buses.zone[network.buses.rows_of(at)] == profile.zone
     elif profile.bus is not None:
         on_ac = at == profile.bus
     elif profile.dc_bus is not None:

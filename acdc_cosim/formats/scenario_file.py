@@ -8,6 +8,7 @@ import numpy as np
 
 from ..errors import InputError, listing
 from ..network.model import Network, id_range, with_columns
+from ..network.scaling import why_no_zone
 from ..network.topology import require_dc_regulation, require_source
 from .cases import load_case, with_island_references
 from .locate import locate
@@ -110,6 +111,8 @@ class _Profiles:
             with self._file.blame("load", index):
                 if profile.dc_bus is not None and not loads_under(network, profile).any():
                     raise InputError(f"the case has no DC bus {profile.dc_bus} with a load_mw")
+                if profile.zone is not None and not loads_under(network, profile).any():
+                    raise InputError(why_no_zone(network, profile.zone) or "no AC load is there")
                 if not loads_under(network, profile).any():
                     areas = np.unique(network.buses.area[network.buses.rows_of(network.loads.bus)])
                     raise InputError(
@@ -143,6 +146,8 @@ class _Profiles:
         if profile.file is not None and profile.column is not None:
             source = self._open(profile.file)
             column = source.column(profile.column)
+            left_s = self._settings.duration_s - self._settings.step_s - self._last_s
+            lookahead_s = max(lookahead_s, min(self._settings.longest_horizon_s, left_s))
             times_s, values = source.window(column, self._start, self._last_s, lookahead_s)
         elif profile.values:
             column = values = np.array(profile.values)

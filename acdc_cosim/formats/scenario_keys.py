@@ -80,9 +80,10 @@ class Profile(Keys):
 
 
 class LoadProfile(Profile):
-    """A factor on the case's loads: on all of them, an area's, a bus's or a DC bus's."""
+    """A factor on the case's loads: on all of them, or those of an area, zone, bus or DC bus."""
 
     area: int | None = None
+    zone: int | None = None
     bus: int | None = None
     dc_bus: int | None = None
 
@@ -90,8 +91,8 @@ class LoadProfile(Profile):
     def _is_complete(self) -> Self:
         if not self.is_given:
             raise ValueError("give file and column, or times_s and values")
-        if [self.area, self.bus, self.dc_bus].count(None) < 2:
-            raise ValueError("give only one of area, bus and dc_bus")
+        if [self.area, self.zone, self.bus, self.dc_bus].count(None) < 3:
+            raise ValueError("give only one of area, zone, bus and dc_bus")
         return self
 
 
@@ -141,6 +142,9 @@ class Dispatch(Keys):
     moves: dict[str, float] = {}
     droop_range: Annotated[list[Positive], Field(min_length=2, max_length=2)] | None = None
     scheme_delay_s: Span = 0.0
+    horizon_s: Span = 0.0
+    ramp_pct_per_h: Positive | None = None
+    final_energy_pct: Annotated[float, Field(ge=0, le=100)] | None = None
 
     @model_validator(mode="after")
     def _range_rises(self) -> Self:
@@ -158,6 +162,7 @@ class Event(Keys):
     mode: Mode | None = None
     outages: Annotated[list[str], Field(min_length=1)] | None = None
     moves: dict[str, float] = {}
+    horizon_s: Span | None = None
 
 
 class Scheme(Keys):
@@ -216,6 +221,10 @@ class Settings(Keys):
     scheme: list[Scheme] = []
     schemes_file: str | None = None
     arm_schemes: bool = True
+
+    @property
+    def longest_horizon_s(self) -> float:
+        return max([0, *(each.horizon_s or 0 for each in (self.dispatch, *self.event) if each)])
 
 
 class SchemesKeys(Keys):

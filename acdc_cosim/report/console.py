@@ -95,9 +95,11 @@ def status_facts(status: Status) -> list[tuple[str, str]]:
     if status.objective:
         counts = f"{status.dispatches}; {status.failed_dispatches} failed"
         counts += f"; {status.insecure_dispatches} insecure" * bool(status.insecure_dispatches)
+        counts += f"; {status.degraded_dispatches} degraded" * bool(status.degraded_dispatches)
         rows.append(("Dispatches", f"{counts}; minimising {status.objective}"))
         guarded = f", against outages of {listing(status.outages) or 'every element'}"
         rows.append(("Mode", status.mode + guarded * (status.mode != "opf")))
+        rows += [("Horizon", f"{status.horizon_s:g} s")] if status.horizon_s else []
     return rows
 
 

@@ -17,6 +17,8 @@ from ..network.settable import settable_value
 from .quantities import Role
 from .signals import Signals, quantity_of, unknown_signal
 
+_MOST_PERIODS = 288
+
 
 @dataclass(frozen=True)
 class Command:
@@ -30,10 +32,12 @@ class Command:
     outages: Sequence[str] = ()
     moves: Mapping[str, float] = field(default_factory=dict)
     redispatch: Mapping[str, float] | None = None  # from schemes: all that they have moved
+    horizon_s: float | None = None
 
     @property
     def is_for_dispatcher(self) -> bool:
-        return bool(self.objective or self.dispatch or self.mode or self.outages or self.moves)
+        tasks = self.objective, self.dispatch, self.mode, self.outages, self.moves
+        return any(tasks) or self.horizon_s is not None
 
     def __str__(self) -> str:
         parts = [f"set {each}" for each in assignments(self.set)]
@@ -42,6 +46,7 @@ class Command:
         parts += [f"mode {self.mode}"] if self.mode else []
         parts += [f"outages {' '.join(self.outages)}"] if self.outages else []
         parts += [f"moves.{name} = {value:g}" for name, value in self.moves.items()]
+        parts += [f"horizon {self.horizon_s:g} s"] if self.horizon_s is not None else []
         return ", ".join([*parts, "dispatch"] if self.dispatch else parts)
 
 
@@ -58,6 +63,7 @@ class Orders:
     moves: Mapping[str, float] = field(default_factory=dict)
     # Set-points that schemes have moved. They outrank the last dispatch, but not a new one.
     redispatch: Mapping[str, float] = field(default_factory=dict)
+    horizon_s: float = 0
 
     def after(self, command: Command, *, by_scheme: bool = False) -> "Orders":
         holds = {name: value for name, value in self.holds.items() if name not in command.release}
@@ -71,11 +77,17 @@ class Orders:
             mode=command.mode or self.mode,
             outages=tuple(command.outages) or self.outages,
             moves={**self.moves, **command.moves},
+            horizon_s=self.horizon_s if command.horizon_s is None else command.horizon_s,
         )
         # The dispatcher answers at once when a set-point is taken from it or given back.
-        changed_hands = (quantity_of(name).role for name in holds.keys() ^ self.holds.keys())
-        due = command.dispatch or tasked != self or Role.SET_POINT in changed_hands
+        changed_hands = any(map(tasked._is_dispatched, holds.keys() ^ self.holds.keys()))
+        due = command.dispatch or tasked != self or changed_hands
         return replace(tasked, holds=holds, dispatch=self.dispatch or due)
+
+    def _is_dispatched(self, name: str) -> bool:
+        quantity = quantity_of(name)
+        is_scheduled = self.horizon_s > 0 and quantity.key == "statcom.p_set_mw"
+        return is_scheduled or quantity.role is Role.SET_POINT
 
     def following(self) -> "Orders":
         return replace(self, step=self.step + 1, dispatch=False)
@@ -147,6 +159,13 @@ class Rules:
             raise CommandError("the scenario has no [dispatch] section, so there is no dispatcher")
         if command.objective == "cost":
             require_costs(self._scenario.network)
+        if command.horizon_s and (dispatch := self._scenario.settings.dispatch):
+            periods = round(command.horizon_s / dispatch.period_s, 9)
+            if not (periods.is_integer() and 0 < periods <= _MOST_PERIODS):
+                raise InputError(
+                    f"the horizon must be 0, or from 1 to {_MOST_PERIODS} whole dispatch periods "
+                    f"of {dispatch.period_s:g} s, not {command.horizon_s:g} s"
+                )
 
     def _task(self, place: tuple[str | int, ...], keys: Dispatch | Event) -> Command:
         """What a section of the scenario asks of the dispatcher."""
@@ -154,8 +173,10 @@ class Rules:
             self._blame((*place, "outages"), Command(outages=keys.outages), None)
         for name, value in keys.moves.items():
             self._blame((*place, "moves", name), Command(moves={name: value}), None)
-        outages = keys.outages or ()
-        return Command(objective=keys.objective, mode=keys.mode, outages=outages, moves=keys.moves)
+        if keys.horizon_s:
+            self._blame((*place, "horizon_s"), Command(horizon_s=keys.horizon_s), None)
+        task = {name: getattr(keys, name) for name in ("objective", "mode", "moves", "horizon_s")}
+        return Command(outages=keys.outages or (), **task)
 
     def _check_triggers(self) -> None:
         """The rest of a scheme was checked against the case, but only a run knows its signals."""

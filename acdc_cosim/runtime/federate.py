@@ -8,6 +8,8 @@ from functools import cache, partial
 from importlib.metadata import entry_points
 from typing import ClassVar, Protocol
 
+import numpy as np
+
 from ..devices.storage import Stores
 from ..errors import RunError
 from ..formats.scenario import Scenario
@@ -18,6 +20,9 @@ from ..network.table import Columns
 from ..network.terminals import Conditions, Measurements, Sensitivities
 from .commands import Orders
 from .quantities import QUANTITIES, Role
+
+# Under a horizon, the wind announces this too: each farm's power in each later period, by period.
+FORECAST = "forecast/wind.available_mw"
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +72,8 @@ class Federate(ABC):
 
     def take(self, columns: Columns) -> None:
         """Take in others' announcements and set-points. A held value outranks them."""
-        self.network = with_holds(with_columns(self._unheld, columns), self.holds)
+        present = {key: values for key, values in columns.items() if key != FORECAST}
+        self.network = with_holds(with_columns(self._unheld, present), self.holds)
 
     def report(self) -> Report:
         columns = self._settings(Role.INPUT, Role.ANNOUNCED, Role.SET_POINT)
@@ -107,6 +113,10 @@ class Dispatcher(Federate):
         self.schemes: Mapping[str, Mapping[str, float]] | None = None
         self._moved = orders.redispatch
         return super().begin(replace(orders, redispatch={}))
+
+    def take(self, columns: Columns) -> None:
+        super().take(columns)
+        self.forecast_mw = columns.get(FORECAST, np.zeros(0))
 
     def set_points(self) -> Columns:
         """Those in force: of the last dispatch, with what schemes have moved since."""

@@ -41,6 +41,8 @@ class Status:
     outages: Sequence[str] = ()  # none stands for all
     moves: Mapping[str, float] = field(default_factory=dict)
     insecure_dispatches: int = 0
+    horizon_s: float = 0
+    degraded_dispatches: int = 0
 
 
 @dataclass(frozen=True)

@@ -61,7 +61,7 @@ class Run:
     def status(self) -> Status:
         with self._changed:
             orders = self._coming_orders()
-            shown = "objective", "holds", "mode", "outages", "moves"
+            shown = "objective", "holds", "mode", "outages", "moves", "horizon_s"
             return replace(self._status, **{name: getattr(orders, name) for name in shown})
 
     def wait(self, until: Callable[[Status], bool], timeout_s: float | None = None) -> Status:
@@ -225,4 +225,5 @@ class Run:
             dispatches=status.dispatches + kinds.count("dispatch") + kinds.count("dispatch_failed"),
             failed_dispatches=status.failed_dispatches + kinds.count("dispatch_failed"),
             insecure_dispatches=status.insecure_dispatches + kinds.count("dispatch_insecure"),
+            degraded_dispatches=status.degraded_dispatches + kinds.count("dispatch_degraded"),
         )

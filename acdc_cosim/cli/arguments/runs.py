@@ -85,6 +85,9 @@ def _ctl_commands(ctl: ArgumentParser) -> None:
     )
     mode.add_argument("--outage", action="append", default=[], metavar="NAME", help=about)
     move_options(mode)
+    horizon = action("horizon", "change how far the dispatcher looks ahead")
+    about = "a whole number of dispatch periods, the present one included; 0 for none"
+    horizon.add_argument("horizon_s", type=float, metavar="SECONDS", help=about)
     action("dispatch", "ask for a dispatch at the next step")
 
 

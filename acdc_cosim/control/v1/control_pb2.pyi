@@ -176,6 +176,8 @@ class Status(_message.Message):
     OUTAGES_FIELD_NUMBER: _builtins.int
     MOVES_FIELD_NUMBER: _builtins.int
     INSECURE_DISPATCHES_FIELD_NUMBER: _builtins.int
+    HORIZON_S_FIELD_NUMBER: _builtins.int
+    DEGRADED_DISPATCHES_FIELD_NUMBER: _builtins.int
     run_id: _builtins.str
     """Names the run in other calls."""
     scenario: _builtins.str
@@ -206,6 +208,10 @@ class Status(_message.Message):
     """How the dispatcher guards against outages."""
     insecure_dispatches: _builtins.int
     """Dispatches that were used although some outage would break a limit."""
+    horizon_s: _builtins.float
+    """How far the dispatcher looks ahead, in simulated seconds; 0 if it does not."""
+    degraded_dispatches: _builtins.int
+    """Dispatches that gave up a ramp limit, a store's final energy or a limit of a later period."""
     @_builtins.property
     def holds(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
         """The held signals, those accepted for the next step included."""
@@ -244,10 +250,12 @@ class Status(_message.Message):
         outages: _abc.Iterable[_builtins.str] | None = ...,
         moves: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
         insecure_dispatches: _builtins.int = ...,
+        horizon_s: _builtins.float = ...,
+        degraded_dispatches: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_time_s", b"_time_s", "time_s", b"time_s"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_time_s", b"_time_s", "dispatches", b"dispatches", "error", b"error", "failed_dispatches", b"failed_dispatches", "failed_steps", b"failed_steps", "federates", b"federates", "holds", b"holds", "insecure_dispatches", b"insecure_dispatches", "mode", b"mode", "moves", b"moves", "objective", b"objective", "outages", b"outages", "run_file", b"run_file", "run_id", b"run_id", "scenario", b"scenario", "state", b"state", "step_s", b"step_s", "steps", b"steps", "time_s", b"time_s", "total_steps", b"total_steps"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_time_s", b"_time_s", "degraded_dispatches", b"degraded_dispatches", "dispatches", b"dispatches", "error", b"error", "failed_dispatches", b"failed_dispatches", "failed_steps", b"failed_steps", "federates", b"federates", "holds", b"holds", "horizon_s", b"horizon_s", "insecure_dispatches", b"insecure_dispatches", "mode", b"mode", "moves", b"moves", "objective", b"objective", "outages", b"outages", "run_file", b"run_file", "run_id", b"run_id", "scenario", b"scenario", "state", b"state", "step_s", b"step_s", "steps", b"steps", "time_s", b"time_s", "total_steps", b"total_steps"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__time_s: _TypeAlias = _typing.Literal["time_s"]  # noqa: Y015
     _WhichOneofArgType__time_s: _TypeAlias = _typing.Literal["_time_s", b"_time_s"]  # noqa: Y015
@@ -396,9 +404,9 @@ class Event(_message.Message):
     KIND_FIELD_NUMBER: _builtins.int
     TEXT_FIELD_NUMBER: _builtins.int
     kind: _builtins.str
-    """command, dispatch, dispatch_failed, dispatch_insecure, step_failed, violation, saturation,
-    hold_not_met, de_energised, energised, scheme_armed, scheme_triggered, scheme_fired,
-    scheme_blocked, scheme_released or scheme_disarmed. Later releases may add kinds.
+    """command, dispatch, dispatch_failed, dispatch_insecure, dispatch_degraded, step_failed,
+    violation, saturation, hold_not_met, de_energised, energised, scheme_armed, scheme_triggered,
+    scheme_fired, scheme_blocked, scheme_released or scheme_disarmed. Later releases may add kinds.
     """
     text: _builtins.str
     """For people to read."""
@@ -1123,6 +1131,56 @@ class SetModeResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___SetModeResponse: _TypeAlias = SetModeResponse  # noqa: Y015
+
+@_typing.final
+class SetHorizonRequest(_message.Message):
+    """The new horizon."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    RUN_ID_FIELD_NUMBER: _builtins.int
+    HORIZON_S_FIELD_NUMBER: _builtins.int
+    run_id: _builtins.str
+    """The run."""
+    horizon_s: _builtins.float
+    """A whole number of dispatch periods, the present one included; 0 ends looking ahead."""
+    def __init__(
+        self,
+        *,
+        run_id: _builtins.str = ...,
+        horizon_s: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["horizon_s", b"horizon_s", "run_id", b"run_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SetHorizonRequest: _TypeAlias = SetHorizonRequest  # noqa: Y015
+
+@_typing.final
+class SetHorizonResponse(_message.Message):
+    """The change was accepted and recorded."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    RECEIPT_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def receipt(self) -> Global___Receipt:
+        """When it takes effect."""
+
+    def __init__(
+        self,
+        *,
+        receipt: Global___Receipt | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["receipt", b"receipt"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["receipt", b"receipt"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SetHorizonResponse: _TypeAlias = SetHorizonResponse  # noqa: Y015
 
 @_typing.final
 class DispatchRequest(_message.Message):

@@ -102,6 +102,11 @@ class SimulationServiceStub:
                 request_serializer=acdc__cosim_dot_control_dot_v1_dot_control__pb2.SetModeRequest.SerializeToString,
                 response_deserializer=acdc__cosim_dot_control_dot_v1_dot_control__pb2.SetModeResponse.FromString,
                 _registered_method=True)
+        self.SetHorizon = channel.unary_unary(
+                '/acdc_cosim.control.v1.SimulationService/SetHorizon',
+                request_serializer=acdc__cosim_dot_control_dot_v1_dot_control__pb2.SetHorizonRequest.SerializeToString,
+                response_deserializer=acdc__cosim_dot_control_dot_v1_dot_control__pb2.SetHorizonResponse.FromString,
+                _registered_method=True)
         self.Dispatch = channel.unary_unary(
                 '/acdc_cosim.control.v1.SimulationService/Dispatch',
                 request_serializer=acdc__cosim_dot_control_dot_v1_dot_control__pb2.DispatchRequest.SerializeToString,
@@ -205,6 +210,13 @@ class SimulationServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def SetHorizon(self, request, context):
+        """Changes how far the dispatcher looks ahead. It dispatches at once if that is a change.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def Dispatch(self, request, context):
         """Asks for a dispatch at the next step.
         """
@@ -274,6 +286,11 @@ def add_SimulationServiceServicer_to_server(servicer, server):
                     servicer.SetMode,
                     request_deserializer=acdc__cosim_dot_control_dot_v1_dot_control__pb2.SetModeRequest.FromString,
                     response_serializer=acdc__cosim_dot_control_dot_v1_dot_control__pb2.SetModeResponse.SerializeToString,
+            ),
+            'SetHorizon': grpc.unary_unary_rpc_method_handler(
+                    servicer.SetHorizon,
+                    request_deserializer=acdc__cosim_dot_control_dot_v1_dot_control__pb2.SetHorizonRequest.FromString,
+                    response_serializer=acdc__cosim_dot_control_dot_v1_dot_control__pb2.SetHorizonResponse.SerializeToString,
             ),
             'Dispatch': grpc.unary_unary_rpc_method_handler(
                     servicer.Dispatch,
@@ -613,6 +630,33 @@ class SimulationService:
             '/acdc_cosim.control.v1.SimulationService/SetMode',
             acdc__cosim_dot_control_dot_v1_dot_control__pb2.SetModeRequest.SerializeToString,
             acdc__cosim_dot_control_dot_v1_dot_control__pb2.SetModeResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def SetHorizon(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/acdc_cosim.control.v1.SimulationService/SetHorizon',
+            acdc__cosim_dot_control_dot_v1_dot_control__pb2.SetHorizonRequest.SerializeToString,
+            acdc__cosim_dot_control_dot_v1_dot_control__pb2.SetHorizonResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -67,6 +67,8 @@ class SimulationServiceStub:
     """Changes what the dispatcher minimises. It dispatches at once if that is a change."""
     SetMode: _grpc.UnaryUnaryMultiCallable[_control_pb2.SetModeRequest, _control_pb2.SetModeResponse]
     """Changes how the dispatcher guards against outages. It dispatches at once if that is a change."""
+    SetHorizon: _grpc.UnaryUnaryMultiCallable[_control_pb2.SetHorizonRequest, _control_pb2.SetHorizonResponse]
+    """Changes how far the dispatcher looks ahead. It dispatches at once if that is a change."""
     Dispatch: _grpc.UnaryUnaryMultiCallable[_control_pb2.DispatchRequest, _control_pb2.DispatchResponse]
     """Asks for a dispatch at the next step."""
 
@@ -109,6 +111,8 @@ class SimulationServiceAsyncStub(SimulationServiceStub):
     """Changes what the dispatcher minimises. It dispatches at once if that is a change."""
     SetMode: _aio.UnaryUnaryMultiCallable[_control_pb2.SetModeRequest, _control_pb2.SetModeResponse]  # type: ignore[assignment]
     """Changes how the dispatcher guards against outages. It dispatches at once if that is a change."""
+    SetHorizon: _aio.UnaryUnaryMultiCallable[_control_pb2.SetHorizonRequest, _control_pb2.SetHorizonResponse]  # type: ignore[assignment]
+    """Changes how far the dispatcher looks ahead. It dispatches at once if that is a change."""
     Dispatch: _aio.UnaryUnaryMultiCallable[_control_pb2.DispatchRequest, _control_pb2.DispatchResponse]  # type: ignore[assignment]
     """Asks for a dispatch at the next step."""
 
@@ -220,6 +224,14 @@ class SimulationServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_control_pb2.SetModeResponse, _abc.Awaitable[_control_pb2.SetModeResponse]]:
         """Changes how the dispatcher guards against outages. It dispatches at once if that is a change."""
+
+    @_abc_1.abstractmethod
+    def SetHorizon(
+        self,
+        request: _control_pb2.SetHorizonRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_control_pb2.SetHorizonResponse, _abc.Awaitable[_control_pb2.SetHorizonResponse]]:
+        """Changes how far the dispatcher looks ahead. It dispatches at once if that is a change."""
 
     @_abc_1.abstractmethod
     def Dispatch(
