@@ -164,10 +164,11 @@ class Regulation:
         self._mode[cut] = np.sign(asked - self._set_value)[cut]
 
     def what_stays(self, network: Network, node: Ints, held_nodes: Ints) -> Staying:
-        """Under the devices' own controls. It leaves the equations as they are."""
+        """Of those that are not pinned, under their own controls. It changes no equation."""
         self.load(network, node, held_nodes)
-        on_own = self._running & self._steering & (self._loop == self._own_loop)
-        rest = self._running & ~on_own & ~self._system.fixed[self._setting]
+        loose = self._running & ~self._pinned
+        on_own = loose & self._steering & (self._loop == self._own_loop)
+        rest = loose & ~on_own & ~self._system.fixed[self._setting]
         follows, leader = self._all("follows", float), self._leader
         way = follows * follows[leader] * (leader != np.arange(len(leader)))
         settings = self._setting[rest], self._setting[leader[rest]], way[rest]

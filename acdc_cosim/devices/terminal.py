@@ -120,6 +120,12 @@ class Terminals(Injections):
         system.free(self.q[self._shunted])
         system.require(self._reactive, 0, where=self._shunted)
 
+    def offset(self, device: int, drop_pu: float, drop_rad: float) -> None:
+        """Let voltage and angle fall by this much across a bypass."""
+        for name, drop in ("magnitude", drop_pu), ("angle", drop_rad):
+            row = self._link[name][[device]]
+            self.system.require(row, drop, where=np.isfinite(self.system.row_lower[row]))
+
     def voltage_holders(
         self, node: Ints, asking: Bools, generators: Generators, islands: Islands
     ) -> tuple[Bools, Bools, Ints]:

@@ -1,13 +1,13 @@
 """Which limits of a network a solved operating point breaks, and which devices give way."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from .elements import ActiveControl, HpfcMode
 from .elements.dc import HOLDING_V_DC
-from .model import Network
+from .model import Cell, Network, with_cells
 from .state import ConverterLimit, HpfcLimit, LimitCause, Saturation
 from .table import Columns, one_of
 
@@ -43,6 +43,14 @@ _LIMITS: list[tuple[str, str | float, str | float]] = [
     ("statcom.loading_pct", 0, 100),
     ("statcom.ec_pu", "ec_min_pu", "ec_max_pu"),
 ]
+# What a loading is a percentage of.
+RATINGS = [
+    ("branch", "rating_mva"),
+    ("dc_line", "rating_mw"),
+    *(("converter", name) for name in ("i_max_pu", "rating_mva", "sc_max_mva")),
+    ("hpfc", "i_max_pu"),
+    ("statcom", "i_max_pu"),
+]
 _CUT_BACK = {ConverterLimit.Q: "Q", ConverterLimit.P: "P", ConverterLimit.P_AND_Q: "P and Q"}
 _STOPPED = {
     Saturation.MIN: "is at its lower limit",
@@ -66,6 +74,10 @@ class Violation:
     value: float
     limit: float
 
+    @property
+    def is_lost_load(self) -> bool:
+        return self.value == 0 and self.signal.startswith(("load.", "dc_bus."))
+
     def __str__(self) -> str:
         side = "above" if self.value > self.limit else "below"
         return f"{self.signal} is {self.value:.6g}, {side} {self.limit:.6g}"
@@ -76,6 +88,24 @@ def violations(network: Network, results: Columns) -> list[Violation]:
     ends = (network.buses.rows_of(network.branches[end]) for end in ("from_bus", "to_bus"))
     angles = {"branch.angle_deg": np.subtract(*(results["bus.va_deg"][end] for end in ends))}
     return [*_broken_limits(network, results | angles), *_unserved_loads(network, results)]
+
+
+def drawn_in(network: Network, excesses: Mapping[str, float]) -> Network:
+    """With the limit of each signal tighter by its excess: the upper one if that is positive."""
+    bounds, values = {key: ends for key, *ends in _LIMITS}, {}
+    for signal, excess in excesses.items():
+        kind, number, quantity = signal.split(".")
+        table = network.table(kind)
+        row, (low, high) = int(table.rows_of(int(number))), bounds[f"{kind}.{quantity}"]
+        if quantity == "loading_pct":
+            for name in (name for its_kind, name in RATINGS if its_kind == kind):
+                values[Cell(kind, row, name)] = table[name][row] / (1 + excess / 100)
+        else:
+            name, ends = str(high if excess > 0 else low), (low, high)
+            least, most = (table[end][row] if isinstance(end, str) else end for end in ends)
+            half = (most - least) / 2
+            values[Cell(kind, row, name)] = table[name][row] - np.clip(excess, -half, half)
+    return with_cells(network, values)
 
 
 def saturations(network: Network, results: Columns) -> list[str]:

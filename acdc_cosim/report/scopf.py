@@ -119,7 +119,7 @@ def _details(result: OutageResult, everything: bool) -> list[tuple[str, str]]:
     parts: dict[str, Sequence[str | Violation]] = {
         "  Action": action,
         "  Power flow": [result.failure] if result.failure else result.violations,
-        "  At best, alone": result.least_violations,
+        "  At best" + ", alone" * (result.cause == Cause.UNSECURABLE): result.least_violations,
     }
     most = len(action) + len(result.violations) + len(result.least_violations) + 1
     return [

@@ -38,7 +38,7 @@ _WARM_OPTIONS: dict[str, str | int | float] = {
     "max_iter": 60,
 }
 _ATTEMPT_OPTIONS = _WARM_OPTIONS | {"max_iter": 100}
-_BRIEF_OPTIONS: dict[str, str | int | float] = {"max_iter": 120, "expect_infeasible_problem": "yes"}
+_BRIEF_OPTIONS: dict[str, str | int | float] = {"max_iter": 150, "expect_infeasible_problem": "yes"}
 
 
 class InfeasibleError(NoSolutionError):

@@ -5,6 +5,7 @@ import numpy as np
 from ..network.corridors import can_share
 from ..network.dc_roles import floating
 from ..network.elements import ConverterReactiveControl, End, HpfcMode, StatcomControl
+from ..network.limits import RATINGS
 from ..network.model import Network, with_columns
 from ..network.regulated import regulated_rows
 from ..network.state import State
@@ -13,13 +14,6 @@ from ..network.topology import converter_grids
 
 # An interior-point optimum stays a hair below an active bound.
 _UNCURTAILED_MW = 1e-3
-_RATINGS = [
-    ("branch", "rating_mva"),
-    ("dc_line", "rating_mw"),
-    *(("converter", name) for name in ("i_max_pu", "rating_mva", "sc_max_mva")),
-    ("hpfc", "i_max_pu"),
-    ("statcom", "i_max_pu"),
-]
 
 
 def set_points(network: Network, optimum: State) -> Columns:
@@ -127,7 +121,7 @@ def with_reserves(network: Network, voltage_pu: float, loading: float, hpfc: flo
             **narrowed("converter", "ec_min_pu", "ec_max_pu", voltage_pu),
             **narrowed("hpfc", "b_min_mvar", "b_max_mvar", shunt_mvar),
             **narrowed("statcom", "ec_min_pu", "ec_max_pu", voltage_pu),
-            **{f"{k}.{name}": network.table(k)[name] * (1 - loading) for k, name in _RATINGS},
+            **{f"{k}.{name}": network.table(k)[name] * (1 - loading) for k, name in RATINGS},
             "hpfc.v_series_max_pu": hpfcs.v_series_max_pu * (1 - hpfc),
         },
     )

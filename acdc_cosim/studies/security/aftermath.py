@@ -15,22 +15,33 @@ from .controls import unpinned
 from .origin import Origin
 from .response import Response
 from .task import Rules
+from .view import View
 
 # Widths over which dead bands are rounded, in turn: Ipopt circles round a sharp corner.
 EDGES_PU = (1e-3, 1e-5, 1e-7)
+# Voltages that break their limits stay in this range, or Ipopt may stray to meaningless solutions.
+_SANE_PU = 0.5, 1.6
 
 
 class Aftermath:
     """It costs nothing. If it is `elastic`, it may break its limits, and costs by how much."""
 
-    def __init__(self, network: Network, outage: Outage, start: Floats, *, elastic: bool) -> None:
+    def __init__(
+        self, network: Network, outage: Outage, view: View, start: Floats, *, elastic: bool
+    ) -> None:
         self._outage, self.elastic = outage, elastic
-        self.model = model = started_model(unpinned(with_outage(network, outage)), "losses", start)
+        network = view.applied_to(unpinned(with_outage(network, outage)))
+        self.model = model = started_model(network, "losses", start)
+        for row, drops in view.frozen.drops.items():
+            model.terminals.offset(row, *drops)
         system = model.system
+        system.free(model.hpfcs.b[list(view.frozen.open_shunts)])
         system.require(model.hpfcs.gap_rows(), 0, where=False)  # a wish, and no limit
         system.objective = int(system.new_rows("the violations", [0])[0])
         if elastic:
             soften(system, 1)
+            for voltages in model.grid.vm, model.dc.v:
+                system.bound(voltages, *_SANE_PU)
 
     def place(self, origin: Origin, name: str, price: float, rules: Rules) -> Response:
         block = origin.stack.place(self.model.system, f"without {self._outage} {name}", price)
@@ -42,7 +53,7 @@ class Aftermath:
 
     def violations(self) -> list[Violation]:
         found = violations(self.model.network, self.model.state().columns())
-        return [each for each in found if not is_lost_load(each)]
+        return [each for each in found if not each.is_lost_load]
 
 
 def started_model(
@@ -55,10 +66,6 @@ def started_model(
         system = model.system
         system.x[:] = np.where(system.fixed, system.x, start[: len(system.x)])
     return model
-
-
-def is_lost_load(violation: Violation) -> bool:
-    return violation.value == 0 and violation.signal.startswith(("load.", "dc_bus."))
 
 
 def has_dead_bands(network: Network) -> bool:

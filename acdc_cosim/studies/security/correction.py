@@ -6,7 +6,7 @@ from ...errors import NoSolutionError
 from ...network.model import Network
 from ...network.outages import Outage
 from ...network.table import Floats, Ints
-from ...solvers.ipopt import Optimum, attempt, minimise, try_briefly
+from ...solvers.ipopt import Optimum, attempt, try_briefly
 from ...solvers.search import on_steps
 from ...solvers.stack import Stack
 from ...solvers.system import OBJECTIVE
@@ -15,6 +15,7 @@ from .aftermath import EDGES_PU, Aftermath, has_dead_bands, started_model
 from .origin import Origin
 from .response import LEAST_MOVE_PU, Response
 from .task import Rules
+from .view import View
 
 # Against a move of 1 p.u. of power: breaking a limit by its own size, and 1 p.u. of voltage.
 _VIOLATION_PRICE, _VOLTAGE_PRICE = 1e4, 10
@@ -22,20 +23,22 @@ _CRUMB_PU = 1e-4
 
 
 def smallest_action(
-    dispatched: Network, x: Floats, outage: Outage, rules: Rules
-) -> dict[str, float] | None:
-    """If none keeps every limit, the one that breaks them least. `x` is the dispatch's optimum."""
+    dispatched: Network, x: Floats, outage: Outage, view: View, rules: Rules
+) -> tuple[dict[str, float] | None, bool]:
+    """The action, and whether it keeps every limit; if not, it breaks them least.
+
+    `x` is the dispatch's optimum.
+    """
     before = started_model(dispatched, "losses", None)
     before.system.x[:] = x
     for elastic in False, True:
-        after = Aftermath(dispatched, outage, x, elastic=elastic)
+        after = Aftermath(dispatched, outage, view, x, elastic=elastic)
         if (action := _action(before, after, rules)) is not None:
-            return action
-    return None
+            return action, not after.violations()
+    return None, False
 
 
 def _action(before: StateModel, after: Aftermath, rules: Rules) -> dict[str, float] | None:
-    cold = minimise if after.elastic else try_briefly
     optimum, action = None, None
     for edge_pu in EDGES_PU if has_dead_bands(before.network) else EDGES_PU[:1]:
         stack = Stack()
@@ -47,13 +50,13 @@ def _action(before: StateModel, after: Aftermath, rules: Rules) -> dict[str, flo
         moves = _priced_moves(response)
         stack.merge_terms()
         try:
-            if not (relaxed := attempt(stack, optimum) if optimum else cold(stack)):
+            if not (relaxed := attempt(stack, optimum) if optimum else try_briefly(stack)):
                 break
             optimum = on_steps(stack, relaxed, response.block.steps(after.model.hpfcs.steps()))
         except NoSolutionError:
             break
         x = _without_crumbs(stack, optimum, moves) if after.elastic else optimum.x
-        action = response.action(x)
+        action, after.model.system.x[:] = response.action(x), response.block.of_variables(x)
     return action
 
 

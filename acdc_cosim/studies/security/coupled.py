@@ -24,6 +24,7 @@ from .aftermath import EDGES_PU, Aftermath, has_dead_bands, started_model
 from .origin import Origin
 from .response import Response
 from .task import Contingency, Coupling, Intact, Rules, uncoupled
+from .view import View
 
 # Prices, over the objective's steepest slope: of breaking a limit by its own size; of changing a
 # droop's gain, which only keeps those that gain nothing as they are; and the least that binds.
@@ -51,12 +52,13 @@ class CoupledProblem:
         self._states, self._rules, self._couple = states, rules, couple
         self._starts: list[Floats | None] = [None] * len(states)
         self._elastic = False
+        self.views: dict[Contingency, View] = {}
 
     def solve_intact(self) -> Solution:
         """With no outage. Raises `NoSolutionError`, naming the limits that conflict."""
         if len(self._states) == 1 and self._couple is uncoupled:
             state, x = self._own_optimum(self._states[0].network)
-            return self._kept(Solution([state], [x], np.ones(len(state.converters)), {}, {}, set()))
+            return Solution([state], [x], np.ones(len(state.converters)), {}, {}, set())
         for index, each in enumerate(self._states):
             if len(each.network.hpfcs):  # they bring local optima, which several starts avoid
                 with suppress(NoSolutionError):
@@ -65,28 +67,26 @@ class CoupledProblem:
             if solution := self.solve((), ()):
                 return solution
             self._elastic = True
-        return self._kept(self._solve((), (), _explained))
+        return self._solve((), (), _explained)
 
     def solve(
         self,
         firm: Collection[Contingency],
         elastic: Collection[Contingency],
         *,
-        trial: bool = False,
+        patient: bool = False,
     ) -> Solution | None:
-        """The `elastic` ones break their limits as little as they can. None if no optimum is found.
+        """The `elastic` ones break their limits as little as they can. None if there is no optimum.
 
-        Unless it is a `trial`, the next solve starts from it.
+        Unless it is `patient`, it gives up early.
         """
         try:
-            solution = self._solve(firm, elastic, _briefly if firm or not elastic else minimise)
+            return self._solve(firm, elastic, minimise if patient else _briefly)
         except NoSolutionError:
             return None
-        return solution if trial else self._kept(solution)
 
-    def _kept(self, solution: Solution) -> Solution:
+    def start_from(self, solution: Solution) -> None:
         self._starts = list(solution.x)
-        return solution
 
     def _own_optimum(self, network: Network) -> tuple[State, Floats]:
         problem, rules = DispatchProblem(network), self._rules
@@ -111,6 +111,7 @@ class CoupledProblem:
             each: Aftermath(
                 self._states[each.state].network,
                 each.outage,
+                self.views[each],
                 models[each.state].system.x,
                 elastic=each in elastic,
             )

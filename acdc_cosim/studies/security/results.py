@@ -26,7 +26,8 @@ class Cause(StrEnum):
 class OutageResult:
     """The power flow after an outage and its `action`, which has new values for set-points.
 
-    `least_violations` are those of the best dispatch for this outage alone, if it is unsecurable.
+    `least_violations` are the optimisation's: for this outage alone if it is unsecurable, and
+    together with the others in a conflict.
     """
 
     outage: Outage

@@ -12,11 +12,11 @@ from ...network.table import Floats
 from ..batch.workers import Workers
 from ..progress import Progress
 from ..set_points import set_points
-from .aftermath import is_lost_load
 from .coupled import CoupledProblem, Solution
 from .results import Cause, OutageResult, SecureDispatch
-from .screening import Replay, screen
+from .screening import Replay, Trial, screen
 from .task import Contingency, Coupling, Intact, Rules
+from .view import View
 
 # Per intact state and round. Those that join first often mend the others.
 _MOST_JOINING = 8
@@ -43,7 +43,7 @@ class _Rounds:
         self._states, self._rules, self._workers, self._progress = states, rules, workers, progress
         self._problem = CoupledProblem(states, rules, couple)
         self._all = [Contingency(k, each) for k in range(len(states)) for each in rules.outages]
-        self._joined: list[Contingency] = []
+        self._views = self._problem.views  # of those that have joined
         self._causes: dict[Contingency, Cause] = {}
         self._evidence: dict[Contingency, list[Violation]] = {}
         self._round = 1
@@ -52,16 +52,18 @@ class _Rounds:
         self._progress("Dispatching with no outage", None)
         self._adopt(unsecured := self._problem.solve_intact())
         while True:
-            replays = self._screen([each for each in self._all if each not in self._joined])
-            if not (joining := self._worst(replays)):
+            replays = self._screen([each for each in self._all if each not in self._views])
+            joining = self._worst(replays)
+            replays |= self._replay_joined(search=False)
+            changed = [*self._revise(replays), *joining]
+            if not changed:
                 break
-            self._joined += joining
+            self._views |= {each: View.first(replays[each].given_way) for each in joining}
             self._round += 1
-            if solution := self._solve(joining):
+            if solution := self._solve(changed):
                 self._adopt(solution)
-        given = self._solution.actions
-        actions = [given.get(each, {}) if self._rules.corrective else None for each in self._joined]
-        replays |= self._replays(self._joined, actions, self._told("replaying"))
+        if self._rules.corrective:
+            replays |= self._replay_joined(search=True)
         return [
             SecureDispatch(
                 state,
@@ -76,6 +78,7 @@ class _Rounds:
 
     def _adopt(self, solution: Solution) -> None:
         self._solution = solution
+        self._problem.start_from(solution)
         self._networks = [
             _dispatched(each.network, state, solution.gains)
             for each, state in zip(self._states, solution.states, strict=True)
@@ -83,7 +86,7 @@ class _Rounds:
 
     def _screen(self, waiting: Sequence[Contingency]) -> dict[Contingency, Replay]:
         """Corrections are slow, so it ends once enough outages are known to have none."""
-        replays = self._replays(waiting, [None] * len(waiting), self._told("screening"))
+        replays = self._replays([Trial(each) for each in waiting], self._told("screening"))
         if not self._rules.corrective:
             return replays
         strained = [each for each in waiting if replays[each].strain]
@@ -93,21 +96,35 @@ class _Rounds:
         for first in range(0, len(strained), size):
             some = strained[first : first + size]
             told = self._told("finding actions", first / len(strained), len(some) / len(strained))
-            replays |= self._replays(some, [{}] * len(some), told)
+            replays |= self._replays([Trial(each, search=True) for each in some], told)
             if len(self._worst(replays)) >= _MOST_JOINING * len(self._states) / 2:
                 break
         return replays
 
-    def _replays(
-        self,
-        chosen: Sequence[Contingency],
-        actions: Sequence[Mapping[str, float] | None],
-        progress: Progress,
-    ) -> dict[Contingency, Replay]:
-        """Those with an action to fall back on, if only an empty one, are corrected."""
+    def _replay_joined(self, *, search: bool) -> dict[Contingency, Replay]:
+        given = self._solution.actions
+        trials = [Trial(each, search, given.get(each)) for each in self._views]
+        return self._replays(trials, self._told("replaying"))
+
+    def _revise(self, replays: Mapping[Contingency, Replay]) -> list[Contingency]:
+        """Those that the optimisation should see otherwise, and so can be blamed no longer."""
+        revised = {}
+        for each, view in self._views.items():
+            replay, blamed = replays[each], each in self._causes
+            if (blamed or replay.is_mendable) and (new := replay.revise(view, blamed=blamed)):
+                revised[each] = new
+                self._causes.pop(each, None)
+        self._views |= revised
+        if revised:  # it may have been the other side of a conflict
+            self._causes = {
+                k: cause for k, cause in self._causes.items() if cause != Cause.CONFLICT
+            }
+        return list(revised)
+
+    def _replays(self, trials: Sequence[Trial], progress: Progress) -> dict[Contingency, Replay]:
         job = partial(screen, self._networks, self._solution.x, self._rules)
-        replays = self._workers.map(job, list(zip(chosen, actions, strict=True)), progress)
-        return dict(zip(chosen, replays, strict=True))
+        replays = self._workers.map(job, trials, progress)
+        return {trial.contingency: replay for trial, replay in zip(trials, replays, strict=True)}
 
     def _told(self, doing: str, before: float = 0, part: float = 1) -> Progress:
         task = f"Round {self._round}: {doing}"
@@ -125,29 +142,33 @@ class _Rounds:
         """Outages with a cause against them may break limits. The others must not."""
         problem, causes = self._problem, self._causes
         while True:
-            firm = [each for each in self._joined if each not in causes]
+            firm = [each for each in self._views if each not in causes]
             elastic = [each for each, cause in causes.items() if cause != Cause.NO_SOLUTION]
             count = len(firm) + len(elastic)
             self._progress(f"Round {self._round}: dispatching for {count} outages", None)
-            if solution := problem.solve(firm, elastic):
-                return solution
-            self._progress(f"Round {self._round}: finding the outages at fault", None)
-            trial = problem.solve((), firm, trial=True) if firm else None
-            strained = [each for each in firm if trial and trial.violations[each]]
-            found = self._alone(strained if trial else [each for each in newest if each in firm])
-            if not (found := found or dict.fromkeys(strained, Cause.CONFLICT)):
+            if solution := problem.solve(firm, ()):
                 break
+            self._progress(f"Round {self._round}: finding the outages at fault", None)
+            solution = problem.solve((), firm, patient=True)
+            strained = [each for each in firm if solution and solution.violations[each]]
+            if solution and not strained:
+                break
+            suspects = strained or [each for each in newest if each in firm]
+            last_resort = Cause.CONFLICT if strained else Cause.NO_SOLUTION
+            if not (found := self._alone(suspects) or dict.fromkeys(suspects, last_resort)):
+                return None
             causes |= found
-        if not (solution := problem.solve((), [*firm, *elastic])):
-            causes |= {each: Cause.NO_SOLUTION for each in newest if each not in causes}
-        return solution
+        if not elastic:
+            return solution
+        problem.start_from(solution)
+        return problem.solve(firm, elastic, patient=True) or solution
 
     def _alone(self, suspects: Sequence[Contingency]) -> dict[Contingency, Cause]:
         """Those that no dispatch secures, even with no other outage to think of."""
         causes: dict[Contingency, Cause] = {}
         for outage in dict.fromkeys(each.outage for each in suspects):
             alike = [each for each in suspects if each.outage == outage]
-            if not (trial := self._problem.solve((), alike, trial=True)):
+            if not (trial := self._problem.solve((), alike)):
                 causes |= dict.fromkeys(alike, Cause.NO_SOLUTION)
             elif broken := {each: found for each, found in trial.violations.items() if found}:
                 causes |= dict.fromkeys(broken, Cause.UNSECURABLE)
@@ -156,16 +177,19 @@ class _Rounds:
 
     def _result(self, contingency: Contingency, replay: Replay) -> OutageResult:
         cause = None
-        if replay.failure or not all(map(is_lost_load, replay.violations)):
-            cause = self._causes.get(contingency, Cause.UNCONFIRMED)
+        if replay.is_mendable:
+            # Blame under limits that were drawn in proves nothing.
+            causes = {} if self._views[contingency].has_margins else self._causes
+            cause = causes.get(contingency, Cause.UNCONFIRMED)
         elif replay.violations:
             cause = Cause.LOST_LOAD
+        evidence = self._evidence if cause == Cause.UNSECURABLE else self._solution.violations
         return OutageResult(
             contingency.outage,
             cause,
             replay.action,
             replay.violations,
-            self._evidence.get(contingency, []) if cause == Cause.UNSECURABLE else [],
+            evidence.get(contingency, []) if cause in (Cause.UNSECURABLE, Cause.CONFLICT) else [],
             replay.failure,
             optimised=contingency in self._solution.actions,
             binding=contingency in self._solution.binding,

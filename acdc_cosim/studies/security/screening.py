@@ -3,23 +3,22 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from math import inf, nan
+from typing import NamedTuple
 
 import numpy as np
 
 from ...errors import NoSolutionError
-from ...network.elements import ReactiveControl
 from ...network.limits import Violation, violations
 from ...network.model import Cell, Network, with_cells
 from ...network.outages import Outage, with_outage
 from ...network.severity import severity_index
-from ...network.state import State
 from ...network.table import Floats
 from ..power_flow import WholeFlow
-from .aftermath import is_lost_load
 from .correction import smallest_action
+from .given_way import GivenWay, given_way, last_resort, sags_pu
 from .task import Contingency, Rules
+from .view import View
 
-_SAG_PU, _AT_LIMIT_MVAR = 1e-5, 1e-3
 # How much of its own size a limit is broken by, per unit of the signal.
 _WEIGHT_BY_UNIT = {"pu": 10.0, "modulation": 10.0, "ratio": 10.0, "pct": 0.02, "deg": 0.03}
 
@@ -29,6 +28,7 @@ class Replay:
     """`strain` is how badly another dispatch is needed, and `worst` the signal to blame most."""
 
     action: Mapping[str, float]
+    given_way: GivenWay
     strain: float
     worst: str = ""
     violations: list[Violation] = field(default_factory=list)
@@ -36,32 +36,53 @@ class Replay:
     severity_index: float = nan
     loading_pct: float = nan
 
+    @property
+    def is_mendable(self) -> bool:
+        """Whether it has a fault that another dispatch might not have."""
+        return bool(self.failure) or not all(each.is_lost_load for each in self.violations)
+
+    def revise(self, view: View, *, blamed: bool) -> View | None:
+        return view.revised(
+            self.given_way, None if self.failure else self.violations, blamed=blamed
+        )
+
 
 def after_outage(dispatched: Network, outage: Outage, action: Mapping[str, float]) -> Network:
     cells = {Cell.find(dispatched, name): value for name, value in action.items()}
     return with_cells(with_outage(dispatched, outage), cells)
 
 
-def screen(
-    networks: Sequence[Network],
-    x: Sequence[Floats],
-    rules: Rules,
-    item: tuple[Contingency, Mapping[str, float] | None],
-) -> Replay:
-    """With the first action that will do, or else the best: none, the smallest, the given one."""
-    (state, outage), given = item
+class Trial(NamedTuple):
+    """What to try after no action at all: the smallest if `search`, and then the `given` one."""
 
-    def actions() -> Iterator[Mapping[str, float] | None]:
-        yield {}
-        if given is not None:
-            yield smallest_action(networks[state], x[state], outage, rules) or None
-            yield given or None
+    contingency: Contingency
+    search: bool = False
+    given: Mapping[str, float] | None = None
+
+
+def screen(networks: Sequence[Network], x: Sequence[Floats], rules: Rules, trial: Trial) -> Replay:
+    """With the first action that will do, or else the best."""
+    (state, outage), search, given = trial
+
+    def replayed(action: Mapping[str, float]) -> Replay:
+        return _replay(after_outage(networks[state], outage, action), action, rules)
+
+    def tried() -> Iterator[Replay]:
+        yield (last := replayed({}))
+        view = View.first(last.given_way) if search else None
+        while view:
+            action, enough = smallest_action(networks[state], x[state], outage, view, rules)
+            if action:
+                yield (last := replayed(action))
+            view = last.revise(view, blamed=not enough)
+        if given:
+            yield replayed(given)
 
     replays = []
-    for action in (each for each in actions() if each is not None):
-        replays.append(_replay(after_outage(networks[state], outage, action), action, rules))
-        if not replays[-1].strain:
-            break
+    for replay in tried():
+        if not replay.strain:
+            return replay
+        replays.append(replay)
     return min(replays, key=lambda each: each.strain)
 
 
@@ -70,17 +91,19 @@ def _replay(network: Network, action: Mapping[str, float], rules: Rules) -> Repl
     try:
         flow.solve(network)
     except NoSolutionError as error:
-        return Replay(action, inf, failure=str(error))
+        return Replay(action, last_resort(network), inf, failure=str(error))
     state = flow.state()
     broken = violations(network, state.columns())
-    strains = {v.signal: _size(v, network) for v in broken if not is_lost_load(v)}
+    strains = {v.signal: _size(v, network) for v in broken if not v.is_lost_load}
     if not rules.corrective:
-        strains |= _sags(network, state)
+        sags = sags_pu(network, state) * _WEIGHT_BY_UNIT["pu"]
+        strains |= {f"generator.{row + 1}.q_mvar": float(sags[row]) for row in np.flatnonzero(sags)}
     loadings = [
         each["loading_pct"] for each in state.tables().values() if "loading_pct" in vars(each)
     ]
     return Replay(
         action,
+        given_way(network, state),
         strain=sum(strains.values()),
         worst=max(strains, key=strains.__getitem__, default=""),
         violations=broken,
@@ -92,17 +115,3 @@ def _replay(network: Network, action: Mapping[str, float], rules: Rules) -> Repl
 def _size(violation: Violation, network: Network) -> float:
     unit = violation.signal.replace(".", "_").rsplit("_")[-1]
     return abs(violation.value - violation.limit) * _WEIGHT_BY_UNIT.get(unit, 1 / network.base_mva)
-
-
-def _sags(network: Network, state: State) -> dict[str, float]:
-    """The generators that a reactive limit has taken off their voltage."""
-    units, q_mvar = network.generators, state.generators.q_mvar
-    vm_pu = state.buses.vm_pu[network.buses.rows_of(units.bus)]
-    room_mvar = np.minimum(units.q_max_mvar - q_mvar, q_mvar - units.q_min_mvar)
-    stopped = (room_mvar < _AT_LIMIT_MVAR) & (units.q_min_mvar < units.q_max_mvar)
-    holding = units.in_service & (vm_pu > 0) & (units.reactive_control == ReactiveControl.V)
-    sag_pu = abs(vm_pu - units.vm_set_pu) * (holding & stopped)
-    return {
-        f"generator.{row + 1}.q_mvar": float(sag_pu[row]) * _WEIGHT_BY_UNIT["pu"]
-        for row in np.flatnonzero(sag_pu > _SAG_PU)
-    }
