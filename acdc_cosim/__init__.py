@@ -15,12 +15,22 @@ if TYPE_CHECKING:
     from .formats.saving import write_case
     from .network.edits import with_changes
     from .network.model import Network
+    from .network.scaling import Scaling
     from .network.state import State
     from .runtime.run_file import RunFile
+    from .studies.batch.workers import Workers
+    from .studies.contingency import analyse_contingencies
     from .studies.loadability.study import find_loadability
     from .studies.optimal_power_flow import OptimalPowerFlow
+    from .studies.planning.dc_voltage import sweep_dc_voltage
+    from .studies.planning.designs import compare_designs
     from .studies.power_flow import PowerFlow
     from .studies.rating import rate_hpfc
+    from .studies.remedial import check_schemes
+    from .studies.schedule.study import schedule_dispatch
+    from .studies.security.moves import Moves
+    from .studies.security.study import secure_dispatch
+    from .studies.security.worst_case import worst_case_dispatch
 
 __all__ = [
     "Client",
@@ -28,41 +38,51 @@ __all__ = [
     "Error",
     "InputError",
     "InputWarning",
+    "Moves",
     "Network",
     "NoSolutionError",
     "OptimalPowerFlow",
     "PowerFlow",
     "RunError",
     "RunFile",
+    "Scaling",
     "State",
+    "Workers",
+    "analyse_contingencies",
+    "check_schemes",
+    "compare_designs",
     "find_loadability",
     "rate_hpfc",
     "read_case",
+    "schedule_dispatch",
+    "secure_dispatch",
+    "sweep_dc_voltage",
     "with_changes",
+    "worst_case_dispatch",
     "write_case",
 ]
 
 _HOMES = {
     "Client": "control.client",
+    "Moves": "studies.security.moves",
     "Network": "network.model",
     "OptimalPowerFlow": "studies.optimal_power_flow",
-    "Moves": "studies.security.moves",
-    "Scaling": "network.scaling",
-    "Workers": "studies.batch.workers",
-    "analyse_contingencies": "studies.contingency",
-    "secure_dispatch": "studies.security.study",
-    "worst_case_dispatch": "studies.security.worst_case",
-    "schedule_dispatch": "studies.schedule.study",
-    "check_schemes": "studies.remedial",
-    "compare_designs": "studies.planning.designs",
-    "sweep_dc_voltage": "studies.planning.dc_voltage",
     "PowerFlow": "studies.power_flow",
     "RunFile": "runtime.run_file",
+    "Scaling": "network.scaling",
     "State": "network.state",
+    "Workers": "studies.batch.workers",
+    "analyse_contingencies": "studies.contingency",
+    "check_schemes": "studies.remedial",
+    "compare_designs": "studies.planning.designs",
     "find_loadability": "studies.loadability.study",
     "rate_hpfc": "studies.rating",
     "read_case": "formats.cases",
+    "schedule_dispatch": "studies.schedule.study",
+    "secure_dispatch": "studies.security.study",
+    "sweep_dc_voltage": "studies.planning.dc_voltage",
     "with_changes": "network.edits",
+    "worst_case_dispatch": "studies.security.worst_case",
     "write_case": "formats.saving",
 }
 

@@ -11,7 +11,7 @@ from signal import signal as on_signal
 from ..control.client import Client, Sample, Signal
 from ..report.console import clock, facts, json_text, number, show, status_facts, table
 from ..runtime.status import Receipt, RunState, Status
-from .arguments.ras import given_moves
+from .arguments.common import given_moves
 from .values import assignments
 
 

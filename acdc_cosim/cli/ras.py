@@ -8,7 +8,7 @@ from ..report.console import json_text, progress_bar
 from ..report.remedial import checks_document, print_checks
 from ..studies.remedial import check_schemes
 from ..studies.security.moves import Moves
-from .arguments.ras import given_moves
+from .arguments.common import given_moves
 from .case import case_files, study_case, study_workers
 
 

@@ -1,7 +1,6 @@
 """`scopf`."""
 
 from argparse import Namespace
-from dataclasses import fields
 from typing import Any
 from warnings import warn
 
@@ -15,6 +14,7 @@ from ..report.worst_case import print_worst_case, worst_case_document
 from ..studies.security.moves import Moves
 from ..studies.security.study import secure_dispatch
 from ..studies.security.worst_case import worst_case_dispatch
+from .arguments.common import given_moves
 from .case import case_files, study_case, study_workers
 
 
@@ -46,12 +46,10 @@ def scopf(arguments: Namespace) -> bool:
 
 def security_keywords(arguments: Namespace) -> dict[str, Any]:
     """For `secure_dispatch`, from `security_options` and `--shared-slack`."""
-    given = {
-        each.name: getattr(arguments, f"{each.name.split('_')[0]}_move") for each in fields(Moves)
-    }
-    moves = Moves(**{name: value for name, value in given.items() if value is not None})
+    given = given_moves(arguments)
+    moves = Moves(**given)
     needed = arguments.mode == "corrective" or getattr(arguments, "scenarios", None)
-    if not needed and any(given.values()):
+    if not needed and given:
         warn("the moves have no effect without --mode corrective", InputWarning, 1)
     names = "mode", "droop_range", "objective", "shared_slack"
     return {"moves": moves} | {name: getattr(arguments, name) for name in names}

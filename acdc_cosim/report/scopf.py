@@ -17,7 +17,7 @@ _CAUSES = {
     Cause.UNSECURABLE: "cannot be secured, even alone",
     Cause.CONFLICT: "can be secured alone, but not with the other binding outages",
     Cause.NO_SOLUTION: "no dispatch was found under which it has a solution",
-    Cause.UNCONFIRMED: "secure in the optimisation, but not in the power flow",
+    Cause.UNCONFIRMED: "no dispatch was found that the power flow confirms",
 }
 
 

@@ -72,12 +72,19 @@ def least_violation(
     )
 
 
-def soften(system: System, price: float) -> tuple[Ints, Ints]:
-    """Let each range be left, at this price for its own size. Gives the rows and their excesses."""
+def soften(system: System, price: float) -> None:
+    """Let each range be left, at this price for its own size."""
     ranged = system.row_lower < system.row_upper
     size = np.minimum(abs(system.row_lower), abs(system.row_upper))
     weights = ranged / np.where(np.isfinite(size) & (size > 0), size, 1)
-    return _stretch(system, price * np.append(weights, _bounds_as_rows(system)))
+    _stretch(system, price * np.append(weights, _bounds_as_rows(system)))
+
+
+def loosen(system: System, equations: Ints, price: float) -> Ints:
+    """Let these be missed, at this price for each unit. Gives the variables of the misses."""
+    prices = np.zeros(len(system.row_lower))
+    prices[equations] = price
+    return _stretch(system, prices)[1]
 
 
 def steepest_slope(system: System) -> float:

@@ -93,7 +93,7 @@ class Stack(System):
         lower: ArrayLike = -np.inf,
         upper: ArrayLike = np.inf,
     ) -> Ints:
-        variables = self.new_variables(count, start)
+        variables = self.new_variables(count, np.clip(start, lower, upper))
         self.bound(variables, lower, upper)
         self.fixed[variables] = self.lower[variables] == self.upper[variables]
         return variables

@@ -44,6 +44,7 @@ class StateModel:
         self.generators = generators = Generators(grid, network)
         self.terminals = terminals = Terminals(grid, *terminal_layout(network))
         self.dc = DcGrid(system, network)
+        self.balances = np.concatenate([grid.p_balance, grid.q_balance, self.dc.balance])
         self.wind = WindFarms(system, network, "bus", p=grid.p_balance, q=grid.q_balance)
         self.converters = Converters(self.dc, network, *terminals.of_converters(network))
         self.hpfcs = Hpfcs(terminals, network)

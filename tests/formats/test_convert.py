@@ -181,7 +181,7 @@ def test_the_command_never_replaces_what_it_reads(tmp_path, out):
         path.write_text(source.read_text())
     options = "--dc", "a_dc.m", "--dialect", "matacdc", "--overwrite"
     done = cli("convert", "grid.m", tmp_path / out, *options, cwd=tmp_path, code=2)
-    assert "this is being converted" in done.stderr
+    assert "this is the case that was read" in done.stderr
     assert all(path.read_text() == source.read_text() for path, source in sources.items())
 
 

@@ -7,6 +7,13 @@ from pathlib import Path
 from typing import Any
 
 _CASE = "a MATPOWER .m or .mat file, a PSS/E .raw file, a .toml case, or a bundled name"
+_MOVES = {
+    "generator_pct": "of each generator's highest output (default: 10)",
+    "converter_pct": "of each converter's rating, for P and for Q (default: 25)",
+    "hpfc_pct": "of each HPFC's rating (default: 25)",
+    "wind_pct": "of each wind farm's rating, downwards (default: 0)",
+    "voltage_pu": "of the AC and DC voltage set-points (default: 0)",
+}
 
 
 def add_command(
@@ -67,8 +74,21 @@ def outage_options(command: ArgumentParser, default: str) -> None:
         help="an element, as in branch.3, or a whole kind: branch, generator, converter, dc_line "
         f"or hpfc. Give it again for more (default: {default})",
     )
-    about = "share the imbalance after an outage among generators (default: the slack takes it)"
+    about = "share the imbalance among generators (default: the slack takes it)"
     command.add_argument("--shared-slack", action="store_true", help=about)
+
+
+def move_options(command: ArgumentParser) -> None:
+    group = command.add_argument_group("how far an action may move set-points")
+    for name, about in _MOVES.items():
+        what, unit = name.split("_")
+        group.add_argument(
+            f"--{what}-move", dest=name, type=float, metavar=unit.upper(), help=about
+        )
+
+
+def given_moves(arguments: Namespace) -> dict[str, float]:
+    return {name: value for name in _MOVES if (value := getattr(arguments, name)) is not None}
 
 
 def batch_options(command: ArgumentParser) -> None:

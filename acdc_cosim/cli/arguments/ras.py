@@ -1,18 +1,9 @@
 """`ras`."""
 
-from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
-from .common import add_command, batch_options, study_options
-
-_MOVES = {
-    "generator_pct": "of each generator's highest output",
-    "converter_pct": "of each converter's rating",
-    "hpfc_pct": "of each HPFC's rating",
-    "wind_pct": "of each wind farm's rating, downwards",
-    "voltage_pu": "of the AC and DC voltage set-points",
-}
+from .common import add_command, batch_options, move_options, study_options
 
 
 def add_commands(commands: Any) -> None:
@@ -34,16 +25,3 @@ def add_commands(commands: Any) -> None:
     ras.add_argument("--out", type=Path, metavar="FILE", help=about)
     ras.add_argument("--overwrite", action="store_true", help="replace that file if it exists")
     batch_options(ras)
-
-
-def move_options(command: ArgumentParser) -> None:
-    group = command.add_argument_group("how far an action may move set-points")
-    for name, about in _MOVES.items():
-        what, unit = name.split("_")
-        group.add_argument(
-            f"--{what}-move", dest=name, type=float, metavar=unit.upper(), help=about
-        )
-
-
-def given_moves(arguments: Namespace) -> dict[str, float]:
-    return {name: value for name in _MOVES if (value := getattr(arguments, name)) is not None}

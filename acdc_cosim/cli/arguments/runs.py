@@ -5,8 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ...control.address import DEFAULT_ADDRESS
-from .common import add_command, count
-from .ras import move_options
+from .common import add_command, count, move_options
 
 _PATTERNS = "signal names, or patterns like 'bus.*.vm_pu' (default: all)"
 

@@ -4,7 +4,7 @@ from argparse import ArgumentParser
 from pathlib import Path
 from typing import Any
 
-from .common import add_command, batch_options, numbers, outage_options, study_options
+from .common import add_command, batch_options, move_options, numbers, outage_options, study_options
 
 
 def add_commands(commands: Any) -> None:
@@ -30,13 +30,6 @@ def security_options(command: ArgumentParser) -> None:
         help="after an outage, set-points stay (default), or may change within the moves below",
     )
     command.add_argument("--objective", choices=["cost", "losses"], default="cost")
-    for name, unit, about in [
-        ("generator", "PCT", "of each generator's highest output (default: 10)"),
-        ("converter", "PCT", "of each converter's rating, for P and for Q (default: 25)"),
-        ("hpfc", "PCT", "of each HPFC's rating (default: 25)"),
-        ("wind", "PCT", "of each wind farm's rating, downwards (default: 0)"),
-        ("voltage", "PU", "of the AC and DC voltage set-points (default: 0)"),
-    ]:
-        command.add_argument(f"--{name}-move", type=float, metavar=unit, help=about)
+    move_options(command)
     about = "choose the slopes of the DC droops too, between these factors on the case's"
     command.add_argument("--droop-range", type=numbers, metavar="LOW,HIGH", help=about)

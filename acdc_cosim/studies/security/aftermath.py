@@ -1,6 +1,7 @@
 """The state after an outage, as a part of an optimisation."""
 
 from collections.abc import Collection
+from enum import IntEnum
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from ...network.limits import Violation, violations
 from ...network.model import Cell, Network
 from ...network.outages import Outage, with_outage
 from ...network.table import Floats
-from ...solvers.elastic import soften
+from ...solvers.elastic import loosen, soften
 from ..state_model import StateModel
 from .balancing import spare_balancing_units
 from .controls import unpinned
@@ -21,15 +22,25 @@ from .view import View
 EDGES_PU = (1e-3, 1e-5, 1e-7)
 # Voltages that break their limits stay in this range, or Ipopt may stray to meaningless solutions.
 _SANE_PU = 0.5, 1.6
+# Of 1 p.u. of power out of nowhere, against breaking a limit by its own size.
+_BALANCE_PRICE, _MISSED_PU = 30, 1e-5
+
+
+class Give(IntEnum):
+    """What a state may break, at a price."""
+
+    NOTHING = 0
+    LIMITS = 1
+    BALANCES = 2  # as well, so that it has a solution under any dispatch
 
 
 class Aftermath:
-    """It costs nothing. If it is `elastic`, it may break its limits, and costs by how much."""
+    """It costs nothing but what it breaks."""
 
     def __init__(
-        self, network: Network, outage: Outage, view: View, start: Floats, *, elastic: bool
+        self, network: Network, outage: Outage, view: View, start: Floats, give: Give
     ) -> None:
-        self._outage, self.elastic = outage, elastic
+        self._outage, self.give = outage, give
         network = view.applied_to(unpinned(with_outage(network, outage)))
         self.model = model = started_model(network, "losses", start)
         for row, drops in view.frozen.drops.items():
@@ -38,10 +49,13 @@ class Aftermath:
         system.free(model.hpfcs.b[list(view.frozen.open_shunts)])
         system.require(model.hpfcs.gap_rows(), 0, where=False)  # a wish, and no limit
         system.objective = int(system.new_rows("the violations", [0])[0])
-        if elastic:
+        self._misses = np.zeros(0, int)
+        if give >= Give.LIMITS:
             soften(system, 1)
             for voltages in model.grid.vm, model.dc.v:
                 system.bound(voltages, *_SANE_PU)
+        if give == Give.BALANCES:
+            self._misses = loosen(system, model.balances, _BALANCE_PRICE)
 
     def place(self, origin: Origin, name: str, price: float, rules: Rules) -> Response:
         block = origin.stack.place(self.model.system, f"without {self._outage} {name}", price)
@@ -50,6 +64,10 @@ class Aftermath:
         if rules.corrective:
             spare_balancing_units(response)
         return response
+
+    @property
+    def is_strained(self) -> bool:
+        return bool(self.violations() or (self.model.system.x[self._misses] > _MISSED_PU).any())
 
     def violations(self) -> list[Violation]:
         found = violations(self.model.network, self.model.state().columns())

@@ -11,7 +11,7 @@ from ...solvers.search import on_steps
 from ...solvers.stack import Stack
 from ...solvers.system import OBJECTIVE
 from ..state_model import StateModel
-from .aftermath import EDGES_PU, Aftermath, has_dead_bands, started_model
+from .aftermath import EDGES_PU, Aftermath, Give, has_dead_bands, started_model
 from .origin import Origin
 from .response import LEAST_MOVE_PU, Response
 from .task import Rules
@@ -31,10 +31,10 @@ def smallest_action(
     """
     before = started_model(dispatched, "losses", None)
     before.system.x[:] = x
-    for elastic in False, True:
-        after = Aftermath(dispatched, outage, view, x, elastic=elastic)
+    for give in Give.NOTHING, Give.LIMITS:
+        after = Aftermath(dispatched, outage, view, x, give)
         if (action := _action(before, after, rules)) is not None:
-            return action, not after.violations()
+            return action, not after.is_strained
     return None, False
 
 
@@ -55,7 +55,7 @@ def _action(before: StateModel, after: Aftermath, rules: Rules) -> dict[str, flo
             optimum = on_steps(stack, relaxed, response.block.steps(after.model.hpfcs.steps()))
         except NoSolutionError:
             break
-        x = _without_crumbs(stack, optimum, moves) if after.elastic else optimum.x
+        x = _without_crumbs(stack, optimum, moves) if after.give else optimum.x
         action, after.model.system.x[:] = response.action(x), response.block.of_variables(x)
     return action
 

@@ -1,6 +1,6 @@
 """One optimisation over the intact states and some outages, each with all its equations."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import zip_longest
@@ -20,7 +20,7 @@ from ...solvers.stack import Block, Stack
 from ...solvers.system import OBJECTIVE
 from ..dispatch_problem import DispatchProblem
 from ..state_model import StateModel
-from .aftermath import EDGES_PU, Aftermath, has_dead_bands, started_model
+from .aftermath import EDGES_PU, Aftermath, Give, has_dead_bands, started_model
 from .origin import Origin
 from .response import Response
 from .task import Contingency, Coupling, Intact, Rules, uncoupled
@@ -40,6 +40,7 @@ class Solution:
     gains: Floats
     actions: dict[Contingency, dict[str, float]]
     violations: dict[Contingency, list[Violation]]
+    strained: list[Contingency]
     binding: set[Contingency]
 
 
@@ -58,27 +59,27 @@ class CoupledProblem:
         """With no outage. Raises `NoSolutionError`, naming the limits that conflict."""
         if len(self._states) == 1 and self._couple is uncoupled:
             state, x = self._own_optimum(self._states[0].network)
-            return Solution([state], [x], np.ones(len(state.converters)), {}, {}, set())
+            return Solution([state], [x], np.ones(len(state.converters)), {}, {}, [], set())
         for index, each in enumerate(self._states):
             if len(each.network.hpfcs):  # they bring local optima, which several starts avoid
                 with suppress(NoSolutionError):
                     self._starts[index] = self._own_optimum(each.network)[1]
         if any(each.elastic for each in self._states):
-            if solution := self.solve((), ()):
+            if solution := self.solve((), {}):
                 return solution
             self._elastic = True
-        return self._solve((), (), _explained)
+        return self._solve((), {}, _explained)
 
     def solve(
         self,
         firm: Collection[Contingency],
-        elastic: Collection[Contingency],
+        elastic: Mapping[Contingency, float],
         *,
         patient: bool = False,
     ) -> Solution | None:
-        """The `elastic` ones break their limits as little as they can. None if there is no optimum.
+        """The `elastic` ones break their limits as little as they can, by their weights.
 
-        Unless it is `patient`, it gives up early.
+        None if it finds no optimum. Unless it is `patient`, it gives up early.
         """
         try:
             return self._solve(firm, elastic, minimise if patient else _briefly)
@@ -96,7 +97,7 @@ class CoupledProblem:
     def _solve(
         self,
         firm: Collection[Contingency],
-        elastic: Collection[Contingency],
+        elastic: Mapping[Contingency, float],
         cold: Callable[[Stack], Optimum],
     ) -> Solution:
         self._models = models = [self._model(*each) for each in enumerate(self._starts)]
@@ -107,19 +108,22 @@ class CoupledProblem:
         for model, each in zip(models, self._states, strict=True):
             if each.elastic and self._elastic:
                 soften(model.system, _VIOLATION_PRICE * self._slope / each.weight)
+        # An outage that is tried alone must show whether it has a solution at all.
+        alone = len({each.outage for each in [*firm, *elastic]}) == 1
+        give = Give.LIMITS if alone and not firm else Give.BALANCES
         self._after = {
             each: Aftermath(
                 self._states[each.state].network,
                 each.outage,
                 self.views[each],
                 models[each.state].system.x,
-                elastic=each in elastic,
+                give if each in elastic else Give.NOTHING,
             )
             for each in [*firm, *elastic]
         }
         optimum = None
         for edge_pu in self._stages():
-            stack = self._assemble(edge_pu)
+            stack = self._assemble(edge_pu, elastic)
             found = attempt(stack, optimum) if optimum else None
             if found is None and optimum and edge_pu < EDGES_PU[0]:
                 break
@@ -140,7 +144,7 @@ class CoupledProblem:
         if has_dead_bands(self._states[0].network):
             yield from EDGES_PU[1:]
 
-    def _assemble(self, edge_pu: float) -> Stack:
+    def _assemble(self, edge_pu: float, elastic: Mapping[Contingency, float]) -> Stack:
         stack, rules = Stack(), self._rules
         self._gains = gains = self._new_gains(stack)
         self._origins = [
@@ -154,7 +158,7 @@ class CoupledProblem:
             each: after.place(
                 self._origins[each.state],
                 self._states[each.state].name,
-                _VIOLATION_PRICE * self._slope,
+                _VIOLATION_PRICE * self._slope * elastic.get(each, 1),
                 rules,
             )
             for each, after in self._after.items()
@@ -177,11 +181,10 @@ class CoupledProblem:
         parts: list[Origin | Response] = [*self._origins, *self._responses.values()]
         return [(each.model, each.block) for each in parts]
 
-    def _solution(self, optimum: Optimum, elastic: Collection[Contingency]) -> Solution:
+    def _solution(self, optimum: Optimum, elastic: Mapping[Contingency, float]) -> Solution:
         def binds(response: Response) -> bool:
-            grid, multipliers = response.model.grid, response.block.of_rows(optimum.multipliers)
-            rows = np.concatenate([grid.p_balance, grid.q_balance, response.model.dc.balance])
-            return bool((abs(multipliers[rows]) > _BINDING_PRICE * self._slope).any())
+            prices = response.block.of_rows(optimum.multipliers)[response.model.balances]
+            return bool((abs(prices) > _BINDING_PRICE * self._slope).any())
 
         states, x = [], []
         for index, (origin, each) in enumerate(zip(self._origins, self._states, strict=True)):
@@ -194,6 +197,7 @@ class CoupledProblem:
             optimum.x[self._gains],
             {each: response.action(optimum.x) for each, response in self._responses.items()},
             {each: self._after[each].violations() for each in elastic},
+            [each for each in elastic if self._after[each].is_strained],
             {each for each, response in self._responses.items() if binds(response)},
         )
 

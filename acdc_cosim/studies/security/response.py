@@ -104,17 +104,27 @@ class Response:
 
     def _keep_generators(self) -> None:
         generators, controls, table = self.model.generators, self.controls, self._network.generators
-        sharing, reach = controls.shares > 0, self.reach_pu["generator"] * ~self.alone
-        free = generators.running & ((table.p_min_mw < table.p_max_mw) | sharing)
-        link = self._keep("generator.p_set_mw", generators.p, free, reach, only=~sharing)
+        sharing, running = controls.shares > 0, generators.running
+        reach = np.where(
+            ~self.alone & (table.p_min_mw < table.p_max_mw), self.reach_pu["generator"], 0
+        )
+        # Even where limits may be broken, no action sends a unit beyond its range.
+        ends = (
+            each[~sharing] / self._network.base_mva for each in (table.p_min_mw, table.p_max_mw)
+        )
+        self.stack.bound(self.block.variables(generators.p[~sharing]), *ends)
+        link = self._keep("generator.p_set_mw", generators.p, running, reach, only=~sharing)
         islands, island = np.unique(
             self.model.islands.label[generators.at[sharing]], return_inverse=True
         )
         imbalances = self.stack.new_unknowns(len(islands))[island]
-        self.stack.add_multiples(link.rows[sharing[free]], imbalances, -controls.shares[sharing])
+        self.stack.add_multiples(link.rows[sharing[running]], imbalances, -controls.shares[sharing])
         vm = generators.grid.vm[generators.at]
         self._keep("generator.vm_set_pu", vm, controls.leading, self._moves.voltage_pu)
-        by_q = generators.running & ~controls.regulating & (table.q_min_mvar < table.q_max_mvar)
+        rigid = running & (table.q_min_mvar == table.q_max_mvar)
+        q_pu = table.q_max_mvar[rigid] / self._network.base_mva
+        self.stack.fix(self.block.variables(generators.q[rigid]), q_pu)
+        by_q = running & ~controls.regulating & ~rigid
         self._keep("generator.q_set_mvar", generators.q, by_q, 0)
 
     def _keep_converters(self) -> None:

@@ -5,21 +5,21 @@ from functools import partial
 
 import numpy as np
 
-from ...network.limits import Violation
 from ...network.model import Network, with_columns
 from ...network.state import State
 from ...network.table import Floats
 from ..batch.workers import Workers
 from ..progress import Progress
 from ..set_points import set_points
+from .blame import Blame
 from .coupled import CoupledProblem, Solution
 from .results import Cause, OutageResult, SecureDispatch
 from .screening import Replay, Trial, screen
 from .task import Contingency, Coupling, Intact, Rules
 from .view import View
 
-# Per intact state and round. Those that join first often mend the others.
-_MOST_JOINING = 8
+# Per intact state, in the first round. Those that join first often mend the others.
+_MOST_JOINING, _CHOOSY_ROUNDS = 8, 2
 # How many corrections are tried before it is checked whether enough of them have failed.
 _CORRECTIONS_AT_ONCE = 24
 
@@ -44,8 +44,7 @@ class _Rounds:
         self._problem = CoupledProblem(states, rules, couple)
         self._all = [Contingency(k, each) for k in range(len(states)) for each in rules.outages]
         self._views = self._problem.views  # of those that have joined
-        self._causes: dict[Contingency, Cause] = {}
-        self._evidence: dict[Contingency, list[Violation]] = {}
+        self._blame = Blame(self._problem)
         self._round = 1
 
     def run(self) -> list[SecureDispatch]:
@@ -60,7 +59,7 @@ class _Rounds:
                 break
             self._views |= {each: View.first(replays[each].given_way) for each in joining}
             self._round += 1
-            if solution := self._solve(changed):
+            if solution := self._blame.solve(changed, self._tell):
                 self._adopt(solution)
         if self._rules.corrective:
             replays |= self._replay_joined(search=True)
@@ -107,83 +106,49 @@ class _Rounds:
         return self._replays(trials, self._told("replaying"))
 
     def _revise(self, replays: Mapping[Contingency, Replay]) -> list[Contingency]:
-        """Those that the optimisation should see otherwise, and so can be blamed no longer."""
-        revised = {}
+        """Those that the optimisation should see otherwise, or not at all."""
+        blame, revised, hopeless = self._blame, {}, []
         for each, view in self._views.items():
-            replay, blamed = replays[each], each in self._causes
+            replay, blamed = replays[each], each in blame.causes
             if (blamed or replay.is_mendable) and (new := replay.revise(view, blamed=blamed)):
                 revised[each] = new
-                self._causes.pop(each, None)
+            elif replay.failure and blame.causes.get(each) == Cause.UNSECURABLE:
+                hopeless += [each] * (each not in blame.hopeless)
         self._views |= revised
-        if revised:  # it may have been the other side of a conflict
-            self._causes = {
-                k: cause for k, cause in self._causes.items() if cause != Cause.CONFLICT
-            }
-        return list(revised)
+        blame.forgive(list(revised))
+        blame.hopeless.update(hopeless)
+        return [*revised, *hopeless]
 
     def _replays(self, trials: Sequence[Trial], progress: Progress) -> dict[Contingency, Replay]:
         job = partial(screen, self._networks, self._solution.x, self._rules)
         replays = self._workers.map(job, trials, progress)
         return {trial.contingency: replay for trial, replay in zip(trials, replays, strict=True)}
 
+    def _tell(self, doing: str) -> None:
+        self._progress(f"Round {self._round}: {doing}", None)
+
     def _told(self, doing: str, before: float = 0, part: float = 1) -> Progress:
         task = f"Round {self._round}: {doing}"
         return lambda _, done: self._progress(task, before + part * (done or 0))
 
     def _worst(self, replays: Mapping[Contingency, Replay]) -> list[Contingency]:
-        """For each signal that is most to blame somewhere, the outage with the most strain."""
+        """The most strained. At first, only one for each signal that is most to blame."""
         chosen: list[dict[str, Contingency]] = [{} for _ in self._states]
         for each, replay in sorted(replays.items(), key=lambda item: -item[1].strain):
-            if replay.strain and len(chosen[each.state]) < _MOST_JOINING:
-                chosen[each.state].setdefault(replay.worst or str(each.outage), each)
+            if replay.strain and len(chosen[each.state]) < _MOST_JOINING * self._round:
+                signal = replay.worst * (self._round <= _CHOOSY_ROUNDS)
+                chosen[each.state].setdefault(signal or str(each.outage), each)
         return [each for of_state in chosen for each in of_state.values()]
-
-    def _solve(self, newest: Sequence[Contingency]) -> Solution | None:
-        """Outages with a cause against them may break limits. The others must not."""
-        problem, causes = self._problem, self._causes
-        while True:
-            firm = [each for each in self._views if each not in causes]
-            elastic = [each for each, cause in causes.items() if cause != Cause.NO_SOLUTION]
-            count = len(firm) + len(elastic)
-            self._progress(f"Round {self._round}: dispatching for {count} outages", None)
-            if solution := problem.solve(firm, ()):
-                break
-            self._progress(f"Round {self._round}: finding the outages at fault", None)
-            solution = problem.solve((), firm, patient=True)
-            strained = [each for each in firm if solution and solution.violations[each]]
-            if solution and not strained:
-                break
-            suspects = strained or [each for each in newest if each in firm]
-            last_resort = Cause.CONFLICT if strained else Cause.NO_SOLUTION
-            if not (found := self._alone(suspects) or dict.fromkeys(suspects, last_resort)):
-                return None
-            causes |= found
-        if not elastic:
-            return solution
-        problem.start_from(solution)
-        return problem.solve(firm, elastic, patient=True) or solution
-
-    def _alone(self, suspects: Sequence[Contingency]) -> dict[Contingency, Cause]:
-        """Those that no dispatch secures, even with no other outage to think of."""
-        causes: dict[Contingency, Cause] = {}
-        for outage in dict.fromkeys(each.outage for each in suspects):
-            alike = [each for each in suspects if each.outage == outage]
-            if not (trial := self._problem.solve((), alike)):
-                causes |= dict.fromkeys(alike, Cause.NO_SOLUTION)
-            elif broken := {each: found for each, found in trial.violations.items() if found}:
-                causes |= dict.fromkeys(broken, Cause.UNSECURABLE)
-                self._evidence |= broken
-        return causes
 
     def _result(self, contingency: Contingency, replay: Replay) -> OutageResult:
         cause = None
         if replay.is_mendable:
             # Blame under limits that were drawn in proves nothing.
-            causes = {} if self._views[contingency].has_margins else self._causes
+            causes = {} if self._views[contingency].has_margins else self._blame.causes
             cause = causes.get(contingency, Cause.UNCONFIRMED)
         elif replay.violations:
             cause = Cause.LOST_LOAD
-        evidence = self._evidence if cause == Cause.UNSECURABLE else self._solution.violations
+        evidence = self._blame.evidence if cause == Cause.UNSECURABLE else self._solution.violations
         return OutageResult(
             contingency.outage,
             cause,
