@@ -34,9 +34,7 @@ def require_room(target: Path, sources: Sequence[Path], overwrite: bool) -> None
     if target.is_dir():
         raise InputError(f"{target}: this is a folder")
     if target.exists() and any(map(target.samefile, sources)):
-        raise InputError(
-            f"{target}: this is the case that was read; give the new one another name"
-        )
+        raise InputError(f"{target}: this is the case that was read; give the new one another name")
     if target.exists() and not overwrite:
         raise InputError(f"{target}: the file exists; --overwrite replaces it")
 

@@ -113,6 +113,7 @@ def _stretch(system: System, prices: Floats) -> tuple[Ints, Ints]:
     system.bound(excess, 0, np.inf)
     term = KernelTerm(stretch, [excess], value=rows, cost=np.full(len(rows), system.objective))
     system.add(term).set(side=sides, price=prices[rows])
+    system.excesses.append((rows, excess))
     return rows, excess
 
 

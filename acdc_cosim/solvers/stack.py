@@ -43,12 +43,22 @@ class Block:
                 rows = self.rows(new)
                 stack.free(variables)
                 stack.bound(variables, stack.row_lower[rows], stack.row_upper[rows])
-                stack.require(rows, 0, where=True)
-                stack.add_multiples(rows, variables, -1)
+                self.equate(new, variables)
         return self._values[own_rows]
 
+    def equate(self, own_rows: Ints, variables: Ints) -> None:
+        """These rows equal these variables of the stack, whatever their ranges were."""
+        stack, self._values[own_rows] = self._stack, variables
+        stack.require(self.rows(own_rows), 0, where=True)
+        stack.add_multiples(self.rows(own_rows), variables, -1)
+        for rows, excess in self._part.excesses:
+            stack.fix(self.variables(excess[np.isin(rows, own_rows)]), 0)
+
     def steps(self, own: Steps) -> Steps:
-        return own._replace(variables=self.variables(own.variables))
+        """Without those whose bounds were lifted, as they follow another variable."""
+        variables = self.variables(own.variables)
+        bounded = np.isfinite(self._stack.lower[variables])
+        return Steps(variables[bounded], own.sizes[bounded], own.label, own.ids[bounded])
 
     def of_variables(self, values: Floats) -> Floats:
         return values[self._first_variable :][: self._size[0]]

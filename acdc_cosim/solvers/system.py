@@ -47,6 +47,7 @@ class System:
         self.x, self.start, self.lower, self.upper, self.max_step = (np.zeros(0) for _ in range(5))
         self.fixed = np.zeros(0, bool)
         self.named: list[Named] = []
+        self.excesses: list[Entries] = []  # rows that may be broken, and by which variables
         self.row_lower, self.row_upper = np.array([-np.inf]), np.array([np.inf])
         self.objective = OBJECTIVE  # the row that Ipopt minimises
         self.terms: list[Term] = []

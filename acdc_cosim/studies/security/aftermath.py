@@ -19,7 +19,7 @@ from .task import Rules
 from .view import View
 
 # Widths over which dead bands are rounded, in turn: Ipopt circles round a sharp corner.
-EDGES_PU = (1e-3, 1e-5, 1e-7)
+EDGES_PU = (1e-3, 2e-4, 4e-5, 8e-6, 1e-6, 1e-7)
 # Voltages that break their limits stay in this range, or Ipopt may stray to meaningless solutions.
 _SANE_PU = 0.5, 1.6
 # Of 1 p.u. of power out of nowhere, against breaking a limit by its own size.

@@ -218,9 +218,7 @@ class Response:
         self.stack.add(KernelTerm(scaled_alike, variables, loop=rows)).set(way=ways)
 
     def _keep_rows(self, own: Ints) -> None:
-        rows = self.block.rows(own)
-        self.stack.require(rows, 0, where=True)
-        self.stack.add_multiples(rows, self.origin.block.values(own), -1)
+        self.block.equate(own, self.origin.block.values(own))
 
     def _keep(
         self,

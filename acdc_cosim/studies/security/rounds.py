@@ -79,7 +79,7 @@ class _Rounds:
         self._solution = solution
         self._problem.start_from(solution)
         self._networks = [
-            _dispatched(each.network, state, solution.gains)
+            with_dispatch(each.network, state, solution.gains)
             for each, state in zip(self._states, solution.states, strict=True)
         ]
 
@@ -163,7 +163,7 @@ class _Rounds:
         )
 
 
-def _dispatched(network: Network, optimum: State, gains: Floats) -> Network:
+def with_dispatch(network: Network, optimum: State, gains: Floats) -> Network:
     """With the optimum's set-points, and its voltages for a power flow to start from."""
     buses, dc_buses, live = network.buses, network.dc_buses, optimum.buses.vm_pu > 0
     stored = np.where(optimum.statcoms.ec_pu > 0, optimum.statcoms.pc_mw, 0)

@@ -57,6 +57,8 @@ def checked_rules(
         raise InputError(unknown("mode", mode, MODES))
     if objective not in OBJECTIVES:
         raise InputError(unknown("objective", objective, OBJECTIVES))
+    if not isinstance(moves, Moves):
+        raise InputError(f"moves must be a Moves, not {moves!r}")
     require_source(network)
     require_dc_regulation(network)
     return Rules(
