@@ -73,8 +73,8 @@ def print_state(
     if len(dead := state.buses.id[state.buses.vm_pu == 0]):
         summary.append(("De-energised", f"bus {listing(dead)}"))
     if saturated := saturations(network, state.columns()):
-        summary.append(("Saturations", _lines(saturated, everything)))
-    summary.append(("Violations", _lines(broken, everything) or "none"))
+        summary.append(("Saturations", first_lines(saturated, everything)))
+    summary.append(("Violations", first_lines(broken, everything) or "none"))
     summary += [(key.replace("_", " ").capitalize(), str(value)) for key, value in about.items()]
     show(facts(summary))
 
@@ -97,7 +97,7 @@ def print_tables(state: State, names: Container[str], *, everything: bool) -> No
             show(table(title, header, cells), "", fit=False)
 
 
-def _lines(items: Sequence[object], everything: bool) -> str:
+def first_lines(items: Sequence[object], everything: bool) -> str:
     shown = items if everything else items[:10]
     more = [f"and {len(items) - len(shown)} more"] if len(shown) < len(items) else []
     return "\n".join([*map(str, shown), *more])

@@ -9,9 +9,9 @@ from ..errors import listing
 from ..network.limits import Violation
 from ..studies.security.results import Cause, OutageResult, SecureDispatch
 from .console import facts, number, show, table
-from .operating_point import print_tables, state_document
+from .operating_point import first_lines, print_tables, state_document
 
-_MOST_OUTAGES, _MOST_LINES = 15, 5
+_MOST_OUTAGES = 15
 _CAUSES = {
     Cause.LOST_LOAD: "cuts load off, whatever the dispatch",
     Cause.UNSECURABLE: "cannot be secured, even alone",
@@ -121,12 +121,7 @@ def _details(result: OutageResult, everything: bool) -> list[tuple[str, str]]:
         "  Power flow": [result.failure] if result.failure else result.violations,
         "  At best" + ", alone" * (result.cause == Cause.UNSECURABLE): result.least_violations,
     }
-    most = len(action) + len(result.violations) + len(result.least_violations) + 1
-    return [
-        (name, listing(items, most if everything else _MOST_LINES, "\n"))
-        for name, items in parts.items()
-        if items
-    ]
+    return [(name, first_lines(items, everything)) for name, items in parts.items() if items]
 
 
 def _or_zero(value: float) -> float:

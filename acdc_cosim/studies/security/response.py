@@ -19,7 +19,7 @@ from .origin import Origin
 
 _REACTIVE = ConverterReactiveControl
 # A smaller move is what an interior-point method leaves of none.
-LEAST_MOVE_PU = 2e-7
+_LEAST_MOVE_PU = 2e-7
 _SAME_CONTROL = (
     {"p_set_mw", "p_dc_set_mw", "v_dc_set_pu", "share_set_pct"},
     {"q_set_mvar", "vm_set_pu"},
@@ -89,8 +89,8 @@ class Response:
             moves = self._keep("wind.p_set_mw", own, free > 0, self.reach_pu["wind"]).moves
             self.stack.upper[moves] = 0
 
-    def action(self, x: Floats) -> dict[str, float]:
-        """The set-points that move, by signal, with their new values."""
+    def action(self, x: Floats, least_pu: float = _LEAST_MOVE_PU) -> dict[str, float]:
+        """The set-points that move by more than `least_pu`, by signal, with their new values."""
         found, at = {}, self._network.generators.bus
         for column, elements, before, moves, _, unit in self.links:
             kind, quantity = column.split(".")
@@ -98,7 +98,7 @@ class Response:
                 # One bus has one voltage.
                 shared = column == "generator.vm_set_pu"
                 for each in np.flatnonzero(at == at[row]) if shared else [row]:
-                    if abs(move) > LEAST_MOVE_PU:
+                    if abs(move) > least_pu:
                         found[f"{kind}.{each + 1}.{quantity}"] = float((old + move) * unit)
         return found
 

@@ -14,7 +14,7 @@ from ...network.outages import Outage, with_outage
 from ...network.severity import severity_index
 from ...network.table import Floats
 from ..power_flow import WholeFlow
-from .correction import smallest_action
+from .correction import smallest_actions
 from .given_way import GivenWay, given_way, last_resort, sags_pu
 from .task import Contingency, Rules
 from .view import View
@@ -61,7 +61,7 @@ class Trial(NamedTuple):
 
 
 def screen(networks: Sequence[Network], x: Sequence[Floats], rules: Rules, trial: Trial) -> Replay:
-    """With the first action that will do, or else the best."""
+    """With the first action that will do, or else the first that is about the best."""
     (state, outage), search, given = trial
 
     def replayed(action: Mapping[str, float]) -> Replay:
@@ -71,9 +71,10 @@ def screen(networks: Sequence[Network], x: Sequence[Floats], rules: Rules, trial
         yield (last := replayed({}))
         view = View.first(last.given_way) if search else None
         while view:
-            action, enough = smallest_action(networks[state], x[state], outage, view, rules)
-            if action:
-                yield (last := replayed(action))
+            actions, enough = smallest_actions(networks[state], x[state], outage, view, rules)
+            for action in actions:
+                if action and action != last.action:
+                    yield (last := replayed(action))
             view = last.revise(view, blamed=not enough)
         if given:
             yield replayed(given)
@@ -83,7 +84,8 @@ def screen(networks: Sequence[Network], x: Sequence[Floats], rules: Rules, trial
         if not replay.strain:
             return replay
         replays.append(replay)
-    return min(replays, key=lambda each: each.strain)
+    least = min(each.strain for each in replays)
+    return next(each for each in replays if each.strain <= least * 1.01)
 
 
 def _replay(network: Network, action: Mapping[str, float], rules: Rules) -> Replay:
