@@ -59,6 +59,7 @@ def print_dispatch(
         (objective.capitalize(), f"{found.objective:.2f} {unit}, {rise:+z.2f} for security"),
         ("Outages", f"{len(found.outages)}; {joined} optimised, in {found.rounds} rounds"),
         *droop_facts(found),
+        *[("With no outage", first_lines(found.violations, everything))] * bool(found.violations),
         *((key.capitalize(), str(value)) for key, value in about.items()),
         ("Result", verdict(found.secure, [each for each in found.outages if not each.secure])),
     ]

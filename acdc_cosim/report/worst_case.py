@@ -3,12 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ..errors import listing
-from ..network.limits import violations
 from ..network.severity import severity_index
 from ..studies.security.results import SecureDispatch
 from ..studies.security.worst_case import WorstCase
 from .console import facts, show, table
+from .operating_point import first_lines
 from .scopf import (
     dispatch_document,
     droop_facts,
@@ -44,8 +43,8 @@ def print_worst_case(
         f"scenario {s.name}": d for s, d in zip(found.scenarios, found.dispatches, strict=True)
     }
     for name, each in named.items():
-        if broken := violations(each.network, each.state.columns()):
-            show(facts([(f"With no outage, in {name}", listing(broken, separator="\n"))]), "")
+        if broken := each.violations:
+            show(facts([(f"With no outage, in {name}", first_lines(broken, everything))]), "")
         shown = [o for o in each.outages if everything or o.binding or not o.secure]
         print_outages(shown, everything=everything, where=f"in {name}")
     header = "weight", "load_mw", "wind_mw", objective, "severity", "worst", "scenario", "result"

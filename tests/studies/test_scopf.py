@@ -100,6 +100,12 @@ def test_an_outage_with_no_solution_does_not_sway_the_dispatch():
     assert found.objective == approx(found.opf_objective) and not found.secure
 
 
+def test_load_that_the_case_leaves_dark_is_no_outages_fault():
+    found = dispatch(case({"branch.34": {"in_service": False}}, "hamzah30"), branches(31))
+    assert (found.secure, found.outages[0].secure) == (False, True)
+    assert signals(found.violations) == ["load.18.p_mw"]
+
+
 def test_only_outages_that_need_it_are_optimised():
     found = dispatch(ac.read_case("stagg5"), None)
     assert_secure(found)

@@ -135,8 +135,9 @@ class CoupledProblem:
         return self._solution(optimum, elastic)
 
     def _model(self, index: int, start: Floats | None) -> StateModel:
-        rules = self._rules
-        return started_model(self._states[index].network, rules.objective, start, rules.held)
+        state, rules = self._states[index], self._rules
+        held = rules.held if state.held is None else state.held
+        return started_model(state.network, rules.objective, start, held)
 
     def _stages(self) -> Iterator[float]:
         for _ in zip_longest(*(model.pins.stages() for model in self._models)):
@@ -151,7 +152,7 @@ class CoupledProblem:
             Origin(
                 stack, model, stack.place(model.system, name, weight), gains, edge_pu, rules.held
             )
-            for model, (_, name, weight, _) in zip(self._models, self._states, strict=True)
+            for model, (_, name, weight, *_) in zip(self._models, self._states, strict=True)
         ]
         self._couple(self._origins)
         self._responses: dict[Contingency, Response] = {

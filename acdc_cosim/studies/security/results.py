@@ -68,8 +68,12 @@ class SecureDispatch:
 
     @property
     def secure(self) -> bool:
-        intact = not violations(self.network, self.state.columns())
-        return intact and all(each.secure for each in self.outages)
+        return not self.violations and all(each.secure for each in self.outages)
+
+    @property
+    def violations(self) -> list[Violation]:
+        """Those of the intact grid."""
+        return violations(self.network, self.state.columns())
 
     def network_after(self, outage: Outage | str) -> Network:
         """With the outage and its action, for a power flow."""

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from ...network.limits import violations
 from ...network.model import Network, with_columns
 from ...network.state import State
 from ...network.table import Floats
@@ -50,6 +51,11 @@ class _Rounds:
     def run(self) -> list[SecureDispatch]:
         self._progress("Dispatching with no outage", None)
         self._adopt(unsecured := self._problem.solve_intact())
+        # Load that the case itself leaves without supply is no outage's fault.
+        self._unserved = [
+            {each.signal for each in violations(network, state.columns())}
+            for network, state in zip(self._networks, unsecured.states, strict=True)
+        ]
         while True:
             replays = self._screen([each for each in self._all if each not in self._views])
             joining = self._worst(replays)
@@ -141,12 +147,12 @@ class _Rounds:
         return [each for of_state in chosen for each in of_state.values()]
 
     def _result(self, contingency: Contingency, replay: Replay) -> OutageResult:
-        cause = None
+        cause, unserved = None, self._unserved[contingency.state]
         if replay.is_mendable:
             # Blame under limits that were drawn in proves nothing.
             causes = {} if self._views[contingency].has_margins else self._blame.causes
             cause = causes.get(contingency, Cause.UNCONFIRMED)
-        elif replay.violations:
+        elif any(each.signal not in unserved for each in replay.violations):
             cause = Cause.LOST_LOAD
         evidence = self._blame.evidence if cause == Cause.UNSECURABLE else self._solution.violations
         return OutageResult(

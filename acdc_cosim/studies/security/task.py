@@ -36,6 +36,7 @@ class Intact(NamedTuple):
     name: str = ""
     weight: float = 1
     elastic: bool = False
+    held: Collection[Cell] | None = None  # in place of the rules'
 
 
 class Contingency(NamedTuple):

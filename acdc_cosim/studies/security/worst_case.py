@@ -19,7 +19,7 @@ from .response import Response
 from .results import SecureDispatch
 from .rounds import secure_states
 from .study import checked_rules
-from .task import Intact
+from .task import Intact, Rules
 
 # Of a state that does not count. With none at all, its dispatch would be left to chance.
 _LEAST_WEIGHT = 1e-4
@@ -69,15 +69,28 @@ def worst_case_dispatch(
     In either mode, each scenario's dispatch is within the `moves` of one schedule.
     """
     rules = checked_rules(network, outages, mode, moves, droop_range, objective, shared_slack)
+    with using(workers) as pool:
+        return secure_scenarios(network, scenarios, rules, moves, pool, progress)
+
+
+def secure_scenarios(
+    network: Network,
+    scenarios: Sequence[Scaling],
+    rules: Rules,
+    moves: Moves,
+    workers: Workers,
+    progress: Progress,
+) -> WorstCase:
     if not (total := sum(each.weight for each in scenarios)):
         raise InputError("at least one scenario needs a weight above 0")
+    # Other holds reach the scenarios through their links to the schedule.
+    caps = [cell for cell in rules.held if cell.kind == "wind"]
     states = [Intact(network, "in the schedule", _LEAST_WEIGHT)]
     for each in scenarios:
         weight, scaled = max(each.weight / total, _LEAST_WEIGHT), each.applied_to(network)
-        states.append(Intact(unpinned(scaled), f"in scenario {each.name}", weight, elastic=True))
-    with using(workers) as pool:
-        couple = partial(_follow_schedule, moves, shared_slack)
-        schedule, *dispatches = secure_states(states, rules, couple, pool, progress)
+        states.append(Intact(unpinned(scaled), f"in scenario {each.name}", weight, True, caps))
+    couple = partial(_follow_schedule, moves, rules.shared_slack)
+    schedule, *dispatches = secure_states(states, rules, couple, workers, progress)
     unpriced = {
         name: getattr(schedule.state, name).changed(price_per_mwh=np.nan)
         for name in ("buses", "dc_buses")
@@ -93,7 +106,7 @@ def _follow_schedule(moves: Moves, shared_slack: bool, origins: Sequence[Origin]
         for quantity, pins in (("p_set_mw", table.pin_active), ("q_set_mvar", table.pin_reactive))
         for row in np.flatnonzero(pins)
     ]
-    schedule = replace(origins[0], held=pinned)
+    schedule = replace(origins[0], held=[*origins[0].held, *pinned])
     for each in origins[1:]:
         response = Response(schedule, each.model, each.block, moves, shared_slack=shared_slack)
         if moves != NO_MOVES:
