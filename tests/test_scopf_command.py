@@ -50,4 +50,5 @@ def test_the_manuals_scenarios(tmp_path):
 
 def test_wrong_options():
     assert "0 or more" in cli(*CORRECTIVE, "--generator-move", "-1", code=2).stderr
+    assert "only a .toml" in cli(*CORRECTIVE, "--out", "secure.m", code=2).stderr
     assert "no effect" in cli("scopf", "stagg5", "--generator-move", "5").stderr

@@ -1,13 +1,15 @@
 """`scopf`."""
 
 from argparse import Namespace
+from dataclasses import replace
 from typing import Any
 from warnings import warn
 
-from ..errors import InputWarning
+from ..errors import InputError, InputWarning
 from ..formats.placing import require_room
 from ..formats.saving import write_case
 from ..formats.scalings import read_scalings
+from ..network.model import Network
 from ..report.console import json_text, progress_bar
 from ..report.scopf import dispatch_document, print_dispatch
 from ..report.worst_case import print_worst_case, worst_case_document
@@ -22,6 +24,8 @@ def scopf(arguments: Namespace) -> bool:
     network, keywords = study_case(arguments), security_keywords(arguments)
     scenarios = read_scalings(arguments.scenarios, network) if arguments.scenarios else None
     if arguments.out:  # before a solve that may be long
+        if arguments.out.suffix.lower() != ".toml":
+            raise InputError(f"{arguments.out}: only a .toml case holds every set-point")
         require_room(arguments.out, case_files(arguments), arguments.overwrite)
     worst = None
     with study_workers(arguments) as workers, progress_bar() as progress:
@@ -31,8 +35,15 @@ def scopf(arguments: Namespace) -> bool:
         else:
             worst = worst_case_dispatch(network, scenarios, **keywords)
             found = worst.schedule
+    secure = (worst or found).secure
+    if not found.outages:
+        warn("no such element is in service, so no outage was tried", InputWarning, 1)
     if arguments.out:
-        write_case(found.network, arguments.out, overwrite=arguments.overwrite)
+        write_case(
+            found.network if secure else _marked(found.network),
+            arguments.out,
+            overwrite=arguments.overwrite,
+        )
     about = {"mode": arguments.mode} | ({"saved": str(arguments.out)} if arguments.out else {})
     if arguments.json:
         document = worst_case_document(worst) if worst else dispatch_document(found)
@@ -41,7 +52,11 @@ def scopf(arguments: Namespace) -> bool:
         print_worst_case(worst, arguments.objective, about, everything=arguments.all)
     else:
         print_dispatch(found, arguments.objective, about, everything=arguments.all)
-    return (worst or found).secure
+    return secure
+
+
+def _marked(network: Network) -> Network:
+    return replace(network, name=f"{network.name}, NOT SECURE")
 
 
 def security_keywords(arguments: Namespace) -> dict[str, Any]:

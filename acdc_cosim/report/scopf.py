@@ -57,7 +57,8 @@ def print_dispatch(
     rows = [
         ("Case", found.network.name),
         (objective.capitalize(), f"{found.objective:.2f} {unit}, {rise:+z.2f} for security"),
-        ("Outages", f"{len(found.outages)}; {joined} optimised, in {found.rounds} rounds"),
+        ("Outages", f"{len(found.outages)}; {joined} optimised"),
+        ("Rounds", str(found.rounds)),
         *droop_facts(found),
         *[("With no outage", first_lines(found.violations, everything))] * bool(found.violations),
         *((key.capitalize(), str(value)) for key, value in about.items()),
@@ -83,7 +84,7 @@ def verdict(secure: bool, failed: Sequence[OutageResult]) -> str:
         return "secure"
     names = dict.fromkeys(each.outage for each in failed)
     against = f" against {listing(names)}" if names else ""
-    return f"NOT SECURE{against}; this is the least violating dispatch"
+    return f"NOT SECURE{against}\nthis is the least violating dispatch found"
 
 
 def print_outages(outages: Sequence[OutageResult], *, everything: bool, where: str = "") -> None:
@@ -107,7 +108,7 @@ def print_outages(outages: Sequence[OutageResult], *, everything: bool, where: s
 def _row(result: OutageResult) -> list[str]:
     said = result.cause.replace("_", " ") if result.cause else "secure"
     return [
-        "" if result.failure else f"{result.loading_pct:.1f}",
+        f"{result.loading_pct:.1f}" if result.loading_pct > 0 else "",
         "" if result.failure else f"{result.severity_index:.4f}",
         str(len(result.action) or ""),
         str(result.outage),
@@ -120,8 +121,11 @@ def _details(result: OutageResult, everything: bool) -> list[tuple[str, str]]:
     parts: dict[str, Sequence[str | Violation]] = {
         "  Action": action,
         "  Power flow": [result.failure] if result.failure else result.violations,
-        "  At best" + ", alone" * (result.cause == Cause.UNSECURABLE): result.least_violations,
     }
+    if result.cause == Cause.UNSECURABLE:
+        parts["  Optimised alone"] = result.least_violations
+    elif result.failure:
+        parts["  Optimised"] = result.least_violations
     return [(name, first_lines(items, everything)) for name, items in parts.items() if items]
 
 

@@ -63,7 +63,8 @@ def print_worst_case(
     summary = [
         ("Case", schedule.network.name),
         (f"Mean {objective}", f"{found.objective:.2f} {unit}, {rise:+z.2f} for security"),
-        ("Outages", f"{len(schedule.outages)} in each scenario, in {schedule.rounds} rounds"),
+        ("Outages", f"{len(schedule.outages)} in each scenario"),
+        ("Rounds", str(schedule.rounds)),
         *droop_facts(schedule),
         *((key.capitalize(), str(value)) for key, value in about.items()),
         ("Result", verdict(found.secure, failed)),

@@ -8,6 +8,8 @@ from support.solving import broken, case
 from sweeps.matpower_cases import pypower_flow
 
 import acdc_cosim as ac
+from acdc_cosim.network.model import with_columns
+from acdc_cosim.studies.security.view import View
 
 MOVES = ac.Moves()
 
@@ -63,6 +65,7 @@ def test_reference_costs(request, tmp_path, name, outages, plain, secure):
 def test_outages_that_conflict_are_named_with_their_limits(epri):
     found = dispatch(epri, branches(1, 23, 35))
     assert not found.secure and found.objective > found.opf_objective
+    assert np.isnan(found.state.buses.price_per_mwh).all()
     for result in found.outages:
         assert result.cause == "conflict"
         assert signals(result.violations) == broken(*replayed(found, result)) != []
@@ -128,6 +131,42 @@ def test_only_outages_that_need_it_are_optimised():
 )
 def test_hybrid_grids(name, outages, options):
     assert_ordered(ac.read_case(name), outages, **options)
+
+
+@pytest.mark.parametrize("mode", ["preventive", "corrective"])
+def test_prices_include_the_cost_of_security(pjm, mode):
+    found, load = dispatch(pjm, branches(2, 3, 6), mode=mode), pjm.loads.rows()[0]
+    more = ac.with_changes(pjm, {"load.1.p_set_mw": load["p_set_mw"] + 0.01})
+    slope = (dispatch(more, branches(2, 3, 6), mode=mode).objective - found.objective) / 0.01
+    assert found.state.buses.price_per_mwh[load["bus"] - 1] == approx(slope, abs=0.01)
+
+
+def test_units_that_share_the_slack_need_no_room_beyond_their_limits(pglib):
+    network = ac.read_case(pglib / "opf/pglib_opf_case24_ieee_rts.m")
+    found = dispatch(network, ["generator.23"], shared_slack=True)
+    assert_secure(found, True)
+    # An OPF with these limits is secure too, so it cannot be cheaper.
+    other = ac.with_changes(network, {"branch.11.rating_mva": 40, "bus.10.vm_max_pu": 1.045})
+    assert found.opf_objective < found.objective < ac.OptimalPowerFlow(other).solve().objective
+
+
+def test_an_answer_that_the_power_flow_refutes_is_not_secure(monkeypatch):
+    network = ac.read_case("hamzah30")
+    roomier = lambda _, case: with_columns(case, {"branch.rating_mva": np.inf})  # noqa: E731
+    monkeypatch.setattr(View, "applied_to", roomier)
+    found = dispatch(network, branches(15))
+    assert (found.secure, found.outages[0].cause) == (False, "unconfirmed")
+    assert broken(*replayed(found, found.outages[0]))
+
+
+def test_wind_runs_back_within_its_move():
+    moves, network = ac.Moves(0, 0, 0, wind_pct=10), ac.read_case("two-area-mtdc")
+    found = dispatch(network, ["dc_line.1"], mode="corrective", moves=moves, shared_slack=True)
+    assert_secure(found, True, moves)
+    less_mw = (
+        found.state.wind_farms.p_mw - replayed(found, found.outages[0], True)[1].wind_farms.p_mw
+    )
+    assert less_mw.max() > 0.01 and (less_mw <= 0.1 * network.wind_farms.rating_mw + 1e-4).all()
 
 
 def test_more_room_to_move_costs_less(pjm):

@@ -66,6 +66,13 @@ def test_a_scenario_that_cannot_be_met_is_marked():
     assert "branch.10.loading_pct" in broken(last.network, ac.PowerFlow(last.network).solve())
 
 
+def test_a_hard_scenario_is_blamed_alone(pglib):
+    network = ac.read_case(pglib / "opf/pglib_opf_case5_pjm.m")
+    scenarios = [ac.Scaling("hard", demand=1.2, weight=0), ac.Scaling("easy")]
+    found = ac.worst_case_dispatch(network, scenarios, ["branch.1"], workers=ac.Workers(1))
+    assert [each.secure for each in (found.schedule, *found.dispatches)] == [True, False, True]
+
+
 def test_scenarios_need_a_weight():
     with pytest.raises(ac.InputError, match="needs a weight above 0"):
         worst_case([ac.Scaling("none", weight=0)])

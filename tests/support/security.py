@@ -43,7 +43,7 @@ def reach(network, kind, element, quantity, moves):
     if quantity == "share_set_pct":
         return moves.hpfc_pct
     if kind == "wind":
-        return np.inf  # its cap is the rating until it is curtailed
+        return np.inf  # its cap is no measure: that is the rating until it is curtailed
     if kind == "generator":
         return moves.generator_pct / 100 * element["p_max_mw"]
     ratings = [element["i_max_pu"] * network.base_mva]

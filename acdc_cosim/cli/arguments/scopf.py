@@ -15,7 +15,7 @@ def add_commands(commands: Any) -> None:
     security_options(command)
     about = "weighted wind and demand scenarios, as CSV, that one schedule must be able to meet"
     command.add_argument("--scenarios", type=Path, metavar="FILE", help=about)
-    about = "save the case with the dispatch's set-points"
+    about = "save the case with the dispatch's set-points, as .toml"
     command.add_argument("--out", type=Path, metavar="FILE", help=about)
     command.add_argument("--overwrite", action="store_true", help="replace that file if it exists")
     command.add_argument("--all", action="store_true", help="show every table, outage and action")

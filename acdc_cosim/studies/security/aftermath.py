@@ -1,6 +1,6 @@
 """The state after an outage, as a part of an optimisation."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from enum import IntEnum
 
 import numpy as np
@@ -18,8 +18,9 @@ from .response import Response
 from .task import Rules
 from .view import View
 
-# Widths over which dead bands are rounded, in turn: Ipopt circles round a sharp corner.
-EDGES_PU = (1e-3, 2e-4, 4e-5, 8e-6, 1e-6, 1e-7)
+# Widths over which corners are rounded, in turn: Ipopt circles round a sharp one.
+_FOR_DEAD_BANDS_PU = 1e-3, 2e-4, 4e-5, 8e-6, 1e-6, 1e-7
+_FOR_SATURATION_PU = 2e-2, 2e-3, 2e-4, 2e-5
 # Voltages that break their limits stay in this range, or Ipopt may stray to meaningless solutions.
 _SANE_PU = 0.5, 1.6
 # Of 1 p.u. of power out of nowhere, against breaking a limit by its own size.
@@ -40,7 +41,7 @@ class Aftermath:
     def __init__(
         self, network: Network, outage: Outage, view: View, start: Floats, give: Give
     ) -> None:
-        self._outage, self.give = outage, give
+        self._outage, self._give = outage, give
         network = view.applied_to(unpinned(with_outage(network, outage)))
         self.model = model = started_model(network, "losses", start)
         for row, drops in view.frozen.drops.items():
@@ -59,7 +60,9 @@ class Aftermath:
 
     def place(self, origin: Origin, name: str, price: float, rules: Rules) -> Response:
         block = origin.stack.place(self.model.system, f"without {self._outage} {name}", price)
-        response = Response(origin, self.model, block, rules.moves, shared_slack=rules.shared_slack)
+        # Units that saturate could not show how much power is missing.
+        sharing = {"shared_slack": rules.shared_slack, "saturating": self._give == Give.NOTHING}
+        response = Response(origin, self.model, block, rules.moves, **sharing)
         response.keep_wind()
         if rules.corrective:
             spare_balancing_units(response)
@@ -86,5 +89,7 @@ def started_model(
     return model
 
 
-def has_dead_bands(network: Network) -> bool:
-    return bool(np.any([network.converters.dead_band_pu, network.converters.ac_dead_band_pu]))
+def edges_pu(network: Network, rules: Rules) -> Sequence[float]:
+    if np.any([network.converters.dead_band_pu, network.converters.ac_dead_band_pu]):
+        return _FOR_SATURATION_PU[: 2 * rules.shared_slack] + _FOR_DEAD_BANDS_PU
+    return _FOR_SATURATION_PU if rules.shared_slack else _FOR_SATURATION_PU[:1]

@@ -48,8 +48,10 @@ class Blame:
 
     def forgive(self, revised: Sequence[Contingency]) -> None:
         """These are seen anew. One that was blamed may have been the other side of a conflict."""
+        if not self.causes.keys() & revised:
+            return
         conflicting = [each for each, cause in self.causes.items() if cause == Cause.CONFLICT]
-        for each in [*revised, *conflicting] if self.causes.keys() & revised else ():
+        for each in [*revised, *conflicting]:
             self.causes.pop(each, None)
             self.hopeless.discard(each)
 

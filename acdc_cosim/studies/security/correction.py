@@ -11,7 +11,7 @@ from ...solvers.search import on_steps
 from ...solvers.stack import Stack
 from ...solvers.system import OBJECTIVE
 from ..state_model import StateModel
-from .aftermath import EDGES_PU, Aftermath, Give, has_dead_bands, started_model
+from .aftermath import Aftermath, Give, edges_pu, started_model
 from .origin import Origin
 from .response import Response
 from .task import Rules
@@ -41,7 +41,7 @@ def smallest_actions(
 
 def _actions(before: StateModel, after: Aftermath, rules: Rules) -> list[dict[str, float]]:
     optimum, actions = None, []
-    for edge_pu in EDGES_PU if has_dead_bands(before.network) else EDGES_PU[:1]:
+    for edge_pu in edges_pu(before.network, rules):
         stack = Stack()
         gains = stack.new_variables(len(before.network.converters), 1)
         block = stack.place_frozen(before.system)

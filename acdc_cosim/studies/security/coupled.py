@@ -20,7 +20,7 @@ from ...solvers.stack import Block, Stack
 from ...solvers.system import OBJECTIVE
 from ..dispatch_problem import DispatchProblem
 from ..state_model import StateModel
-from .aftermath import EDGES_PU, Aftermath, Give, has_dead_bands, started_model
+from .aftermath import Aftermath, Give, edges_pu, started_model
 from .origin import Origin
 from .response import Response
 from .task import Contingency, Coupling, Intact, Rules, uncoupled
@@ -122,10 +122,10 @@ class CoupledProblem:
             for each in [*firm, *elastic]
         }
         optimum = None
-        for edge_pu in self._stages():
+        for edge_pu, optional in self._stages():
             stack = self._assemble(edge_pu, elastic)
             found = attempt(stack, optimum) if optimum else None
-            if found is None and optimum and edge_pu < EDGES_PU[0]:
+            if found is None and optional:
                 break
             steps = Steps.join([block.steps(model.hpfcs.steps()) for model, block in self._parts()])
             optimum = on_steps(stack, found or cold(stack), steps)
@@ -139,11 +139,13 @@ class CoupledProblem:
         held = rules.held if state.held is None else state.held
         return started_model(state.network, rules.objective, start, held)
 
-    def _stages(self) -> Iterator[float]:
+    def _stages(self) -> Iterator[tuple[float, bool]]:
+        """The width of corners, and whether a failure leaves the stage before as the answer."""
+        widest, *finer = edges_pu(self._states[0].network, self._rules)
         for _ in zip_longest(*(model.pins.stages() for model in self._models)):
-            yield EDGES_PU[0]
-        if has_dead_bands(self._states[0].network):
-            yield from EDGES_PU[1:]
+            yield widest, False
+        if len(self._models) > 1 or self._after:
+            yield from ((each, True) for each in finer)
 
     def _assemble(self, edge_pu: float, elastic: Mapping[Contingency, float]) -> Stack:
         stack, rules = Stack(), self._rules
@@ -187,10 +189,17 @@ class CoupledProblem:
             prices = response.block.of_rows(optimum.multipliers)[response.model.balances]
             return bool((abs(prices) > _BINDING_PRICE * self._slope).any())
 
+        strained = [each for each in elastic if self._after[each].is_strained]
+        # A load is in each state that follows from its own. A price for violations is no price.
+        prices = [origin.block.of_rows(optimum.multipliers).copy() for origin in self._origins]
+        for (state, _), response in self._responses.items():
+            rows, own = response.model.balances, response.block.of_rows(optimum.multipliers)
+            prices[state][rows] += np.nan_to_num(own[rows])
         states, x = [], []
         for index, (origin, each) in enumerate(zip(self._origins, self._states, strict=True)):
             model = self._model(index, origin.model.system.x)  # as it was before it was linked
-            states.append(model.optimum(origin.block.of_rows(optimum.multipliers) / each.weight))
+            weight = np.nan if strained or self._elastic else each.weight
+            states.append(model.optimum(prices[index] / weight))
             x.append(model.system.x)
         return Solution(
             states,
@@ -198,7 +207,7 @@ class CoupledProblem:
             optimum.x[self._gains],
             {each: response.action(optimum.x) for each, response in self._responses.items()},
             {each: self._after[each].violations() for each in elastic},
-            [each for each in elastic if self._after[each].is_strained],
+            strained,
             {each for each, response in self._responses.items() if binds(response)},
         )
 

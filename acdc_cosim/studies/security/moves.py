@@ -8,6 +8,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...network.model import Network
+from ...network.severity import ratings_mw
 from ...network.table import Columns, Floats
 
 
@@ -35,22 +36,14 @@ class Moves:
 
     def reach_pu(self, network: Network) -> Columns:
         """Of the power of each element of each kind. What has no rating has no limit."""
-        units, stations = network.generators, network.converters
-        base = network.base_mva
-        station_mva = np.min(
-            [
-                *(stations.rating_mva, stations.sc_max_mva, stations.i_max_pu * base),
-                np.maximum(stations.pc_max_mw, -stations.pc_min_mw),
-            ],
-            axis=0,
-        )
+        units, base = network.generators, network.base_mva
 
         def share(pct: float, rating_mw: Floats) -> Floats:
             return pct / 100 * rating_mw / base if pct else np.zeros(len(rating_mw))
 
         return {
             "generator": share(self.generator_pct, np.maximum(units.p_max_mw, -units.p_min_mw)),
-            "converter": share(self.converter_pct, station_mva),
+            "converter": share(self.converter_pct, ratings_mw(network)["converter"]),
             "hpfc": share(self.hpfc_pct, network.hpfcs.i_max_pu * base),
             "wind": share(self.wind_pct, network.wind_farms.rating_mw),
         }

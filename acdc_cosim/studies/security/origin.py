@@ -17,7 +17,7 @@ from ..state_model import StateModel
 class Origin:
     """`gains` are the variables that multiply the DC droops' gains.
 
-    In the states that follow from it, dead bands are rounded over `edge_pu`.
+    In the states that follow from it, corners are rounded over `edge_pu`.
     """
 
     stack: Stack

@@ -20,6 +20,7 @@ from .origin import Origin
 _REACTIVE = ConverterReactiveControl
 # A smaller move is what an interior-point method leaves of none.
 _LEAST_MOVE_PU = 2e-7
+_NO_LIMIT_PU = 1e4
 _SAME_CONTROL = (
     {"p_set_mw", "p_dc_set_mw", "v_dc_set_pu", "share_set_pct"},
     {"q_set_mvar", "vm_set_pu"},
@@ -31,6 +32,19 @@ def sloped(
     voltage: Scalar, origin: Scalar, factor: Scalar, *, gain: Scalar, band: Scalar, edge: Scalar
 ) -> dict[str, Scalar]:
     return {"value": -factor * gain * beyond_band(voltage - origin, band, edge)}
+
+
+def saturated(
+    before: Scalar,
+    move: Scalar,
+    imbalance: Scalar,
+    *,
+    share: Scalar,
+    middle: Scalar,
+    half: Scalar,
+    edge: Scalar,
+) -> dict[str, Scalar]:
+    return {"value": beyond_band(before + move + share * imbalance - middle, half, edge)}
 
 
 def scaled_alike(
@@ -55,7 +69,10 @@ class Link(NamedTuple):
 
 
 class Response:
-    """The state of `model`, at `block`, under the set-points of `origin`."""
+    """The state of `model`, at `block`, under the set-points of `origin`.
+
+    Units that share an imbalance need room for their shares, unless they are `saturating`.
+    """
 
     def __init__(
         self,
@@ -65,6 +82,7 @@ class Response:
         moves: Moves,
         *,
         shared_slack: bool,
+        saturating: bool = False,
     ) -> None:
         self.origin, self.model, self.block, self.stack = origin, model, block, origin.stack
         self._network = network = model.network
@@ -74,7 +92,7 @@ class Response:
         # One that balances its island alone gets there by the moves of the others.
         self.alone = self.controls.shares == 1
         self.links: list[Link] = []
-        self._keep_generators()
+        self._keep_generators(saturating)
         if len(network.converters):
             self._keep_converters()
         if len(network.hpfcs):
@@ -102,7 +120,7 @@ class Response:
                         found[f"{kind}.{each + 1}.{quantity}"] = float((old + move) * unit)
         return found
 
-    def _keep_generators(self) -> None:
+    def _keep_generators(self, saturating: bool) -> None:
         generators, controls, table = self.model.generators, self.controls, self._network.generators
         sharing, running = controls.shares > 0, generators.running
         reach = np.where(
@@ -119,6 +137,8 @@ class Response:
         )
         imbalances = self.stack.new_unknowns(len(islands))[island]
         self.stack.add_multiples(link.rows[sharing[running]], imbalances, -controls.shares[sharing])
+        if saturating:
+            self._saturate(link, imbalances[~self.alone[sharing]], sharing & ~self.alone)
         vm = generators.grid.vm[generators.at]
         self._keep("generator.vm_set_pu", vm, controls.leading, self._moves.voltage_pu)
         rigid = running & (table.q_min_mvar == table.q_max_mvar)
@@ -126,6 +146,26 @@ class Response:
         self.stack.fix(self.block.variables(generators.q[rigid]), q_pu)
         by_q = running & ~controls.regulating & ~rigid
         self._keep("generator.q_set_mvar", generators.q, by_q, 0)
+
+    def _saturate(self, link: Link, imbalances: Ints, units: Bools) -> None:
+        table, linked = self._network.generators, units[link.elements]
+        ends_mw = table.p_min_mw[units], table.p_max_mw[units]
+        low, high = (
+            np.clip(each / self._network.base_mva, -_NO_LIMIT_PU, _NO_LIMIT_PU) for each in ends_mw
+        )
+        variables = [link.before[linked], link.moves[linked], imbalances]
+        term = self.stack.add(KernelTerm(saturated, variables, value=link.rows[linked]))
+        term.set(share=self.controls.shares[units], edge=self.origin.edge_pu)
+        term.set(middle=(low + high) / 2, half=(high - low) / 2)
+        self.stack.bound(self.block.variables(self.model.generators.p[units]), -np.inf, np.inf)
+        # Beyond the range, the power flow would take a set-point as the limit.
+        moving = ~self.stack.fixed[link.moves[linked]]
+        rows = self.stack.new_rows(
+            "the active-power limit of generator {}", table.ids[units][moving]
+        )
+        self.stack.limit(rows, low[moving], high[moving], where=True)
+        for part in variables[:2]:
+            self.stack.add_multiples(rows, part[moving], 1)
 
     def _keep_converters(self) -> None:
         converters, table = self.model.converters, self._network.converters

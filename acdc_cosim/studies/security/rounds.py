@@ -119,7 +119,8 @@ class _Rounds:
             if (blamed or replay.is_mendable) and (new := replay.revise(view, blamed=blamed)):
                 revised[each] = new
             elif replay.failure and blame.causes.get(each) == Cause.UNSECURABLE:
-                hopeless += [each] * (each not in blame.hopeless)
+                hopeless.append(each)
+        hopeless = [each for each in hopeless if each not in blame.hopeless]
         self._views |= revised
         blame.forgive(list(revised))
         blame.hopeless.update(hopeless)

@@ -90,13 +90,21 @@ def secure_scenarios(
         weight, scaled = max(each.weight / total, _LEAST_WEIGHT), each.applied_to(network)
         states.append(Intact(unpinned(scaled), f"in scenario {each.name}", weight, True, caps))
     couple = partial(_follow_schedule, moves, rules.shared_slack)
-    schedule, *dispatches = secure_states(states, rules, couple, workers, progress)
-    unpriced = {
-        name: getattr(schedule.state, name).changed(price_per_mwh=np.nan)
-        for name in ("buses", "dc_buses")
-    }
-    schedule = replace(schedule, state=replace(schedule.state, **unpriced))
+    found = secure_states(states, rules, couple, workers, progress)
+    schedule, *dispatches = (
+        each if state.weight > _LEAST_WEIGHT else _unpriced(each)
+        for state, each in zip(states, found, strict=True)
+    )
     return WorstCase(schedule, list(scenarios), dispatches)
+
+
+def _unpriced(found: SecureDispatch) -> SecureDispatch:
+    state = found.state
+    buses, dc_buses = (
+        state.buses.changed(price_per_mwh=np.nan),
+        state.dc_buses.changed(price_per_mwh=np.nan),
+    )
+    return replace(found, state=replace(state, buses=buses, dc_buses=dc_buses))
 
 
 def _follow_schedule(moves: Moves, shared_slack: bool, origins: Sequence[Origin]) -> None:
