@@ -12,6 +12,7 @@ from acdc_cosim.network.holds import with_holds
 from acdc_cosim.network.model import Network, with_columns
 from acdc_cosim.network.objective import OBJECTIVES
 from acdc_cosim.network.outages import KINDS
+from acdc_cosim.network.scaling import Scaling
 from acdc_cosim.network.settable import is_dispatched
 from acdc_cosim.network.state import State
 from acdc_cosim.network.table import Columns, Floats
@@ -30,11 +31,13 @@ from acdc_cosim.studies.security.results import SecureDispatch
 from acdc_cosim.studies.security.rounds import secure_states
 from acdc_cosim.studies.security.study import checked_rules
 from acdc_cosim.studies.security.task import Intact, Rules, uncoupled
+from acdc_cosim.studies.security.worst_case import secure_scenarios
 from acdc_cosim.studies.set_points import set_points, with_reserves
 
 _SWITCHES = [q for q in QUANTITIES.values() if q.name in ("in_service", "mode_set")]
 _PRICES = ("bus.price_per_mwh", "dc_bus.price_per_mwh")
 _DISPATCHED = [q for q in QUANTITIES.values() if is_dispatched(q.key)]
+_ARMING = "corrective", "worst_case"  # the modes that come with schemes
 _POWERS, _STORES = "generator.p_set_mw", "statcom.p_set_mw"
 
 
@@ -108,9 +111,7 @@ class DispatcherFederate(Dispatcher):
     def _steps_to_wait(self) -> int:
         """Its own schemes act for one step at least, or they would never be seen."""
         steps = self.scenario.first_step_at
-        for_schemes = (
-            steps(self._keys.scheme_delay_s) + 1 if self.orders.mode == "corrective" else 0
-        )
+        for_schemes = steps(self._keys.scheme_delay_s) + 1 if self.orders.mode in _ARMING else 0
         return max(steps(self._keys.delay_s), for_schemes)
 
     def _solve(self, *, afresh: bool) -> None:
@@ -120,6 +121,8 @@ class DispatcherFederate(Dispatcher):
                 plan = self._looking_ahead()
             elif self.orders.mode == "opf":
                 plan = self._optimal(self._narrowed(self.network), afresh)
+            elif self.orders.mode == "worst_case":
+                plan = self._worst_case(self._narrowed(self.network))
             else:
                 plan = self._secure(self._narrowed(self.network))
         except (NoSolutionError, InputError) as error:
@@ -151,6 +154,21 @@ class DispatcherFederate(Dispatcher):
     def _secure(self, network: Network) -> _Plan:
         states = [Intact(network)]
         return self._plan(secure_states(states, self._rules(), uncoupled, Workers(1), quietly)[0])
+
+    def _worst_case(self, network: Network) -> _Plan:
+        scenarios = [
+            Scaling(str(n), **vars(each)) for n, each in enumerate(self._keys.scenarios, 1)
+        ]
+        rules = self._rules()
+        found = secure_scenarios(network, scenarios, rules, rules.moves, Workers(1), quietly)
+        plan = self._plan(found.schedule)
+        failing = [f"scenario {n}" for n, each in enumerate(found.dispatches, 1) if not each.secure]
+        remark = (
+            f"{plan.remark}, and in {len(scenarios) - len(failing)} of {len(scenarios)} scenarios"
+        )
+        return replace(
+            plan, remark=remark, at_fault=listing(filter(None, [plan.at_fault, *failing]))
+        )
 
     def _looking_ahead(self) -> _Plan:
         keys, case, periods = self._keys, self.scenario.network, self._periods()
@@ -200,7 +218,7 @@ class DispatcherFederate(Dispatcher):
         return checked_rules(
             self.network,
             [name for name in orders.outages or KINDS if self._can_fail(name)],
-            orders.mode,
+            "corrective" if orders.mode in _ARMING else orders.mode,
             Moves(**orders.moves),
             self._keys.droop_range if chooses_slopes else None,
             orders.objective,

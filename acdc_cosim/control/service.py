@@ -86,7 +86,9 @@ class SimulationService(SimulationServiceServicer):
     def SetMode(self, request: pb.SetModeRequest, context: Context) -> pb.SetModeResponse:
         with _status_codes(context):
             if not (mode := mode_name(request.mode)):
-                raise InputError("the mode must be MODE_OPF, MODE_PREVENTIVE or MODE_CORRECTIVE")
+                raise InputError(
+                    "the mode must be MODE_OPF, MODE_PREVENTIVE, MODE_CORRECTIVE or MODE_WORST_CASE"
+                )
         moves = dict(sorted(request.moves.items()))
         command = Command(mode=mode, outages=list(request.outages), moves=moves)
         return pb.SetModeResponse(receipt=self._submit(request.run_id, command, context))

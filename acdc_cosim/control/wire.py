@@ -22,7 +22,12 @@ STATUS_CODES: Sequence[tuple[type[Error], grpc.StatusCode]] = [
     (Error, grpc.StatusCode.ABORTED),
 ]
 _OBJECTIVES = {"cost": pb.OBJECTIVE_COST, "losses": pb.OBJECTIVE_LOSSES}
-_MODES = {"opf": pb.MODE_OPF, "preventive": pb.MODE_PREVENTIVE, "corrective": pb.MODE_CORRECTIVE}
+_MODES = {
+    "opf": pb.MODE_OPF,
+    "preventive": pb.MODE_PREVENTIVE,
+    "corrective": pb.MODE_CORRECTIVE,
+    "worst_case": pb.MODE_WORST_CASE,
+}
 _CONVERTED = ("state", "objective", "federates", "holds", "time_s", "mode", "outages", "moves")
 _PLAIN = [field.name for field in fields(Status) if field.name not in _CONVERTED]
 

@@ -18,7 +18,7 @@ NotNegative = Annotated[float, Field(ge=0)]
 Share = Annotated[float, Field(ge=0, lt=1)]
 Span = Annotated[float, Field(ge=0, le=1e9)]
 
-Mode = Literal["opf", "preventive", "corrective"]
+Mode = Literal["opf", "preventive", "corrective", "worst_case"]
 MODES: tuple[Mode, ...] = get_args(Mode)
 # How far set-points may move after an outage, unless the scenario says otherwise.
 MOVES = {
@@ -130,6 +130,14 @@ class WindProfile(Profile):
         return self.quantity == "speed" or not self.is_given
 
 
+class Deviation(Keys):
+    """Factors on the present wind and demand."""
+
+    wind: NotNegative = 1.0
+    demand: NotNegative = 1.0
+    weight: NotNegative = 1.0
+
+
 class Dispatch(Keys):
     period_s: Positive
     objective: Objective = "cost"
@@ -142,14 +150,17 @@ class Dispatch(Keys):
     moves: dict[str, float] = {}
     droop_range: Annotated[list[Positive], Field(min_length=2, max_length=2)] | None = None
     scheme_delay_s: Span = 0.0
+    scenarios: list[Deviation] = []
     horizon_s: Span = 0.0
     ramp_pct_per_h: Positive | None = None
     final_energy_pct: Annotated[float, Field(ge=0, le=100)] | None = None
 
     @model_validator(mode="after")
-    def _range_rises(self) -> Self:
+    def _is_consistent(self) -> Self:
         if self.droop_range and self.droop_range[0] > self.droop_range[1]:
             raise ValueError("droop_range must give the lower factor first")
+        if self.scenarios and not any(each.weight for each in self.scenarios):
+            raise ValueError("at least one of the scenarios needs a weight above 0")
         return self
 
 
@@ -238,6 +249,7 @@ class SchemesKeys(Keys):
 
 SECTIONS: dict[str, type[Keys]] = {
     "dispatch": Dispatch,
+    "scenarios": Deviation,
     "load": LoadProfile,
     "wind": WindProfile,
     "event": Event,
@@ -253,13 +265,14 @@ def read_keys(file: TomlFile, keys: type[K]) -> K:
         error = min(errors.errors(), key=lambda error: error["type"] != "extra_forbidden")
     place, cause = error["loc"], error["msg"].removeprefix("Value error, ")
     if error["type"] == "extra_forbidden":
-        section = SECTIONS[str(place[0])] if len(place) > 1 else keys
+        within = [SECTIONS[str(each)] for each in place[:-1] if each in SECTIONS]
+        section = within[-1] if within else keys
         cause = unknown("key", str(place[-1]), section.model_fields)
     elif error["type"] == "missing":
         place, cause = place[:-1], f"the key '{place[-1]}' is missing"
     elif "full_scale" in place:
         place, cause = place[:3], f"expected a positive number or 'peak', not {error['input']!r}"
-    elif error["type"] == "list_type" and place[-1] in SECTIONS:
+    elif error["type"] == "list_type" and len(place) == 1 and place[-1] in SECTIONS:
         cause = f"expected a list of tables, as [[{place[-1]}]] makes"
     elif error["type"] in ("model_type", "dict_type"):
         cause = "expected a table of keys"

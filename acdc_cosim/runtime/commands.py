@@ -106,6 +106,7 @@ class Rules:
             task = self._task(("dispatch",), dispatch)
             self.first_orders = Orders(0, {}, dispatch.objective, moves=MOVES).after(task)
             self.first_orders = replace(self.first_orders, dispatch=False)
+            self._blame(("dispatch", "mode"), Command(mode=dispatch.mode), self.first_orders)
         self._check_triggers()
         orders = self.first_orders
         for index, event in sorted(enumerate(scenario.settings.event), key=lambda e: e[1].time_s):
@@ -140,8 +141,11 @@ class Rules:
             if loose := [name for name in command.release if name not in orders.holds]:
                 held_now = listing(orders.holds) or "nothing"
                 raise CommandError(f"{loose[0]} is not held; held now: {held_now}")
-            if refusal := first_refusal(network, orders.after(command).holds, numbers):
+            after = orders.after(command)
+            if refusal := first_refusal(network, after.holds, numbers):
                 raise CommandError(refusal)
+            if after.mode == "worst_case" and after.horizon_s:
+                raise CommandError("the mode worst_case takes no horizon; set that to 0 first")
         return command
 
     def _check_dispatch(self, command: Command) -> None:
@@ -157,9 +161,12 @@ class Rules:
                 raise InputError(f"{name} must be 0 or more, not {value:g}")
         if command.is_for_dispatcher and not self._scenario.settings.dispatch:
             raise CommandError("the scenario has no [dispatch] section, so there is no dispatcher")
+        dispatch = self._scenario.settings.dispatch
+        if command.mode == "worst_case" and dispatch and not dispatch.scenarios:
+            raise CommandError("the mode worst_case needs scenarios under [dispatch]")
         if command.objective == "cost":
             require_costs(self._scenario.network)
-        if command.horizon_s and (dispatch := self._scenario.settings.dispatch):
+        if command.horizon_s and dispatch:
             periods = round(command.horizon_s / dispatch.period_s, 9)
             if not (periods.is_integer() and 0 < periods <= _MOST_PERIODS):
                 raise InputError(

@@ -78,7 +78,7 @@ def _ctl_commands(ctl: ArgumentParser) -> None:
     objective = action("objective", "change what the dispatcher minimises")
     objective.add_argument("objective", choices=["cost", "losses"])
     mode = action("mode", "change how the dispatcher guards against outages")
-    mode.add_argument("mode", choices=["opf", "preventive", "corrective"])
+    mode.add_argument("mode", choices=["opf", "preventive", "corrective", "worst_case"])
     about = (
         "an element, as in branch.3, or a whole kind. Give it again for more (default: as before)"
     )

@@ -97,6 +97,8 @@ class _ModeEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Mode.ValueType],
     """Limits hold after each outage, with no set-point moved."""
     MODE_CORRECTIVE: _Mode.ValueType  # 3
     """Limits hold after each outage and its action, which is armed as a scheme."""
+    MODE_WORST_CASE: _Mode.ValueType  # 4
+    """Corrective, and also in each of the wind and demand scenarios that the run's file lists."""
 
 class Mode(_Mode, metaclass=_ModeEnumTypeWrapper):
     """How the dispatcher guards against outages."""
@@ -109,6 +111,8 @@ MODE_PREVENTIVE: Mode.ValueType  # 2
 """Limits hold after each outage, with no set-point moved."""
 MODE_CORRECTIVE: Mode.ValueType  # 3
 """Limits hold after each outage and its action, which is armed as a scheme."""
+MODE_WORST_CASE: Mode.ValueType  # 4
+"""Corrective, and also in each of the wind and demand scenarios that the run's file lists."""
 Global___Mode: _TypeAlias = Mode  # noqa: Y015
 
 @_typing.final
