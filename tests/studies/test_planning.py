@@ -57,6 +57,23 @@ def test_the_total_at_least_cost_and_minimised(plan):
         assert design.least_total.total_per_h < min(each.total_per_h for each in design.front)
 
 
+def test_cutting_off_load_does_not_make_a_design_the_best(compare):
+    whole = read("hamzah30-ac")
+    cut = with_columns(whole, {"branch.in_service": whole.branches.ids != 34})  # to bus 26
+    found = compare(cut, whole, points=2)
+    cheaper, dearer = found.designs
+    assert cheaper.least_total.total_per_h < dearer.least_total.total_per_h
+    assert found.best is dearer
+    assert ["3.5 MW of load has no supply" in each for each in found.warnings] == [True]
+
+
+def test_a_name_is_no_design_and_a_number_no_workers():
+    with pytest.raises(ac.InputError, match="as from read_case, not 'hamzah30'"):
+        ac.compare_designs(["hamzah30"])
+    with pytest.raises(ac.InputError, match=r"as in Workers\(2\), not 2"):
+        ac.compare_designs([read("hamzah30")], workers=2)
+
+
 def test_the_hourly_cost_of_converters_pays_off_their_present_cost(plan):
     design = plan.designs[2]
     assert (design.converters, design.installed_mw) == (4, 200)

@@ -85,6 +85,8 @@ class Workers:
 @contextmanager
 def using(workers: Workers | None) -> Iterator[Workers]:
     """The caller's workers, which stay open, or else default ones, which end with the block."""
+    if workers is not None and not isinstance(workers, Workers):
+        raise InputError(f"workers must be a Workers, as in Workers(2), not {workers!r}")
     with ExitStack() as own:
         yield workers or own.enter_context(Workers())
 

@@ -11,6 +11,7 @@ from ...errors import InputError, NoSolutionError
 from ...network.costs import require_costs
 from ...network.model import Network
 from ...network.severity import ratings_mw
+from ...network.state import State
 from ..batch.workers import Workers, using
 from ..progress import Progress, quietly
 from .prices import Prices
@@ -46,7 +47,10 @@ class Design:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """`best` has the least `total_per_h`, and is None if no design has one."""
+    """`best` has the least `total_per_h` of the designs that cut off the least load.
+
+    It is None if no design has a total.
+    """
 
     designs: list[Design]
     best: Design | None
@@ -84,6 +88,8 @@ def compare_designs(
     networks = [networks] if isinstance(networks, Network) else list(networks)
     if not networks:
         raise InputError("give at least one design")
+    if strays := [each for each in networks if not isinstance(each, Network)]:
+        raise InputError(f"a design must be a network, as from read_case, not {strays[0]!r}")
     if points not in range(2, _MOST_POINTS + 1):
         raise InputError(f"a front must have 2 to {_MOST_POINTS} points, not {points}")
     for network in networks:
@@ -107,18 +113,33 @@ def compare_designs(
             "fronts",
             {at: rays_between(cheapest[at], each, int(points) - 2) for at, each in calmest.items()},
         )
-    designs, warnings = [], []
+    designs, warnings, merits = [], [], {}
     for at, network in enumerate(networks):
         total, *rest = weighed.get(at) or first[at]
         on_front = [*first[at], *rest, *between.get(at, [])]
-        designs.append(_design(network, prices, total, on_front))
+        designs.append(design := _design(network, prices, total, on_front))
+        if design.least_total:
+            # Load without supply costs nothing, which must not make a design the best.
+            cut_off_mw = round(_cut_off_mw(network, design.least_total.state), 6)
+            merits[design] = cut_off_mw, design.least_total.total_per_h
+            if cut_off_mw:
+                warnings.append(
+                    f"{network.name}: {cut_off_mw:g} MW of load has no supply and is in no cost, "
+                    "so a design that cuts off less counts as better"
+                )
         if not any(np.isfinite(each).any() for each in ratings_mw(network).values()):
             warnings.append(f"{network.name}: nothing has a rating, so its severity index is 0")
         if at in cheapest and (failures := [each for each in on_front if isinstance(each, str)]):
             lacking = f"{len(failures)} of its points" if at in calmest else "all but its first"
             warnings.append(f"{network.name}: the front lacks {lacking}: {failures[0]}")
-    totals = {each: each.least_total.total_per_h for each in designs if each.least_total}
-    return Plan(designs, min(totals, key=totals.__getitem__, default=None), prices, warnings)
+    return Plan(designs, min(merits, key=merits.__getitem__, default=None), prices, warnings)
+
+
+def _cut_off_mw(network: Network, state: State) -> float:
+    loads = network.loads
+    dead = loads.in_service & (state.buses.vm_pu[network.buses.rows_of(loads.bus)] == 0)
+    on_dc_mw = network.dc_buses.load_mw[state.dc_buses.v_pu == 0]
+    return float(np.append(loads.p_set_mw[dead], on_dc_mw).clip(0).sum())
 
 
 def _require_costs(network: Network) -> None:
