@@ -2,6 +2,7 @@
 
 import json
 import math
+import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -30,7 +31,9 @@ def show(*parts: RenderableType, fit: bool = True) -> None:
     output.width = output.width if fit else _ANY_WIDTH
     with output.capture() as captured:
         output.print(*parts)
-    print("\n".join(line.rstrip() for line in captured.get().splitlines()), flush=True)
+    text = "\n".join(line.rstrip() for line in captured.get().splitlines())
+    encoding = sys.stdout.encoding or "utf-8"  # which may lack the letters of a user's names
+    print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
 
 
 def table(
