@@ -8,7 +8,7 @@ import numpy as np
 from .elements import ActiveControl, HpfcMode
 from .elements.dc import HOLDING_V_DC
 from .model import Cell, Network, with_cells
-from .state import ConverterLimit, HpfcLimit, LimitCause, Saturation
+from .state import ConverterLimit, HpfcLimit, LimitCause, Saturation, State
 from .table import Columns, one_of
 
 # Less than this beyond a limit is what solvers leave, not a violation.
@@ -88,6 +88,15 @@ def violations(network: Network, results: Columns) -> list[Violation]:
     ends = (network.buses.rows_of(network.branches[end]) for end in ("from_bus", "to_bus"))
     angles = {"branch.angle_deg": np.subtract(*(results["bus.va_deg"][end] for end in ends))}
     return [*_broken_limits(network, results | angles), *_unserved_loads(network, results)]
+
+
+def curtailed_mw(network: Network, state: State) -> float:
+    """Wind that running farms leave unused."""
+    farms, live = network.wind_farms, np.zeros(len(network.wind_farms), bool)
+    for kind, voltages_pu in ("bus", state.buses.vm_pu), ("dc_bus", state.dc_buses.v_pu):
+        live |= np.isin(farms[kind], network.table(kind).ids[voltages_pu > 0])
+    unused_mw = (farms.usable_mw - state.wind_farms.p_mw)[live & farms.in_service]
+    return max(float(unused_mw.sum()), 0)
 
 
 def drawn_in(network: Network, excesses: Mapping[str, float]) -> Network:

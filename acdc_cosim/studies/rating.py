@@ -14,13 +14,9 @@ from ..network.edits import with_changes
 from ..network.elements.facts import CONVERTING
 from ..network.model import Network
 from ..network.table import Floats
+from .checks import require_positive, row_in_service
 from .loadability.by_optimum import largest_load
-from .loadability.growth import (
-    Growth,
-    require_positive,
-    round_step,
-    row_in_service,
-)
+from .loadability.growth import Growth, round_step
 from .optimal_power_flow import OptimalPowerFlow
 from .progress import Progress, quietly
 

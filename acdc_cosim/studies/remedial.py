@@ -73,8 +73,9 @@ class SchemeChecks:
 
     @property
     def cleared(self) -> bool:
-        """Whether no action leaves a limit broken."""
-        return all(check.with_action.is_clear for check in self.checks)
+        """Whether no action leaves a limit broken, and none stays broken in the intact grid."""
+        intact = self.intact.is_clear or any(check.outage is None for check in self.checks)
+        return intact and all(check.with_action.is_clear for check in self.checks)
 
     @property
     def never_triggered(self) -> list[str]:

@@ -91,6 +91,14 @@ def test_a_saved_file_of_format_1_still_fits_its_case():
     assert found.cleared and found.checks[0].without_action.violations
 
 
+def test_a_broken_intact_grid_is_not_cleared(tmp_path):
+    scheme = "name = 'a'\nsignal = 'bus.1.vm_pu'\nabove = 2\nset = { 'generator.2.p_set_mw' = 9 }"
+    (tmp_path / "s.toml").write_text(f"schemes_version = 1\n[[scheme]]\n{scheme}")
+    network = ac.with_changes(ac.read_case("stagg5"), {"branch.1.rating_mva": 1})
+    found = check_schemes(network, tmp_path / "s.toml", outages=[])
+    assert (found.checks, found.cleared) == ([], False)
+
+
 def test_an_outage_that_no_action_clears_is_named(tmp_path):
     rated = {f"branch.{number}.rating_mva": 80 for number in (1, 2)}
     network = ac.with_changes(ac.read_case("stagg5-mtdc"), rated)

@@ -46,6 +46,8 @@ def analyse_contingencies(
     require_dc_regulation(network)
     if not (listed := find_outages(network, outages)):
         raise InputError(f"{network.name}: no element in service matches the outages asked for")
+    if isinstance(scenarios, Scaling):
+        raise InputError("scenarios must be a list of Scalings, even of one")
     scenarios = [_AS_IT_IS] if scenarios is None else list(scenarios)
     weights = _weights(scenarios)
     prepare = partial(_intact, network, objective if dispatch == "opf" else None, shared_slack)

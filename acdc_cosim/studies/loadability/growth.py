@@ -6,10 +6,10 @@ import numpy as np
 
 from ...errors import InputError
 from ...network.elements import Loads
-from ...network.model import Network, id_range, stands_in, with_columns, with_rows
+from ...network.model import Network, with_columns, with_rows
 from ...network.state import State
-from ...network.table import Table
 from ...network.topology import able_to_feed, energise, require_source
+from ..checks import row_in_service
 
 # Beyond this, nothing is taken to limit the load.
 MOST_PU = 1e5
@@ -63,23 +63,6 @@ class Growth:
                 f"bus {self.bus}; name one in that island, or none to let its slack serve the load"
             )
         return row
-
-
-def row_in_service(case: Network, table: Table, number: int) -> int:
-    name = f"{table.kind} {number}"
-    if number not in table.ids.tolist():
-        raise InputError(f"{case.name}: the case has no {name}{id_range(table)}")
-    row = int(table.rows_of(number))
-    if stands_in(table)[row]:
-        raise InputError(f"{case.name}: {name} stands in for a DC bus; name an AC bus")
-    if not table["in_service"][row]:
-        raise InputError(f"{case.name}: {name} is out of service")
-    return row
-
-
-def require_positive(name: str, value: float | None) -> None:
-    if value is not None and not 0 < value < np.inf:
-        raise InputError(f"{name} must be a positive number, not {value:g}")
 
 
 def round_step(most: float) -> float:

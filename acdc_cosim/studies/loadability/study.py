@@ -2,8 +2,9 @@
 
 from ...errors import InputError, unknown
 from ...network.model import Network
+from ..checks import require_positive
 from ..progress import Progress, quietly
-from .growth import Growth, require_positive
+from .growth import Growth
 from .results import Loadability
 
 _METHODS = ("pf", "opf")

@@ -12,6 +12,7 @@ from ...network.costs import has_cost, require_costs
 from ...network.elements import ActiveControl
 from ...network.elements.dc import DROOPING, HOLDING_V_DC
 from ...network.groups import first_by_rank
+from ...network.limits import curtailed_mw
 from ...network.model import Network, with_columns
 from ...network.objective import OBJECTIVES
 from ...network.severity import severity_index
@@ -19,7 +20,7 @@ from ...network.state import State
 from ...network.table import Ints, one_of
 from ...network.topology import able_to_feed, converter_grids, converter_roles, energise
 from ..batch.workers import Workers, using
-from ..loadability.growth import require_positive, row_in_service
+from ..checks import require_positive, row_in_service
 from ..optimal_power_flow import OptimalPowerFlow
 from ..progress import Progress, quietly
 from .voltage_statistics import Voltages, voltage_statistics
@@ -71,7 +72,7 @@ def sweep_dc_voltage(
 
     By default each DC grid has one, and the `objective` is cost if the case has costs.
     """
-    voltages_pu = sorted({float(each) for each in voltages_pu})
+    voltages_pu = sorted(set(np.atleast_1d(voltages_pu).astype(float).tolist()))
     if not voltages_pu:
         raise InputError("give at least one voltage")
     for v_pu in voltages_pu:
@@ -149,13 +150,13 @@ def _point(
     except NoSolutionError as error:
         return Point(v_pu, error=str(error))
     assert state.objective is not None
-    farms, at = network.wind_farms, network.dc_buses.rows_of(network.converters.dc_bus[rows])
+    at = network.dc_buses.rows_of(network.converters.dc_bus[rows])
     return Point(
         v_pu,
         state.objective,
         severity_index(network, state),
         state.losses_mw,
-        float((farms.usable_mw - state.wind_farms.p_mw)[farms.in_service].sum()),
+        curtailed_mw(network, state),
         state.dc_buses.v_pu[at].tolist(),
         voltage_statistics(network, state, bands_pu),
         state,

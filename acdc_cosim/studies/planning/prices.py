@@ -9,7 +9,7 @@ from ...errors import InputError, listing
 from ...formats.load_duration import HOURS_PER_YEAR
 from ...network.model import Network
 from ...network.severity import ratings_mw
-from ..loadability.growth import require_positive
+from ..checks import require_positive
 
 _MOST = 1e12
 

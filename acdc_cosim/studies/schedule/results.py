@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
+from ...network.limits import curtailed_mw
 from ...network.table import Floats
 from ..security.results import SecureDispatch
 
@@ -31,8 +30,7 @@ class ScheduledPeriod(SecureDispatch):
 
     @property
     def curtailed_mw(self) -> float:
-        farms = self.network.wind_farms
-        return max(float(np.sum(farms.usable_mw, where=farms.in_service)) - self.wind_mw, 0)
+        return curtailed_mw(self.network, self.state)
 
 
 @dataclass(frozen=True, eq=False)
