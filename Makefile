@@ -13,7 +13,9 @@ protoc = PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m grpc_tools.protoc -Ipro
 demo: install
 	$(BIN)/acdc-cosim run demo
 
+# Tests start hundreds of processes, which would each compile the source if Python may not cache it.
 test: $(VENV)/dev.stamp
+	$(BIN)/python -m compileall -q acdc_cosim federates
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 
 # Public cases in full; the tests take a sample. `make sweep SWEEPS=matpower` runs one of them.

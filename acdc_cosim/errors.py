@@ -38,7 +38,7 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     by_lower = {option.lower(): option for option in known}
     if not by_lower:
         return ""
-    longer = [option for option in by_lower if option.startswith(name.lower())]
+    longer = [option for option in by_lower if name and option.startswith(name.lower())]
     near = get_close_matches(name.lower(), longer or by_lower, n=1, cutoff=0 if longer else 0.5)
     if near:
         return f"; did you mean '{by_lower[near[0]]}'?"

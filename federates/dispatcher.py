@@ -233,6 +233,7 @@ class DispatcherFederate(Dispatcher):
         failing = [f"{each.outage} ({each.cause})" for each in found.outages if not each.secure]
         secured = len(found.outages) - len(failing)
         remark = f"; {mode}, secure against {secured} of {len(found.outages)} outages"
+        remark = remark if found.outages else f"; {mode}, but no listed outage is in service"
         at_fault = "" if found.secure else listing(failing) or "the intact grid"
         return _Plan(found.state, found.network, schemes, remark, at_fault)
 

@@ -11,6 +11,7 @@ from ..studies.contingency.results import Contingencies, Contingency, Reading
 from .console import facts, number, show, table
 
 _MOST_ROWS, _MOST_DETAILED, _MOST_LINES = 20, 3, 5
+_MOVED_MW = 0.5
 _NOTICED_MW = 0.01
 
 
@@ -50,7 +51,9 @@ def print_contingencies(network: Network, found: Contingencies, *, everything: b
 
 def _worst(group: Sequence[Contingency]) -> Contingency:
     unsolved = [each for each in group if each.failure]
-    return unsolved[0] if unsolved else max(group, key=lambda each: each.severity_index)
+    if unsolved:
+        return unsolved[0]
+    return max(group, key=lambda each: (len(each.caused), each.lost_load_mw, each.severity_index))
 
 
 def _cells(group: Sequence[Contingency], index: float | None) -> list[str]:
@@ -95,7 +98,7 @@ def _details(
         "Converters": [
             f"converter {row} goes from {was:z.2f} to {now:z.2f} MW"
             for row, (was, now) in moves
-            if abs(now - was) >= _NOTICED_MW
+            if abs(now - was) >= _MOVED_MW
         ],
         "Saturations": [note for note in found.saturations if note not in intact.saturations],
         "Violations": [f"{each} ({each.change})" for each in found.caused],

@@ -112,7 +112,8 @@ def _figures(file: RunFile, step_h: float) -> list[tuple[str, str]]:
             f"{HpfcMode(m).name} {100 * n / modes.total():.0f} %" for m, n in sorted(modes.items())
         )
         rows.append(("HPFC modes", ", ".join(shares)))
+    kept = f"all kept in the {solved} solved steps"
     return [
         *rows,
-        ("Limits", f"broken in {violating} of {solved} steps" if violating else "all kept"),
+        ("Limits", f"broken in {violating} of {solved} steps" if violating else kept),
     ]

@@ -22,9 +22,10 @@ def test_format_1_opens_whole():
     assert ac.read_case(DATA / "v1/case.toml").generators.p_set_mw[3] == 650
 
 
-@pytest.mark.parametrize(
-    "case", [*sorted(DATA.glob("v1/[cdh]*.toml")), DATA / "small.m", "stagg5-mtdc"]
-)
+SAMPLES = [path for path in sorted(DATA.glob("v1/*.toml")) if "case_version" in path.read_text()]
+
+
+@pytest.mark.parametrize("case", [*SAMPLES, DATA / "small.m", "stagg5-mtdc"])
 def test_round_trip(tmp_path, case):
     network = ac.read_case(case)
     ac.write_case(network, tmp_path / "copy.toml")

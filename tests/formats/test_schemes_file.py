@@ -50,7 +50,7 @@ DISPATCH = "[dispatch]\nperiod_s = 300\nobjective = 'losses'\n"
         (TRIP + "redispatch = {'converter.2.v_dc_set_pu' = -1}", "line 5.*v_dc_set_pu"),
         ("schemes_file = 'none.toml'", "line 5.*no such file"),
         ("schemes_file = 'scenario.toml'", "line 5.*a scenario, but a file of schemes is needed"),
-        (DISPATCH + "mode = 'secure'", "line 8.*'opf', 'preventive' or 'corrective'"),
+        (DISPATCH + "mode = 'secure'", "line 8.*'opf', 'preventive', 'corrective'"),
         (DISPATCH + "outages = ['line.1']", "line 8.*unknown kind 'line'"),
         (DISPATCH + "moves = {converter = 5}", "line 8.*did you mean 'converter_pct'"),
         (DISPATCH + "moves = {converter_pct = -5}", "line 8.*0 or more"),

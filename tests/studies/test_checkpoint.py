@@ -150,6 +150,7 @@ def test_any_change_to_the_work_changes_its_key():
         partial(jobs.starts, network),
         lambda scale: scale + 1,
         lambda scale: scale + 2,
+        *(type("Job", (), {"factor": factor})() for factor in (1, 5)),
         *map(closing_over, [network, changed]),
     ]
     items = [1, 1.0, True, "1", (1,), [1], np.ones(1), Outage("branch", 1), Outage("hpfc", 1)]

@@ -1,6 +1,7 @@
 """An existing Dask cluster as the pool."""
 
 import asyncio
+import logging
 import pickle
 import re
 import threading
@@ -28,6 +29,10 @@ _one_at_a_time = threading.Lock()
 _loaded = lru_cache(maxsize=1)(pickle.loads)
 
 
+def _has_no_traceback(record: logging.LogRecord) -> bool:
+    return not record.exc_info
+
+
 class Cluster:
     def __init__(self, address: str) -> None:
         parts = _ADDRESS.fullmatch(address) if isinstance(address, str) else None
@@ -35,6 +40,8 @@ class Cluster:
             raise InputError(f"expected a Dask scheduler as tcp://HOST:8786, not {address!r}")
         self._address = address
         self._client: Any = self._connected()
+        # We say ourselves that a scheduler is lost.
+        logging.getLogger("distributed.client").addFilter(_has_no_traceback)
 
     def close(self) -> None:
         client, self._client = self._client, None

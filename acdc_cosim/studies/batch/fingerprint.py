@@ -62,7 +62,8 @@ def _parts(value: Any) -> Sequence[Any]:
         content = value.tolist() if value.dtype.hasobject else value.tobytes()
         return [str(value.dtype), value.shape, content]
     if isinstance(value, ModuleType):
-        return [value.__name__, _source(value.__name__)]
+        own = _is_users(value.__name__)
+        return [value.__name__, _source(value.__name__), _settings(value) if own else {}]
     if isinstance(value, CodeType):
         return [value.co_code, value.co_consts, value.co_names, value.co_varnames]
     if isinstance(value, FunctionType | type):
@@ -81,15 +82,22 @@ def _definition(value: FunctionType | type) -> list[Any]:
     """A user's own code may change between runs, and so may the globals that it reads."""
     own = _is_users(value.__module__)
     if isinstance(value, type):
-        members = (vars(base).values() for base in value.__mro__ if _is_users(base.__module__))
-        methods = [each for some in members for each in some if _is_written(each)]
-        return [_source(value.__module__), methods]
+        bases = [base for base in value.__mro__ if _is_users(base.__module__)]
+        methods = [each for base in bases for each in vars(base).values() if _is_written(each)]
+        return [_source(value.__module__), methods, *map(_settings, bases)]
     if not own and "<" not in value.__qualname__:
         return []
     names = _names(value.__code__) if own else []
     read = {name: value.__globals__[name] for name in names if name in value.__globals__}
     closed_over = [cell.cell_contents for cell in value.__closure__ or ()]
     return [value.__code__, value.__defaults__, value.__kwdefaults__, closed_over, read]
+
+
+def _settings(holder: ModuleType | type) -> dict[str, Any]:
+    """Its public attributes that are plain data."""
+    plain = bool, int, float, complex, str, bytes, list, tuple, dict, set, np.ndarray
+    named = vars(holder).items()
+    return {name: each for name, each in named if name[0] != "_" and type(each) in plain}
 
 
 def _is_written(member: Any) -> bool:
