@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
+TESTS := not thorough
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 PROTO := proto/acdc_cosim/control/v1/control.proto
 STUBS := acdc_cosim/control/v1
@@ -8,7 +9,7 @@ STUBS := acdc_cosim/control/v1
 protoc = PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m grpc_tools.protoc -Iproto \
 	--python_out=$(1) --grpc_python_out=$(1) --mypy_out=quiet:$(1) --mypy_grpc_out=quiet:$(1) $(PROTO)
 
-.PHONY: demo test sweep lint stubs check-stubs install lock
+.PHONY: demo test test-all sweep lint stubs check-stubs install lock
 
 demo: install
 	$(BIN)/acdc-cosim run demo
@@ -16,7 +17,10 @@ demo: install
 # Tests start hundreds of processes, which would each compile the source if Python may not cache it.
 test: $(VENV)/dev.stamp
 	$(BIN)/python -m compileall -q acdc_cosim federates
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile -m '$(TESTS)'
+
+test-all:
+	$(MAKE) test TESTS=
 
 # Public cases in full; the tests take a sample. `make sweep SWEEPS=matpower` runs one of them.
 sweep: $(VENV)/dev.stamp

@@ -91,12 +91,9 @@ def violations(network: Network, results: Columns) -> list[Violation]:
 
 
 def curtailed_mw(network: Network, state: State) -> float:
-    """Wind that running farms leave unused."""
-    farms, live = network.wind_farms, np.zeros(len(network.wind_farms), bool)
-    for kind, voltages_pu in ("bus", state.buses.vm_pu), ("dc_bus", state.dc_buses.v_pu):
-        live |= np.isin(farms[kind], network.table(kind).ids[voltages_pu > 0])
-    unused_mw = (farms.usable_mw - state.wind_farms.p_mw)[live & farms.in_service]
-    return max(float(unused_mw.sum()), 0)
+    """The available wind that farms in service leave unused, also if they are cut off."""
+    farms = network.wind_farms
+    return max(float((farms.usable_mw - state.wind_farms.p_mw)[farms.in_service].sum()), 0)
 
 
 def drawn_in(network: Network, excesses: Mapping[str, float]) -> Network:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from support.physics import assert_balanced
 from support.stepping import Stepper, write_scenario
+from support.thorough import thorough
 
 from acdc_cosim import CommandError
 from acdc_cosim.network.model import with_columns
@@ -62,7 +63,7 @@ def random_walk(folder, seed, steps=40):
         yield federated, federated.step(), whole, whole.step()
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", [0, 2, 3, 4, *thorough(1, 5)])
 def test_federates_agree_with_the_monolith_and_with_physics(tmp_path, seed):
     seen = Counter()
     for federated, ours, whole, reference in random_walk(tmp_path, seed):

@@ -9,6 +9,7 @@ from support import DATA
 from support.controls import assert_controlled
 from support.physics import assert_balanced
 from support.stepping import Stepper, write_scenario
+from support.thorough import thorough
 
 from acdc_cosim import Error
 from acdc_cosim.network.holds import with_holds
@@ -112,7 +113,7 @@ def check_step(federated, ours, whole, reference):
     assert_controlled(network, ours)
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [0, *thorough(1)])
 @pytest.mark.parametrize("controls", CONTROLS)
 def test_federates_agree_with_the_monolith_and_with_each_law(tmp_path, controls, seed):
     seen = Counter()

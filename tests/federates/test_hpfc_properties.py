@@ -9,6 +9,7 @@ from pytest import approx
 from support.hpfcs import assert_hpfcs_controlled, two_area
 from support.physics import assert_balanced
 from support.stepping import Stepper, write_scenario
+from support.thorough import thorough
 
 import acdc_cosim as ac
 from acdc_cosim.network.elements import HpfcMode
@@ -38,7 +39,7 @@ def with_bank(random, device):
     }
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, *thorough(1, 2)])
 def test_the_two_area_system_at_any_load_that_it_carries_without_the_device(seed):
     random, seen = np.random.default_rng(seed), Counter()
     flow = ac.PowerFlow(two_area(), limits=True)
@@ -59,7 +60,7 @@ def test_the_two_area_system_at_any_load_that_it_carries_without_the_device(seed
     assert set(seen) == {"pvv", "pqq", "v", "z"}
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, *thorough(1, 2)])
 @pytest.mark.parametrize("case", ["kazemtabrizi14", "ieee30-mtdc", "two-area-mtdc"])
 def test_several_devices_anywhere(tmp_path, case, seed):
     random, network = np.random.default_rng(seed), ac.read_case(case)

@@ -22,7 +22,7 @@ def test_it_applies_the_studys_schedule():
 
 
 def test_it_keeps_holds_and_names_a_scenario_that_fails(tmp_path):
-    body = "[dispatch]\nperiod_s = 300\noutages = ['branch.31']\nscenarios = [{}, { demand = 1.3 }]"
+    body = "[dispatch]\nperiod_s = 300\noutages = ['hpfc']\nscenarios = [{}, { demand = 1.3 }]"
     run = Stepper(write_scenario(tmp_path, body, "hamzah30"))
     assert run.step({"generator.2.p_set_mw": 40}, mode="worst_case")["generator.p_mw"][1] == approx(
         40

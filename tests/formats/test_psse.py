@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from support import ROOT
+from support.thorough import thorough
 
 from acdc_cosim import InputError, InputWarning, PowerFlow, read_case
 from acdc_cosim.formats.psse import raw_text, read_raw
@@ -300,7 +301,7 @@ def test_a_file_that_is_cut_short_is_refused(read):
             read(GRID[:end])
 
 
-@pytest.mark.parametrize("wrong", ["", "x", "0", "-1", "1e30", "1e-300"])
+@pytest.mark.parametrize("wrong", ["", "x", "0", *thorough("-1", "1e30", "1e-300")])
 def test_no_wrong_field_gives_a_traceback(read, wrong):
     text, refused = added("TWO-TERMINAL DC", LCC.format(1, 100), GRID_35), 0
     for field in re.finditer(r"(?<![\w.])-?\d[\d.]*", text):

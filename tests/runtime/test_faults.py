@@ -10,6 +10,7 @@ import psutil
 import pytest
 from support.processes import alive, cli, cli_json, eventually
 from support.stepping import write_scenario
+from support.thorough import thorough
 
 import acdc_cosim as ac
 from acdc_cosim.formats.scenario_file import read_scenario
@@ -42,7 +43,7 @@ def assert_ends_cleanly(run, status, folder, cause):
     assert len(voltages) == result["steps"] and np.isfinite(voltages).all()
 
 
-@pytest.mark.parametrize("name", ["ac", "mtdc", "hpfc", "wind", "dispatcher"])
+@pytest.mark.parametrize("name", ["ac", "mtdc", "dispatcher", *thorough("hpfc", "wind")])
 def test_a_killed_federate_ends_the_run(spawn, tmp_path, name):
     run, status = under_way(spawn)
     os.kill(status.federates[name], signal.SIGKILL)
