@@ -1,6 +1,6 @@
 """A solved operating point, in the users' units and signs. De-energised elements read zero."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from enum import IntEnum
 from math import nan
 
@@ -220,6 +220,13 @@ class State:
 
     def columns(self) -> Columns:
         return columns_of(*self.tables().values())
+
+
+def without_prices(state: State) -> State:
+    buses, dc_buses = state.buses, state.dc_buses
+    return replace(
+        state, buses=buses.changed(price_per_mwh=nan), dc_buses=dc_buses.changed(price_per_mwh=nan)
+    )
 
 
 def columns_of(*tables: Table) -> Columns:

@@ -65,6 +65,12 @@ def facts(rows: Iterable[tuple[str, str]]) -> Table:
     return result
 
 
+def first_lines(items: Sequence[object], everything: bool, most: int = 10) -> str:
+    shown = items if everything else items[:most]
+    more = [f"and {len(items) - len(shown)} more"] if len(shown) < len(items) else []
+    return "\n".join([*map(str, shown), *more])
+
+
 @contextmanager
 def progress_bar() -> Iterator[Callable[[str, float | None], None]]:
     """Takes what is being done and which part is finished, and shows it only on a terminal."""

@@ -8,7 +8,7 @@ from typing import Any
 from ..errors import listing
 from ..network.model import Network
 from ..studies.contingency.results import Contingencies, Contingency, Reading
-from .console import facts, number, show, table
+from .console import facts, first_lines, number, show, table
 
 _MOST_ROWS, _MOST_DETAILED, _MOST_LINES = 20, 3, 5
 _MOVED_MW = 0.5
@@ -103,7 +103,9 @@ def _details(
         "Saturations": [note for note in found.saturations if note not in intact.saturations],
         "Violations": [f"{each} ({each.change})" for each in found.caused],
     }
-    return ((name, _lines(some, everything)) for name, some in lines.items() if some)
+    return (
+        (name, first_lines(some, everything, _MOST_LINES)) for name, some in lines.items() if some
+    )
 
 
 def _summary(
@@ -112,13 +114,13 @@ def _summary(
     several = len(found.intact) > 1
     if several:
         indices = [f"{each.severity_index:.4f} in {each.scenario}" for each in found.intact]
-        yield "Intact SI", _lines(indices, everything)
+        yield "Intact SI", first_lines(indices, everything, _MOST_LINES)
     standing = [
         f"{each.scenario}: " * several + str(violation)
         for each in found.intact
         for violation in each.violations
     ]
-    yield "Intact violations", _lines(standing, everything) or "none"
+    yield "Intact violations", first_lines(standing, everything, _MOST_LINES) or "none"
     if not any(each.severity_index > 0 for each in (*found.intact, *found.ranking)):
         yield "Ranking", "by lost load and violations, as nothing rated carries power"
     yield "Outages", str(len(groups))
@@ -132,9 +134,3 @@ def _summary(
     for name, some in kinds.items():
         names = listing((group[0].outage for group in some), most=3)
         yield name, f"{len(some)}: {names}" if some else "none"
-
-
-def _lines(lines: Sequence[str], everything: bool) -> str:
-    most = len(lines) if everything else _MOST_LINES
-    more = [f"and {len(lines) - most} more"] if len(lines) > most else []
-    return "\n".join([*lines[:most], *more])

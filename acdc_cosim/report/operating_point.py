@@ -1,6 +1,6 @@
 """A power flow or an optimum, for people and for programs."""
 
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Container, Mapping
 from dataclasses import asdict
 from math import isnan
 from typing import Any
@@ -10,7 +10,7 @@ from ..network.limits import saturations, violations
 from ..network.model import Network
 from ..network.state import State
 from ..network.table import NONE, Table
-from .console import facts, number, show, table
+from .console import facts, first_lines, number, show, table
 
 _TITLES = {
     "buses": "Buses",
@@ -95,12 +95,6 @@ def print_tables(state: State, names: Container[str], *, everything: bool) -> No
             ]
             cells = ([_cell(key, row[key]) for key in header] for row in rows)
             show(table(title, header, cells), "", fit=False)
-
-
-def first_lines(items: Sequence[object], everything: bool) -> str:
-    shown = items if everything else items[:10]
-    more = [f"and {len(items) - len(shown)} more"] if len(shown) < len(items) else []
-    return "\n".join([*map(str, shown), *more])
 
 
 def _rows(results: Table) -> list[dict[str, Any]]:

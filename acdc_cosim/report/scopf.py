@@ -8,8 +8,8 @@ from typing import Any
 from ..errors import listing
 from ..network.limits import Violation
 from ..studies.security.results import Cause, OutageResult, SecureDispatch
-from .console import facts, number, show, table
-from .operating_point import first_lines, print_tables, state_document
+from .console import facts, first_lines, number, show, table
+from .operating_point import print_tables, state_document
 
 _MOST_OUTAGES = 15
 _CAUSES = {

@@ -6,8 +6,7 @@ from typing import Any
 from ..network.severity import severity_index
 from ..studies.security.results import SecureDispatch
 from ..studies.security.worst_case import WorstCase
-from .console import facts, show, table
-from .operating_point import first_lines
+from .console import facts, first_lines, show, table
 from .scopf import (
     dispatch_document,
     droop_facts,

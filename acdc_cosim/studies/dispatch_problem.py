@@ -26,7 +26,7 @@ class DispatchProblem:
 
     def __init__(self, network: Network, starts: int = STARTS) -> None:
         self.model = StateModel(network)
-        self.system, self.generators = self.model.system, self.model.generators
+        self.system = self.model.system
         self._starts = starts
         self.last_optimum: Optimum | None = None
 

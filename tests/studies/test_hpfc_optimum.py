@@ -325,7 +325,7 @@ def test_starts_and_steps_are_compared_by_the_row_that_is_minimised():
     def most_mw(network):
         problem = DispatchProblem(network)
         system, rows = problem.system, problem.system.new_rows("the output of area {}", [1])
-        system.add(KernelTerm(opposite, [problem.generators.p[:2]], value=rows.repeat(2)))
+        system.add(KernelTerm(opposite, [problem.model.generators.p[:2]], value=rows.repeat(2)))
         system.objective = int(rows[0])
         return problem.solve(network, "losses").generators.p_mw[:2].sum()
 

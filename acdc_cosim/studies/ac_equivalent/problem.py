@@ -38,7 +38,7 @@ class AcProblem:
     ) -> None:
         self._problem = problem = DispatchProblem(circuit.network, starts)
         self._objective, self._held = objective, held
-        system, units = problem.system, problem.generators
+        system, units = problem.system, problem.model.generators
         self._variables = np.concatenate([units.grid.va, units.grid.vm, units.p, units.q])
         self._rows = system.new_rows("{}", coupling.names)
         entries = coupling.matrix
@@ -68,7 +68,7 @@ class AcProblem:
 
     def dc_prices(self) -> Floats:
         """What one more per unit of loss in each station adds to the last optimum."""
-        optimum, balances = self._problem.last_optimum, self._problem.generators.grid.p_balance
+        optimum, balances = self._problem.last_optimum, self._problem.model.grid.p_balance
         assert optimum is not None
         return optimum.multipliers[balances[self._dc_at]]
 

@@ -30,7 +30,7 @@ def largest_load(growth: Growth) -> tuple[Point, list[str]]:
     """With the limits that bind there, strongest first."""
     network, at = growth.network, [growth.bus_row]
     problem = DispatchProblem(network)
-    system, grid = problem.system, problem.generators.grid
+    system, grid = problem.system, problem.model.grid
     added, objective = system.new_variables(1), system.new_rows("the added load", [growth.bus])
     rows = {"p": grid.p_balance[at], "q": grid.q_balance[at], "objective": objective}
     system.add(KernelTerm(added_load, [added], **rows)).set(mvar_per_mw=growth.mvar_per_mw)

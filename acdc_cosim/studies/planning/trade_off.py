@@ -10,7 +10,7 @@ from ...devices.congestion import Congestion
 from ...network.costs import cost_per_h
 from ...network.model import Network
 from ...network.severity import severity_index
-from ...network.state import State
+from ...network.state import State, without_prices
 from ...solvers.kernel import KernelTerm, Scalar
 from ...solvers.system import OBJECTIVE
 from ..optimal_power_flow import OptimalPowerFlow
@@ -86,12 +86,7 @@ class TradeOff(OptimalPowerFlow):
         ):
             total += cost_per_h(network, table.kind, table.p_mw, table.q_mvar, running)
         # The multipliers are those of another objective than cost.
-        state = replace(
-            state,
-            objective=total,
-            buses=state.buses.changed(price_per_mwh=np.nan),
-            dc_buses=state.dc_buses.changed(price_per_mwh=np.nan),
-        )
+        state = replace(without_prices(state), objective=total)
         return Dispatch(total, severity_index(network, state), state)
 
 

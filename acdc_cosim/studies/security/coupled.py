@@ -175,7 +175,7 @@ class CoupledProblem:
         chosen = table.droops & ~table.pin_active & ~np.isin(table.ids - 1, held)
         flattest, steepest = self._rules.droop_range or (1, 1)
         low, high = (np.where(chosen, 1 / slope, 1) for slope in (steepest, flattest))
-        gains = stack.new_unknowns(len(table), np.clip(1, low, high), low, high)
+        gains = stack.new_unknowns(len(table), 1, low, high)
         term = KernelTerm(gain_change, [gains], cost=np.full(len(table), OBJECTIVE))
         stack.add(term).set(price=_GAIN_PRICE * self._slope)
         return gains

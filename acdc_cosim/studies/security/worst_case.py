@@ -9,6 +9,7 @@ import numpy as np
 from ...errors import InputError
 from ...network.model import Cell, Network
 from ...network.scaling import Scaling
+from ...network.state import without_prices
 from ..batch.workers import Workers, using
 from ..progress import Progress, quietly
 from .balancing import spare_balancing_units
@@ -92,19 +93,10 @@ def secure_scenarios(
     couple = partial(_follow_schedule, moves, rules.shared_slack)
     found = secure_states(states, rules, couple, workers, progress)
     schedule, *dispatches = (
-        each if state.weight > _LEAST_WEIGHT else _unpriced(each)
+        each if state.weight > _LEAST_WEIGHT else replace(each, state=without_prices(each.state))
         for state, each in zip(states, found, strict=True)
     )
     return WorstCase(schedule, list(scenarios), dispatches)
-
-
-def _unpriced(found: SecureDispatch) -> SecureDispatch:
-    state = found.state
-    buses, dc_buses = (
-        state.buses.changed(price_per_mwh=np.nan),
-        state.dc_buses.changed(price_per_mwh=np.nan),
-    )
-    return replace(found, state=replace(state, buses=buses, dc_buses=dc_buses))
 
 
 def _follow_schedule(moves: Moves, shared_slack: bool, origins: Sequence[Origin]) -> None:
