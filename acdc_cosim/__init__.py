@@ -64,6 +64,9 @@ __all__ = [
 
 _HOMES = {
     "Client": "control.client",
+    "Fault": "network.faults",
+    "assess_stability": "studies.stability.study",
+    "stable_dispatch": "studies.tscopf.study",
     "Moves": "studies.security.moves",
     "Network": "network.model",
     "OptimalPowerFlow": "studies.optimal_power_flow",

@@ -75,12 +75,14 @@ def test_the_signal_table_is_the_codes():
 
 def test_every_key_is_documented():
     scenarios, cases = ((ROOT / f"docs/{name}.md").read_text() for name in ("scenarios", "cases"))
-    scenarios += (ROOT / "docs/remedial-action.md").read_text()
+    for name in "remedial-action", "dynamics":
+        scenarios += (ROOT / f"docs/{name}.md").read_text()
     for section in Settings, *SECTIONS.values():
         for key in section.model_fields:
             assert re.search(rf"`\[*{key}\b", scenarios), key
+    cases += "".join(page.read_text() for page in ROOT.glob("docs/dynamics*.md"))
     for kind, table in TABLE_TYPES.items():
-        part = re.split(rf"### .*`{kind}`.*", cases)[1].split("##")[0]
+        part = "".join(text.split("##")[0] for text in re.split(rf"### .*`{kind}`.*", cases)[1:])
         assert [key for key in table.schema() if f"`{key}`" not in part] in ([], ["in_service"])
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..network.model import Network
 from ..network.state import BranchState
+from ..network.table import Bools, Complexes
 from ..solvers.kernel import KernelTerm, Scalar
 from ..solvers.system import OBJECTIVE
 from .ac_grid import AcGrid
@@ -33,25 +34,8 @@ class Branches:
             self.tapped.load(network, self.closed)
 
     def state(self) -> BranchState:
-        branches, y, v = self._network.branches, self._present_admittances(), self._grid.voltages()
-        v_from, v_to = v[self._from], v[self._to]
-        s_from = v_from * (y.ff * v_from + y.ft * v_to).conj() * self._network.base_mva
-        s_to = v_to * (y.tf * v_from + y.tt * v_to).conj() * self._network.base_mva
-        rating_mva = np.where(self.closed, branches.rating_mva, np.inf)
-        by_current = self.closed & branches.rated_by_current
-        used = (
-            abs(s) / np.where(by_current, abs(v), 1) for s, v in ((s_from, v_from), (s_to, v_to))
-        )
-        return BranchState.build(
-            len(branches),
-            from_bus=branches.from_bus,
-            to_bus=branches.to_bus,
-            p_from_mw=s_from.real,
-            q_from_mvar=s_from.imag,
-            p_to_mw=s_to.real,
-            q_to_mvar=s_to.imag,
-            loading_pct=100 * np.maximum(*used) / rating_mva,
-        )
+        y, v = self._present_admittances(), self._grid.voltages()
+        return branch_state(self._network, y, self.closed, v[self._from], v[self._to])
 
     def _present_admittances(self) -> TwoPort:
         branches, tapped, x = self._network.branches, self.tapped, self._grid.system.x
@@ -60,6 +44,27 @@ class Branches:
         ratio, shift = branches.ratio.copy(), np.radians(branches.shift_deg)
         ratio[tapped.rows], shift[tapped.rows] = x[tapped.ratio], x[tapped.shift]
         return two_port(branches, self.closed, ratio, shift)
+
+
+def branch_state(
+    network: Network, y: TwoPort, closed: Bools, v_from: Complexes, v_to: Complexes
+) -> BranchState:
+    branches = network.branches
+    s_from = v_from * (y.ff * v_from + y.ft * v_to).conj() * network.base_mva
+    s_to = v_to * (y.tf * v_from + y.tt * v_to).conj() * network.base_mva
+    rating_mva = np.where(closed, branches.rating_mva, np.inf)
+    by_current = closed & branches.rated_by_current
+    used = (abs(s) / np.where(by_current, abs(v), 1) for s, v in ((s_from, v_from), (s_to, v_to)))
+    return BranchState.build(
+        len(branches),
+        from_bus=branches.from_bus,
+        to_bus=branches.to_bus,
+        p_from_mw=s_from.real,
+        q_from_mvar=s_from.imag,
+        p_to_mw=s_to.real,
+        q_to_mvar=s_to.imag,
+        loading_pct=100 * np.maximum(*used) / rating_mva,
+    )
 
 
 class BranchMatrix(Branches):

@@ -5,15 +5,12 @@ from typing import Any
 
 import casadi
 import numpy as np
-from numpy.typing import NDArray
 
 from ..network import elements
 from ..network.model import Network
-from ..network.table import Bools, Floats, Ints, Table
+from ..network.table import Bools, Complexes, Floats, Ints, Table
 from ..solvers.kernel import Kernel, KernelTerm, Scalar
 from .ac_grid import AcGrid
-
-Complexes = NDArray[np.complex128]
 
 
 @dataclass(frozen=True)

@@ -10,13 +10,24 @@ import tomli_w
 from ..errors import InputError, unknown
 from ..network.edits import RowError, checked_change, table_from_rows
 from ..network.insertion import with_places
-from ..network.model import TABLE_TYPES, Network, empty_network, with_cells, with_rows, with_tables
+from ..network.model import (
+    FREQUENCY_HZ,
+    TABLE_TYPES,
+    Network,
+    empty_network,
+    with_cells,
+    with_rows,
+    with_tables,
+)
 from ..network.table import Column
 from ..network.validation import ElementError, validate
 from .toml_file import Place, TomlFile, flattened
 
 VERSION = 1
-_SETTINGS = ["case_version", "name", "base_mva", "extends", "dc", "fubm_loss", "changes"]
+_SETTINGS = [
+    *("case_version", "name", "base_mva", "frequency_hz"),
+    *("extends", "dc", "fubm_loss", "changes"),
+]
 
 
 def read_own_case(file: TomlFile, extended: Network | None) -> Network:
@@ -25,16 +36,22 @@ def read_own_case(file: TomlFile, extended: Network | None) -> Network:
     for key in data:
         if key not in _SETTINGS and key not in TABLE_TYPES:
             raise file.error((key,), unknown("key", key, [*_SETTINGS, *TABLE_TYPES]))
-    base_mva = data.get("base_mva", extended.base_mva if extended else 100.0)
-    if type(base_mva) not in (int, float) or not 0 < base_mva < 1e12:
-        raise file.error(("base_mva",), f"expected a positive number, not {base_mva!r}")
+    base_mva = _positive(file, "base_mva", extended.base_mva if extended else 100.0)
+    hertz = _positive(file, "frequency_hz", extended.frequency_hz if extended else FREQUENCY_HZ)
     if extended and base_mva != extended.base_mva:
         raise file.error(("base_mva",), f"the extended case is on {extended.base_mva:g} MVA")
-    network = empty_network(str(data.get("name", file.path.stem)), float(base_mva))
+    network = empty_network(str(data.get("name", file.path.stem)), base_mva, hertz)
     if extended:
         network = with_tables(network, *map(extended.table, TABLE_TYPES))
     additions = {kind: rows for kind, rows in data.items() if kind in TABLE_TYPES}
     return edited(network, file, additions, ())
+
+
+def _positive(file: TomlFile, key: str, default: float) -> float:
+    value = file.data.get(key, default)
+    if type(value) not in (int, float) or not 0 < value < 1e12:
+        raise file.error((key,), f"expected a positive number, not {value!r}")
+    return float(value)
 
 
 def edited(network: Network, file: TomlFile, additions: Mapping[str, Any], place: Place) -> Network:
@@ -83,6 +100,8 @@ def to_document(network: Network) -> dict[str, Any]:
         "name": network.name,
         "base_mva": network.base_mva,
     }
+    if network.frequency_hz != FREQUENCY_HZ:
+        document["frequency_hz"] = network.frequency_hz
     for kind, table_type in TABLE_TYPES.items():
         schema = table_type.schema()
         if rows := network.table(kind).rows():
@@ -96,7 +115,8 @@ def to_document(network: Network) -> dict[str, Any]:
 def from_document(document: Mapping[str, Any]) -> Network:
     """The inverse of `to_document`."""
     tables = (table_from_rows(kind, document.get(kind, [])) for kind in TABLE_TYPES)
-    return with_tables(empty_network(document["name"], document["base_mva"]), *tables)
+    hertz = document.get("frequency_hz", FREQUENCY_HZ)
+    return with_tables(empty_network(document["name"], document["base_mva"], hertz), *tables)
 
 
 def own_case_text(network: Network) -> str:

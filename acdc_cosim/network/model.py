@@ -10,7 +10,9 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError, unknown
 from . import elements
-from .table import NONE, Bools, Table
+from .table import NONE, Bools, Columns, Table
+
+FREQUENCY_HZ = 60.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,6 +38,7 @@ class Network:
     statcoms: elements.Statcoms
     cost_terms: elements.CostTerms
     cost_points: elements.CostPoints
+    frequency_hz: float = FREQUENCY_HZ
 
     def __repr__(self) -> str:
         counts = {name: len(getattr(self, name)) for name in _ATTRIBUTES.values()}
@@ -60,9 +63,9 @@ def stands_in(table: Table) -> Bools:
     return found
 
 
-def empty_network(name: str, base_mva: float) -> Network:
+def empty_network(name: str, base_mva: float, frequency_hz: float = FREQUENCY_HZ) -> Network:
     tables: dict[str, Any] = {attribute: hint.build(0) for attribute, hint in _HINTS.items()}
-    return Network(name, base_mva, **tables)
+    return Network(name, base_mva, **tables, frequency_hz=frequency_hz)
 
 
 def with_tables(network: Network, *tables: Table) -> Network:
@@ -85,6 +88,18 @@ def with_columns(network: Network, columns: Mapping[str, ArrayLike]) -> Network:
         if network.table(kind)[name] is not values:
             by_kind[kind][name] = values
     return with_tables(network, *(network.table(k).changed(**c) for k, c in by_kind.items()))
+
+
+def changed_columns(original: Network, changed: Network) -> Columns:
+    """What `with_columns` needs to make one from the other."""
+    pairs = [(original.table(kind), changed.table(kind)) for kind in TABLE_TYPES]
+    return {
+        f"{new.kind}.{name}": values
+        for old, new in pairs
+        if old is not new
+        for name, values in vars(new).items()
+        if values is not old[name]
+    }
 
 
 @dataclass(frozen=True)

@@ -52,6 +52,16 @@ class HpfcLimit(IntEnum):
     OUTRANKED = 7  # something else holds a terminal at another voltage
 
 
+class HpfcStage(IntEnum):
+    """Of its start-up, numbered as in Tamimi's thesis. OFF: the converters are bypassed."""
+
+    OFF = 0
+    DIODES = 1
+    CHARGING = 2
+    WAITING = 3
+    RUNNING = 4
+
+
 @dataclass(frozen=True, eq=False)
 class BusState(Table):
     kind = "bus"

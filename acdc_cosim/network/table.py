@@ -12,11 +12,13 @@ from numpy.typing import ArrayLike, NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+Complexes = NDArray[np.complex128]
 
 # Arrays keyed `kind.quantity`: how tables travel between federates and into the run file.
 Columns = dict[str, NDArray[Any]]
 
 NONE = -1  # in a column of ids: no element
+POSITIVE, NOT_NEGATIVE = "positive", "not negative"
 
 
 def one_of(values: Ints, choices: Iterable[int]) -> Bools:
@@ -32,12 +34,14 @@ class Column:
     """`default` is None for a required column; `refers_to` is the kind whose ids it holds.
 
     A study is built for the values of the `structural` columns, and takes any in the others.
+    A default of NaN means "not given", and one of infinity "none".
     """
 
     value_type: type
     default: Any = None
     refers_to: str | None = None
     structural: bool = False
+    sign: str | None = None
 
     def array(self, values: ArrayLike, count: int) -> NDArray[Any]:
         result = np.empty(count, int if issubclass(self.value_type, IntEnum) else self.value_type)
@@ -47,9 +51,14 @@ class Column:
 
 
 def column(
-    value_type: type, default: Any = None, *, refers_to: str | None = None, structural: bool = False
+    value_type: type,
+    default: Any = None,
+    *,
+    refers_to: str | None = None,
+    structural: bool = False,
+    sign: str | None = None,
 ) -> Any:
-    spec = Column(value_type, default, refers_to, structural or refers_to is not None)
+    spec = Column(value_type, default, refers_to, structural or refers_to is not None, sign)
     return field(metadata={"column": spec})
 
 

@@ -12,46 +12,10 @@ from .elements.costs import CostRows
 from .elements.dc import HOLDING_V_DC
 from .groups import components
 from .model import STANDS_IN_FOR, TABLE_TYPES, Network, stands_in
-from .table import NONE, Bools, Table, one_of
+from .table import NONE, NOT_NEGATIVE, POSITIVE, Bools, Table, one_of
 
-# Columns in which NaN means "not given", and those besides limits in which infinity means "none".
-_OPTIONAL = {"participation", "ratio_set", "generator.cost_per_mwh", "phase_shifter.shift_set_deg"}
-_UNBOUNDED = {
-    *("branch.rating_mva", "dc_line.rating_mw", "converter.rating_mva"),
-    *("wind.available_mw", "wind.p_set_mw", "hpfc.v_series_gap_pu", "generator.ramp_mw_per_h"),
-}
-_POSITIVE = {
-    "generator": ["vm_set_pu", "ramp_mw_per_h"],
-    "machine": ["rating_mva", "inertia_s", "xd_transient_pu"],
-    "wind": ["rating_mw"],
-    "branch": ["ratio", "rating_mva"],
-    "dc_line": ["rating_mw"],
-    "converter": [
-        *("vm_set_pu", "v_dc_set_pu", "transformer_ratio", "modulation_set", "modulation_max"),
-        *("i_max_pu", "rating_mva", "sc_max_mva"),
-    ],
-    "hpfc": ["v_series_gap_pu"],
-    "tap_changer": ["vm_set_pu", "ratio_set", "ratio_min"],
-    "svc": ["vm_set_pu"],
-    "statcom": ["vm_set_pu", "i_max_pu", "efficiency"],
-}
-_NOT_NEGATIVE = {
-    "bus": ["id"],
-    "dc_bus": ["id"],
-    "generator": ["participation"],
-    "wind": ["available_mw", "p_set_mw"],
-    "converter": [
-        *("dead_band_pu", "ac_dead_band_pu", "ec_min_pu", "modulation_min"),
-        *("loss_g_pu", "loss_dc_pu"),
-    ],
-    "hpfc": ["b_min_mvar", "bank_steps", "dwell_s"],
-    "svc": ["droop_pu_per_mvar"],
-    "statcom": [
-        *("droop_pu_per_mvar", "ec_min_pu", "capacity_mwh", "energy_mwh"),
-        *("discharge_max_mw", "charge_max_mw"),
-    ],
-    "cost_term": ["degree"],
-}
+# Columns that may be infinite, though their default is not.
+_UNBOUNDED = ("hpfc.v_series_gap_pu", "machine.inertia_s")
 _HIGHEST_DEGREE = 16
 _MOST_BANK_STEPS = 1000
 _HPFC_RANGES = {
@@ -91,17 +55,17 @@ def _column_rules(network: Network, table: Table) -> Iterator[Rule]:
     used = table["in_service"] if "in_service" in table.schema() else True
     for name, spec in table.schema().items():
         key, values, value = f"{table.kind}.{name}", table[name], f"{name} is {{{name}}}"
-        if not {key, name} & _OPTIONAL:
+        if spec.default is None or not np.isnan(spec.default):
             yield np.isnan(values), f"{name} is not a number"
         if "_min" in name:
             top = name.replace("_min", "_max")
             yield used & (values > table[top]), f"{value}, above {top} ({{{top}}})"
-        limit = "_min" in name or "_max" in name
-        if key not in _UNBOUNDED and (not limit or table.kind == "hpfc"):
+        limit = ("_min" in name or "_max" in name) and table.kind != "hpfc"
+        if not (limit or key in _UNBOUNDED or spec.default == np.inf):
             yield np.isinf(values), f"{value}, but must be finite"
-        if name in _POSITIVE.get(table.kind, ()):
+        if spec.sign == POSITIVE:
             yield used & (values <= 0), f"{value}, but must be positive"
-        if name in _NOT_NEGATIVE.get(table.kind, ()):
+        if spec.sign == NOT_NEGATIVE:
             yield values < 0, f"{value}, but must not be negative"
         if spec.refers_to:
             missing = ~np.isin(values, network.table(spec.refers_to).ids)
@@ -114,6 +78,8 @@ def _element_rules(network: Network, table: Table) -> Iterator[Rule]:
         yield _repeats(table["id"]), "this number is used twice"
     if "to_bus" in table.schema():
         yield table["from_bus"] == table["to_bus"], "both ends are at bus {to_bus}"
+    if table is network.buses:
+        yield table["faulted"], "a case cannot be faulted; set that in an event of a scenario"
     if table is network.machines:
         yield _repeats(table["generator"]), "generator {generator} has a machine already"
     if table is network.branches:

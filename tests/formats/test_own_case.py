@@ -10,7 +10,8 @@ from acdc_cosim.network.model import TABLE_TYPES
 
 def test_format_1_opens_whole():
     seen = set()
-    for name in "case", "devices", "hpfc", "ramps":
+    dynamics = [path.stem for path in DATA.glob("v1/case-*.toml")]
+    for name in "case", "devices", "hpfc", "ramps", *dynamics:
         written = tomllib.loads((DATA / f"v1/{name}.toml").read_text())
         network, extended = ac.read_case(DATA / f"v1/{name}.toml"), ac.read_case(written["extends"])
         for kind in written.keys() & TABLE_TYPES.keys():

@@ -5,18 +5,16 @@ V1 = Vm + Vx      V2 = Vm + Vy      Is - Ir = j B Vm      P1 = P2
 
 import casadi
 import numpy as np
-from numpy.typing import NDArray
 
 from ...network.elements import HpfcMode
 from ...network.elements.facts import CONVERTING
 from ...network.model import Network
 from ...network.state import HpfcState
-from ...network.table import Floats, Ints, one_of
+from ...network.table import Complexes, Floats, Ints, one_of
 from ...network.terminals import Measurements
 from ...solvers.kernel import Scalar
 from ..phasor import Phasor
 
-Complexes = NDArray[np.complex128]
 # Below this a phasor's angle, or a share of a flow, is noise.
 _NOTHING_PU = 1e-6
 

@@ -6,7 +6,7 @@ from math import inf, nan
 
 import numpy as np
 
-from ..table import NONE, Bools, Floats, Ints, Table, column
+from ..table import NONE, NOT_NEGATIVE, POSITIVE, Bools, Floats, Ints, Table, column
 
 
 class Power(IntEnum):
@@ -24,7 +24,7 @@ class Buses(Table):
     """A row that names a `dc_bus` only stands in for it; see `stand_ins`."""
 
     kind = "bus"
-    id: Ints = column(int, structural=True)
+    id: Ints = column(int, structural=True, sign=NOT_NEGATIVE)
     slack: Bools = column(bool, False)
     base_kv: Floats = column(float, 0.0)
     area: Ints = column(int, 1)
@@ -36,6 +36,9 @@ class Buses(Table):
     vm_min_pu: Floats = column(float, 0.9)
     vm_max_pu: Floats = column(float, 1.1)
     dc_bus: Ints = column(int, NONE, refers_to="dc_bus")
+    faulted: Bools = column(bool, False)
+    fault_r_pu: Floats = column(float, 0.0, sign=NOT_NEGATIVE)
+    fault_x_pu: Floats = column(float, 0.0, sign=NOT_NEGATIVE)
     in_service: Bools = column(bool, True)
 
 
@@ -54,14 +57,14 @@ class Generators(Table):
     bus: Ints = column(int, refers_to="bus")
     p_set_mw: Floats = column(float, 0.0)
     q_set_mvar: Floats = column(float, 0.0)
-    vm_set_pu: Floats = column(float, 1.0)
+    vm_set_pu: Floats = column(float, 1.0, sign=POSITIVE)
     reactive_control: Ints = column(ReactiveControl, ReactiveControl.V)
     p_min_mw: Floats = column(float, 0.0)
     p_max_mw: Floats = column(float, inf)
     q_min_mvar: Floats = column(float, -inf)
     q_max_mvar: Floats = column(float, inf)
-    ramp_mw_per_h: Floats = column(float, inf)
-    participation: Floats = column(float, nan)
+    ramp_mw_per_h: Floats = column(float, inf, sign=POSITIVE)
+    participation: Floats = column(float, nan, sign=NOT_NEGATIVE)
     cost_per_h: Floats = column(float, 0.0)
     cost_per_mwh: Floats = column(float, nan)
     cost_per_mw2h: Floats = column(float, 0.0)
@@ -76,14 +79,21 @@ class Generators(Table):
 
 @dataclass(frozen=True, eq=False)
 class Machines(Table):
-    """Classical-machine data of generators, per unit on `rating_mva`."""
+    """Classical machines, per unit on `rating_mva`. A droop or a gain of 0 is no controller."""
 
     kind = "machine"
     generator: Ints = column(int, refers_to="generator")
-    rating_mva: Floats = column(float)
-    inertia_s: Floats = column(float)
-    xd_transient_pu: Floats = column(float)
+    rating_mva: Floats = column(float, sign=POSITIVE)
+    inertia_s: Floats = column(float, sign=POSITIVE)
+    xd_transient_pu: Floats = column(float, sign=POSITIVE)
+    r_pu: Floats = column(float, 0.0, sign=NOT_NEGATIVE)
     damping_pu: Floats = column(float, 0.0)
+    governor_droop_pu: Floats = column(float, 0.0, sign=NOT_NEGATIVE)
+    governor_time_s: Floats = column(float, 0.5, sign=POSITIVE)
+    exciter_gain: Floats = column(float, 0.0, sign=NOT_NEGATIVE)
+    exciter_time_s: Floats = column(float, 5.0, sign=POSITIVE)
+    emf_min_pu: Floats = column(float, 0.0, sign=NOT_NEGATIVE)
+    emf_max_pu: Floats = column(float, 2.0, sign=POSITIVE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,9 +103,9 @@ class WindFarms(Table):
     kind = "wind"
     bus: Ints = column(int, NONE, refers_to="bus")
     dc_bus: Ints = column(int, NONE, refers_to="dc_bus")
-    rating_mw: Floats = column(float)
-    available_mw: Floats = column(float, inf)
-    p_set_mw: Floats = column(float, inf)
+    rating_mw: Floats = column(float, sign=POSITIVE)
+    available_mw: Floats = column(float, inf, sign=NOT_NEGATIVE)
+    p_set_mw: Floats = column(float, inf, sign=NOT_NEGATIVE)
     q_set_mvar: Floats = column(float, 0.0)
     cost_per_mwh: Floats = column(float, 0.0)
     in_service: Bools = column(bool, True)
@@ -120,14 +130,14 @@ class Branches(Table):
     r_pu: Floats = column(float, 0.0)
     x_pu: Floats = column(float)
     b_pu: Floats = column(float, 0.0)
-    ratio: Floats = column(float, 1.0)
+    ratio: Floats = column(float, 1.0, sign=POSITIVE)
     shift_deg: Floats = column(float, 0.0)
     g_from_pu: Floats = column(float, 0.0)
     b_from_pu: Floats = column(float, 0.0)
     g_to_pu: Floats = column(float, 0.0)
     b_to_pu: Floats = column(float, 0.0)
     b_eq_pu: Floats = column(float, 0.0)
-    rating_mva: Floats = column(float, inf)
+    rating_mva: Floats = column(float, inf, sign=POSITIVE)
     rated_by_current: Bools = column(bool, False)
     angle_min_deg: Floats = column(float, -inf)
     angle_max_deg: Floats = column(float, inf)

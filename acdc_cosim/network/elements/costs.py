@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..table import NONE, Floats, Ints, Table, column
+from ..table import NONE, NOT_NEGATIVE, Floats, Ints, Table, column
 from .ac import Power
 
 
@@ -26,7 +26,7 @@ class CostTerms(CostRows):
     """`coefficient` times the MW or Mvar into the AC bus to the power of `degree`, in $/h."""
 
     kind = "cost_term"
-    degree: Ints = column(int, structural=True)
+    degree: Ints = column(int, structural=True, sign=NOT_NEGATIVE)
     coefficient: Floats = column(float)
 
 

@@ -6,7 +6,7 @@ from math import inf
 
 import numpy as np
 
-from ..table import NONE, Bools, Floats, Ints, Table, column, one_of
+from ..table import NONE, NOT_NEGATIVE, POSITIVE, Bools, Floats, Ints, Table, column, one_of
 from .ac import Power
 
 
@@ -35,7 +35,7 @@ class ConverterReactiveControl(IntEnum):
 @dataclass(frozen=True, eq=False)
 class DcBuses(Table):
     kind = "dc_bus"
-    id: Ints = column(int, structural=True)
+    id: Ints = column(int, structural=True, sign=NOT_NEGATIVE)
     base_kv: Floats = column(float, 0.0)
     load_mw: Floats = column(float, 0.0)
     v_pu: Floats = column(float, 1.0)
@@ -50,7 +50,7 @@ class DcLines(Table):
     to_bus: Ints = column(int, refers_to="dc_bus")
     r_pu: Floats = column(float)
     poles: Ints = column(int, 2)
-    rating_mw: Floats = column(float, inf)
+    rating_mw: Floats = column(float, inf, sign=POSITIVE)
     in_service: Bools = column(bool, True)
 
 
@@ -74,20 +74,20 @@ class Converters(Table):
     priority: Ints = column(Power, Power.P)
     p_set_mw: Floats = column(float, 0.0)
     q_set_mvar: Floats = column(float, 0.0)
-    vm_set_pu: Floats = column(float, 1.0)
+    vm_set_pu: Floats = column(float, 1.0, sign=POSITIVE)
     p_dc_set_mw: Floats = column(float, 0.0)
-    v_dc_set_pu: Floats = column(float, 1.0)
-    modulation_set: Floats = column(float, 1.0)
+    v_dc_set_pu: Floats = column(float, 1.0, sign=POSITIVE)
+    modulation_set: Floats = column(float, 1.0, sign=POSITIVE)
     shift_set_deg: Floats = column(float, 0.0)
     b_set_mvar: Floats = column(float, 0.0)
     b_at_dc: Bools = column(bool, False)
     droop_pu_per_mw: Floats = column(float, 0.0)
-    dead_band_pu: Floats = column(float, 0.0)
+    dead_band_pu: Floats = column(float, 0.0, sign=NOT_NEGATIVE)
     droop_pu_per_mvar: Floats = column(float, 0.0)
-    ac_dead_band_pu: Floats = column(float, 0.0)
+    ac_dead_band_pu: Floats = column(float, 0.0, sign=NOT_NEGATIVE)
     transformer_r_pu: Floats = column(float, 0.0)
     transformer_x_pu: Floats = column(float, 0.0)
-    transformer_ratio: Floats = column(float, 1.0)
+    transformer_ratio: Floats = column(float, 1.0, sign=POSITIVE)
     filter_b_pu: Floats = column(float, 0.0)
     reactor_r_pu: Floats = column(float, 0.0)
     reactor_x_pu: Floats = column(float, 0.0)
@@ -95,15 +95,15 @@ class Converters(Table):
     loss_b_pu: Floats = column(float, 0.0)
     loss_c_rectifying_pu: Floats = column(float, 0.0)
     loss_c_inverting_pu: Floats = column(float, 0.0)
-    loss_g_pu: Floats = column(float, 0.0)
-    loss_dc_pu: Floats = column(float, 0.0)
-    i_max_pu: Floats = column(float, inf)
-    rating_mva: Floats = column(float, inf)
-    sc_max_mva: Floats = column(float, inf)
-    ec_min_pu: Floats = column(float, 0.0)
+    loss_g_pu: Floats = column(float, 0.0, sign=NOT_NEGATIVE)
+    loss_dc_pu: Floats = column(float, 0.0, sign=NOT_NEGATIVE)
+    i_max_pu: Floats = column(float, inf, sign=POSITIVE)
+    rating_mva: Floats = column(float, inf, sign=POSITIVE)
+    sc_max_mva: Floats = column(float, inf, sign=POSITIVE)
+    ec_min_pu: Floats = column(float, 0.0, sign=NOT_NEGATIVE)
     ec_max_pu: Floats = column(float, inf)
-    modulation_min: Floats = column(float, 0.0)
-    modulation_max: Floats = column(float, inf)
+    modulation_min: Floats = column(float, 0.0, sign=NOT_NEGATIVE)
+    modulation_max: Floats = column(float, inf, sign=POSITIVE)
     shift_min_deg: Floats = column(float, -inf)
     shift_max_deg: Floats = column(float, inf)
     b_min_mvar: Floats = column(float, -inf)

@@ -6,7 +6,7 @@ from math import inf, nan
 
 import numpy as np
 
-from ..table import NONE, Bools, Floats, Ints, Table, column
+from ..table import NONE, NOT_NEGATIVE, POSITIVE, Bools, Floats, Ints, Table, column
 
 
 class End(IntEnum):
@@ -65,10 +65,10 @@ class TapChangers(Table):
     end: Ints = column(End, End.TO, structural=True)
     regulated_bus: Ints = column(int, NONE, refers_to="bus")
     pinned: Bools = column(bool, False)
-    vm_set_pu: Floats = column(float, 1.0)
+    vm_set_pu: Floats = column(float, 1.0, sign=POSITIVE)
     q_set_mvar: Floats = column(float, 0.0)
-    ratio_set: Floats = column(float, nan)
-    ratio_min: Floats = column(float, 0.9)
+    ratio_set: Floats = column(float, nan, sign=POSITIVE)
+    ratio_min: Floats = column(float, 0.9, sign=POSITIVE)
     ratio_max: Floats = column(float, 1.1)
 
 
@@ -94,9 +94,9 @@ class Svcs(Table):
     control: Ints = column(SvcControl, SvcControl.V)
     regulated_bus: Ints = column(int, NONE, refers_to="bus")
     pinned: Bools = column(bool, False)
-    vm_set_pu: Floats = column(float, 1.0)
+    vm_set_pu: Floats = column(float, 1.0, sign=POSITIVE)
     b_set_mvar: Floats = column(float, 0.0)
-    droop_pu_per_mvar: Floats = column(float, 0.0)
+    droop_pu_per_mvar: Floats = column(float, 0.0, sign=NOT_NEGATIVE)
     b_min_mvar: Floats = column(float, -inf)
     b_max_mvar: Floats = column(float, inf)
     in_service: Bools = column(bool, True)
@@ -111,20 +111,20 @@ class Statcoms(Table):
     control: Ints = column(StatcomControl, StatcomControl.V)
     regulated_bus: Ints = column(int, NONE, refers_to="bus")
     pinned: Bools = column(bool, False)
-    vm_set_pu: Floats = column(float, 1.0)
+    vm_set_pu: Floats = column(float, 1.0, sign=POSITIVE)
     q_set_mvar: Floats = column(float, 0.0)
     p_set_mw: Floats = column(float, 0.0)
-    droop_pu_per_mvar: Floats = column(float, 0.0)
+    droop_pu_per_mvar: Floats = column(float, 0.0, sign=NOT_NEGATIVE)
     r_pu: Floats = column(float, 0.0)
     x_pu: Floats = column(float, 0.0)
-    i_max_pu: Floats = column(float, inf)
-    ec_min_pu: Floats = column(float, 0.0)
+    i_max_pu: Floats = column(float, inf, sign=POSITIVE)
+    ec_min_pu: Floats = column(float, 0.0, sign=NOT_NEGATIVE)
     ec_max_pu: Floats = column(float, inf)
-    capacity_mwh: Floats = column(float, 0.0)
-    energy_mwh: Floats = column(float, 0.0)
-    efficiency: Floats = column(float, 1.0)
-    discharge_max_mw: Floats = column(float, inf)
-    charge_max_mw: Floats = column(float, inf)
+    capacity_mwh: Floats = column(float, 0.0, sign=NOT_NEGATIVE)
+    energy_mwh: Floats = column(float, 0.0, sign=NOT_NEGATIVE)
+    efficiency: Floats = column(float, 1.0, sign=POSITIVE)
+    discharge_max_mw: Floats = column(float, inf, sign=NOT_NEGATIVE)
+    charge_max_mw: Floats = column(float, inf, sign=NOT_NEGATIVE)
     in_service: Bools = column(bool, True)
 
     @property
@@ -154,15 +154,15 @@ class Hpfcs(Table):
     v2_set_pu: Floats = column(float, 1.0)
     q1_set_mvar: Floats = column(float, 0.0)
     q2_set_mvar: Floats = column(float, 0.0)
-    b_min_mvar: Floats = column(float, 0.0)
+    b_min_mvar: Floats = column(float, 0.0, sign=NOT_NEGATIVE)
     b_max_mvar: Floats = column(float)
-    bank_steps: Ints = column(int, 0)
+    bank_steps: Ints = column(int, 0, sign=NOT_NEGATIVE)
     bank_step_set: Ints = column(int, NONE)
     bank_step_locked: Ints = column(int, NONE)
     i_max_pu: Floats = column(float)
     v_series_max_pu: Floats = column(float)
-    v_series_gap_pu: Floats = column(float, 0.001)
-    dwell_s: Floats = column(float, 600.0)
+    v_series_gap_pu: Floats = column(float, 0.001, sign=POSITIVE)
+    dwell_s: Floats = column(float, 600.0, sign=NOT_NEGATIVE)
     in_service: Bools = column(bool, True)
 
     @property

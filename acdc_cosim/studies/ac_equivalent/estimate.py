@@ -5,9 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from ...devices.branch_flows import Complexes
 from ...devices.converter import IDLE_CURRENT_PU, TURNING_POWER_PU
-from ...network.table import Floats
+from ...network.table import Complexes, Floats
 from .stations import Stations
 
 # A branch needs some impedance. The coupling gives back what this much loses in excess.

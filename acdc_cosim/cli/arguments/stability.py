@@ -1,0 +1,7 @@
+"""`stability`."""
+
+from typing import Any
+
+
+def add_commands(commands: Any) -> None:
+    pass

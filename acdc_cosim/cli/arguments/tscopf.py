@@ -1,0 +1,7 @@
+"""`tscopf`."""
+
+from typing import Any
+
+
+def add_commands(commands: Any) -> None:
+    pass

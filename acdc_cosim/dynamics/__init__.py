@@ -1,0 +1,1 @@
+"""Phasor models in the time domain, and the steps that couple them."""

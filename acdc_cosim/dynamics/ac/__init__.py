@@ -1,0 +1,1 @@
+"""The AC side: machines and current sources on a linear network."""

@@ -1,0 +1,1 @@
+"""The HPFC as an averaged dq model."""

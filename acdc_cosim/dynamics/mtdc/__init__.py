@@ -1,0 +1,1 @@
+"""The DC side: averaged converters, their controls, and the DC grids."""

@@ -1,0 +1,20 @@
+"""What a controller aims at, so that it starts at rest."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..network.table import Floats
+
+
+class Reference:
+    """The power flow's result, until the set-point or one of the `modes` that go with it changes.
+
+    The two differ where a unit took a share of the imbalance, or was at a limit.
+    """
+
+    def __init__(self, solved: Floats, set_point: Floats, *modes: NDArray[np.generic]) -> None:
+        self._solved, self._first = solved, np.nan_to_num([set_point, *modes])
+
+    def __call__(self, set_point: Floats, *modes: NDArray[np.generic]) -> Floats:
+        untouched = (np.nan_to_num([set_point, *modes]) == self._first).all(axis=0)
+        return np.where(untouched, self._solved, set_point)

@@ -1,0 +1,1 @@
+"""Whether an operating point survives a fault, and by what margin."""

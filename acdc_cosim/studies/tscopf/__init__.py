@@ -1,0 +1,1 @@
+"""The cheapest dispatch that survives a fault."""
