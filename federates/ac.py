@@ -1,15 +1,21 @@
 """The AC network. It knows terminals, not converters, and decides when a step has converged."""
 
 from collections.abc import Mapping
+from functools import partial
 from itertools import accumulate, pairwise
 
 import numpy as np
 
+from acdc_cosim.dynamics.ac.side import AcSide, solved_voltages
+from acdc_cosim.dynamics.device import Answer
+from acdc_cosim.dynamics.leader import Leader
 from acdc_cosim.errors import NoSolutionError
 from acdc_cosim.formats.scenario import Scenario
-from acdc_cosim.network.table import Columns, Floats
+from acdc_cosim.network.equivalents import Nortons, Span, Thevenin
+from acdc_cosim.network.table import Columns, Floats, prefixed, under
 from acdc_cosim.network.terminals import Conditions, Measurements
-from acdc_cosim.runtime.federate import Action, Devices, Grid, Reply, Request
+from acdc_cosim.runtime.federate import Action, Devices, Federate, Grid, Reply, Request
+from acdc_cosim.runtime.in_time import Leading
 from acdc_cosim.solvers.anderson import Anderson
 from acdc_cosim.studies.ac_flow import AcFlow
 
@@ -20,6 +26,10 @@ _MAX_PASSES = 60  # in one set of modes
 
 class AcFederate(Grid):
     owns = ("ac",)
+
+    @classmethod
+    def for_run(cls, scenario: Scenario) -> Federate:
+        return (DynamicAc if scenario.settings.dynamics else cls)(scenario)
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
@@ -34,7 +44,7 @@ class AcFederate(Grid):
         flow.begin(self.network)
         while True:  # devices have few modes to go through, and the runtime caps the exchanges
             try:
-                replies = self._agree(flow, devices, replies)
+                replies = self._replies = self._agree(flow, devices, replies)
                 turn = [name for name, reply in replies.items() if reply.unsettled]
                 if not turn:
                     return
@@ -59,10 +69,7 @@ class AcFederate(Grid):
             measured = flow.solve()
             if not replies:
                 return replies
-            replies = devices.exchange(_requests(replies, measured))
-            for name, reply in replies.items():
-                if reply.failure:
-                    raise NoSolutionError(f"{name}: {reply.failure}")
+            replies = _sound(devices.exchange(_requests(replies, measured)))
             asked = _conditions(replies)
             before, after = self._per_unit(used), self._per_unit(asked)
             if asked.form != used.form:
@@ -101,6 +108,72 @@ class AcFederate(Grid):
 
     def _per_unit(self, conditions: Conditions) -> Floats:
         return (np.array([conditions[name] for name in _NUMBERS]) / self._units).ravel()
+
+
+class DynamicAc(Leading, AcFederate):
+    _leader: Leader | None = None
+
+    def solve(self, devices: Devices) -> None:
+        if self._leader is None:
+            super().solve(devices)
+            self._start(devices)
+            return
+        with self.stepping():
+            for time_s, network in self.switchings().items():
+                self._leader.advance(time_s, network, partial(_advance, devices))
+
+    def last_word(self) -> Mapping[str, Request]:
+        assert self._leader
+        return {name: Request(Action.READ, seen=seen) for name, seen in self._leader.seen().items()}
+
+    def results(self) -> Columns:
+        assert self._leader
+        return self._leader.results()
+
+    def save(self) -> Columns:
+        own = self._leader.save(self.scenario.network) if self._leader else {}
+        return super().save() | prefixed("leader", own)
+
+    def restore(self, saved: Columns) -> None:
+        super().restore(saved)
+        if self.origin:
+            self._leader = self._leader_at_origin(0)
+            self._leader.restore(self.scenario.network, under("leader", saved))
+
+    def _start(self, devices: Devices) -> None:
+        solved, rows = super().results(), _rows(self._replies)
+        buses = _conditions(self._replies).bus
+        voltages = solved_voltages(solved)[self.network.buses.rows_of(buses)]
+        seen = {name: Thevenin.stiff(voltages[own]) for name, own in rows.items()}
+        requests = {name: Request(Action.START, seen=seen[name]) for name in rows}
+        replies = _sound(devices.exchange(requests)) if requests else {}
+        self.note_origin(solved)
+        self.origin |= Nortons.join([reply.nortons[0] for reply in replies.values()]).columns()
+        ends = {name: np.array([own.start, own.stop]) for name, own in rows.items()}
+        self.origin |= prefixed("rows", ends) | {"buses": buses}
+        self._leader = self._leader_at_origin(self.time_s)
+
+    def _leader_at_origin(self, time_s: float) -> Leader:
+        (network, solved), keys = self.at_origin(), self.scenario.settings.dynamics
+        assert keys
+        rows = {name: slice(*map(int, ends)) for name, ends in under("rows", self.origin).items()}
+        side = AcSide(network, solved, self.origin["buses"].astype(int))
+        started = side.started(network, Nortons.from_columns(self.origin))
+        return Leader(*started, rows, time_s, keys.exchanges)
+
+
+def _advance(devices: Devices, spans: Mapping[str, Span]) -> dict[str, Answer]:
+    requests = {name: Request(Action.ADVANCE, span=span) for name, span in spans.items()}
+    return {
+        name: Answer(*each.nortons) for name, each in _sound(devices.exchange(requests)).items()
+    }
+
+
+def _sound(replies: Mapping[str, Reply]) -> Mapping[str, Reply]:
+    for name, reply in replies.items():
+        if reply.failure:
+            raise NoSolutionError(f"{name}: {reply.failure}")
+    return replies
 
 
 def _conditions(replies: Mapping[str, Reply]) -> Conditions:

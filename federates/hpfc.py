@@ -2,13 +2,19 @@
 
 from acdc_cosim.devices.hpfc.control import HpfcControl
 from acdc_cosim.devices.hpfc.dwell import Dwell
+from acdc_cosim.dynamics.device import DeviceModel
 from acdc_cosim.formats.scenario import Scenario
 from acdc_cosim.network.table import Columns
-from acdc_cosim.runtime.federate import Action, Device, Reply, Request
+from acdc_cosim.runtime.federate import Action, Device, Federate, Reply, Request
+from acdc_cosim.runtime.in_time import Following
 
 
 class HpfcFederate(Device):
     owns = ("hpfc",)
+
+    @classmethod
+    def for_run(cls, scenario: Scenario) -> Federate:
+        return (DynamicHpfc if scenario.settings.dynamics else cls)(scenario)
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
@@ -46,3 +52,10 @@ class HpfcFederate(Device):
     def _reply(self) -> Reply:
         control = self._control
         return Reply(control.conditions(), control.unsettled, control.can_fall_back)
+
+
+class DynamicHpfc(Following, HpfcFederate):
+    def model(self) -> DeviceModel:
+        from acdc_cosim.dynamics.hpfc.model import HpfcModel
+
+        return HpfcModel(self.scenario.network)

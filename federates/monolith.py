@@ -1,15 +1,23 @@
 """ac, mtdc and hpfc as one Newton system: what `run --monolithic` checks a federation against."""
 
+import numpy as np
+
 from acdc_cosim.devices.hpfc.dwell import Dwell
+from acdc_cosim.dynamics.simulation import Simulation
 from acdc_cosim.formats.scenario import Scenario
 from acdc_cosim.network.table import Columns
-from acdc_cosim.runtime.federate import Devices, Grid
-from acdc_cosim.runtime.quantities import merged
+from acdc_cosim.runtime.federate import Devices, Federate, Grid
+from acdc_cosim.runtime.in_time import Leading
+from acdc_cosim.runtime.quantities import QUANTITIES, merged
 from acdc_cosim.studies.power_flow import WholeFlow
 
 
 class Monolith(Grid):
     owns = ("ac", "mtdc", "hpfc")
+
+    @classmethod
+    def for_run(cls, scenario: Scenario) -> Federate:
+        return (DynamicMonolith if scenario.settings.dynamics else cls)(scenario)
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
@@ -36,3 +44,33 @@ class Monolith(Grid):
         super().restore(saved)
         self._flow.ac.restore(saved)
         self._dwell.restore(saved)
+
+
+class DynamicMonolith(Leading, Monolith):
+    _simulation: Simulation | None = None
+
+    def solve(self, devices: Devices) -> None:
+        if self._simulation is None:
+            super().solve(devices)
+            self.note_origin(solved := super().results())
+            self._simulation = Simulation(self.network, solved, self.time_s)
+            return
+        with self.stepping():
+            for time_s, network in self.switchings().items():
+                self._simulation.advance(time_s, network)
+
+    def results(self) -> Columns:
+        assert self._simulation
+        case = self.scenario.network
+        of_absent_devices = {key: np.zeros(QUANTITIES[key].count(case)) for key in self._results}
+        return of_absent_devices | merged(self._simulation.results())
+
+    def save(self) -> Columns:
+        own = self._simulation.save(self.scenario.network) if self._simulation else {}
+        return super().save() | own
+
+    def restore(self, saved: Columns) -> None:
+        super().restore(saved)
+        if self.origin:
+            self._simulation = Simulation(*self.at_origin())
+            self._simulation.restore(self.scenario.network, saved)

@@ -4,18 +4,24 @@ from contextlib import suppress
 
 import numpy as np
 
+from acdc_cosim.dynamics.device import DeviceModel
 from acdc_cosim.errors import NoSolutionError
 from acdc_cosim.formats.scenario import Scenario
 from acdc_cosim.network.model import Network
 from acdc_cosim.network.table import NONE, Columns
 from acdc_cosim.network.terminals import Measurements
 from acdc_cosim.network.topology import components_through_hpfcs
-from acdc_cosim.runtime.federate import Action, Device, Reply, Request
+from acdc_cosim.runtime.federate import Action, Device, Federate, Reply, Request
+from acdc_cosim.runtime.in_time import Following
 from acdc_cosim.studies.dc_flow import DcFlow, dc_results
 
 
 class MtdcFederate(Device):
     owns = ("mtdc",)
+
+    @classmethod
+    def for_run(cls, scenario: Scenario) -> Federate:
+        return (DynamicMtdc if scenario.settings.dynamics else cls)(scenario)
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
@@ -58,6 +64,13 @@ class MtdcFederate(Device):
     def _solve_on_guess(self) -> None:
         with suppress(NoSolutionError):  # a guess may be bad; only a measurement can fail the step
             self._flow.solve(self._terminals.latest)
+
+
+class DynamicMtdc(Following, MtdcFederate):
+    def model(self) -> DeviceModel:
+        from acdc_cosim.dynamics.mtdc.model import MtdcModel
+
+        return MtdcModel(self.scenario.network)
 
 
 class _Terminals:

@@ -61,6 +61,7 @@ def test_the_signal_table_is_the_codes():
             f"{choice.value} `{choice.name.lower()}`" for choice in each.choices or ()
         )
         meaning = f"{each.description}: {choices}" if choices else each.description
+        meaning = f"in a dynamic run, {meaning}" if each.in_time else meaning
         cells = (
             f"`{each.kind}.N.{each.name}`",
             each.unit,

@@ -1,13 +1,13 @@
 """A device federate's side of a time step."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from ..errors import NoSolutionError
 from ..network.equivalents import Nortons, Span, Thevenin
-from ..network.model import Network
+from ..network.model import Network, changes_between, with_packed_changes
 from ..network.table import Columns, Floats
 
 
@@ -70,3 +70,10 @@ class Follower:
 
     def results(self, seen: Thevenin) -> Columns:
         return self.model.results(self.x, self.network, seen)
+
+    def save(self, case: Network) -> Columns:
+        return {"x": self.x, "network": changes_between(case, self.network)}
+
+    @classmethod
+    def restored(cls, model: DeviceModel, case: Network, saved: Columns) -> Self:
+        return cls(model, with_packed_changes(case, saved["network"]), saved["x"].copy())

@@ -6,13 +6,14 @@ network's true impedance. It answers with its Norton equivalent, and the AC side
 """
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from ..errors import NoSolutionError
 from ..network.corridors import corridor_flows
 from ..network.equivalents import Nortons, Span, Thevenin
-from ..network.model import Network
+from ..network.model import Network, changes_between, with_packed_changes
 from ..network.table import Columns
 from ..solvers.anderson import Anderson
 from .ac import readings
@@ -66,7 +67,9 @@ class Leader:
             currents = np.concatenate([answers[name].before.current for name in self._rows])
             used, moment = moment.terminals, side.stepped(start, step_s, currents, moment)
             due = self.seen(moment)
-            self.mismatch_pu = max(abs(due[n].voltage - sent[n].voltage).max() for n in sent)
+            self.mismatch_pu = max(
+                abs(due[n].voltage - sent[n].voltage).max(initial=0) for n in sent
+            )
             is_last = self._exchanges is not None and count >= self._exchanges
             if self.mismatch_pu < (_ROUGH_PU if is_last else _AGREEMENT_PU):
                 return moment, Nortons.join([answers[name].after for name in self._rows])
@@ -100,14 +103,31 @@ class Leader:
                 moment.voltages[side.of_terminals],
                 len(side.terminals) - 2 * len(hpfcs),
             )
-            nortons = side.nortons
-            flowing = Nortons(moment.terminals, nortons.shunt, nortons.series, nortons.forms)
+            flowing = replace(side.nortons, current=moment.terminals)
             passed = (voltages * flowing.into_buses(voltages).conj()).real[first + 1 :: 2]
             flows = readings.branches(side, readings.bus_voltages(side, moment))
             metered_mw[:, first::2] = corridor_flows(
                 side.network, flows, passed * side.network.base_mva
             )
         return metered_mw
+
+    def save(self, case: Network) -> Columns:
+        moment, nortons = self.moment, replace(self.side.nortons, current=self.moment.terminals)
+        return nortons.columns() | {
+            "time_s": np.array([self.time_s]),
+            "network": changes_between(case, self.side.network),
+            "machines": moment.machines.ravel(),
+            "sources": moment.sources.ravel().view(float),
+        }
+
+    def restore(self, case: Network, saved: Columns) -> None:
+        """Into one that was started from the same power flow."""
+        network, nortons = with_packed_changes(case, saved["network"]), Nortons.from_columns(saved)
+        self.side = side = self.side.switched(self.moment, network, nortons)[0]
+        machines = saved["machines"].reshape(self.moment.machines.shape)
+        sources = saved["sources"].view(complex).reshape(self.moment.sources.shape)
+        self.moment = side.moment(machines, sources, nortons.current)
+        self.time_s = float(saved["time_s"][0])
 
     def results(self) -> Columns:
         mismatch = {"system.mismatch_pu": np.array([self.mismatch_pu])}

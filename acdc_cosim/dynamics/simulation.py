@@ -7,7 +7,7 @@ from typing import Self
 from ..devices.terminal import terminal_layout
 from ..network.equivalents import Nortons, Span, Thevenin
 from ..network.model import Network
-from ..network.table import Columns
+from ..network.table import Columns, prefixed, under
 from .ac import readings
 from .ac.side import AcSide
 from .device import Answer, DeviceModel, Follower
@@ -65,6 +65,18 @@ class Simulation:
         twin.leader = copy(self.leader)
         twin.followers = {name: copy(each) for name, each in self.followers.items()}
         return twin
+
+    def save(self, case: Network) -> Columns:
+        parts = {"ac": self.leader.save(case)} | {
+            n: f.save(case) for n, f in self.followers.items()
+        }
+        return {key: v for name, own in parts.items() for key, v in prefixed(name, own).items()}
+
+    def restore(self, case: Network, saved: Columns) -> None:
+        """Into one that was started from the same power flow."""
+        self.leader.restore(case, under("ac", saved))
+        for name, old in self.followers.items():
+            self.followers[name] = Follower.restored(old.model, case, under(name, saved))
 
     def rotors(self) -> readings.Rotors:
         return readings.rotors(self.leader.side, self.leader.moment)

@@ -7,6 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from ..errors import InputError, listing
+from ..network.dynamic_data import LONGEST_STEP_S, require_dynamic_data
 from ..network.model import Network, id_range, with_columns
 from ..network.scaling import why_no_zone
 from ..network.topology import require_dc_regulation, require_source
@@ -36,6 +37,11 @@ def read_scenario(
     file = TomlFile.read(path)
     file.require_version("scenario", VERSION)
     settings = read_keys(file, Settings)
+    if settings.dynamics and settings.step_s > LONGEST_STEP_S:
+        cause = (
+            f"a dynamic run takes steps of at most {LONGEST_STEP_S:g} s, not {settings.step_s:g} s"
+        )
+        raise file.error(("step_s",), cause)
     own_steps = _whole_steps(file, ("duration_s",), settings.duration_s, settings.step_s)
     if settings.dispatch:
         _whole_steps(file, ("dispatch", "period_s"), settings.dispatch.period_s, settings.step_s)
@@ -89,6 +95,8 @@ def _network(
     with file.blame("case"):
         require_source(network)
         require_dc_regulation(network)
+        if settings.dynamics:
+            require_dynamic_data(network)
     farms = network.wind_farms
     capped = {
         "wind.available_mw": farms.usable_mw,

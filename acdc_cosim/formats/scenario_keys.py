@@ -164,6 +164,10 @@ class Dispatch(Keys):
         return self
 
 
+class Dynamics(Keys):
+    exchanges: Annotated[int, Field(ge=1, le=20)] = 2
+
+
 class Event(Keys):
     time_s: NotNegative
     set: Annotated[dict[str, Any], BeforeValidator(_flat)] = {}
@@ -225,6 +229,7 @@ class Settings(Keys):
     limits: bool = True
     changes: dict[str, Any] = {}
     add: dict[str, Any] = {}
+    dynamics: Dynamics | None = None
     dispatch: Dispatch | None = None
     load: list[LoadProfile] = []
     wind: list[WindProfile] = []
@@ -248,6 +253,7 @@ class SchemesKeys(Keys):
 
 
 SECTIONS: dict[str, type[Keys]] = {
+    "dynamics": Dynamics,
     "dispatch": Dispatch,
     "scenarios": Deviation,
     "load": LoadProfile,

@@ -8,6 +8,8 @@ from ..errors import InputError, InputWarning, listing
 from .model import Network
 from .table import Bools
 
+LONGEST_STEP_S = 0.02
+
 
 def has_machine(network: Network) -> Bools:
     """Per generator."""

@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from .table import Bools, Columns, Complexes, Floats, Ints
+from .table import Bools, Columns, Complexes, Floats, Ints, prefixed, under
 from .topology import DEAD
 
 
@@ -88,7 +88,7 @@ class Thevenin:
     @classmethod
     def from_columns(cls, columns: Columns) -> Self:
         speed, island, own_mw, corridor_mw = columns["numbers"].reshape(4, -1)
-        phasors = columns["phasors"].view(complex).reshape(-1, len(speed))
+        phasors = columns["phasors"].view(complex).reshape(len(speed) + 1, len(speed))
         return cls(phasors[0], phasors[1:], speed, island.astype(int), own_mw, corridor_mw)
 
 
@@ -104,6 +104,16 @@ class Span:
     @property
     def length_s(self) -> float:
         return self.end_s - self.start_s
+
+    def columns(self) -> Columns:
+        ends = prefixed("first", self.first.columns()) | prefixed("last", self.last.columns())
+        return {"times_s": np.array([self.start_s, self.end_s])} | ends
+
+    @classmethod
+    def from_columns(cls, columns: Columns) -> Self:
+        first, last = (Thevenin.from_columns(under(end, columns)) for end in ("first", "last"))
+        start_s, end_s = columns["times_s"].tolist()
+        return cls(start_s, end_s, first, last)
 
     def voltages(self, shares: Floats) -> Complexes:
         """`Thevenin.voltage` at these shares of the span, a row each.

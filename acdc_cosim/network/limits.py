@@ -86,7 +86,8 @@ class Violation:
 def violations(network: Network, results: Columns) -> list[Violation]:
     """Broken limits of running elements, and loads that get no supply."""
     ends = (network.buses.rows_of(network.branches[end]) for end in ("from_bus", "to_bus"))
-    angles = {"branch.angle_deg": np.subtract(*(results["bus.va_deg"][end] for end in ends))}
+    across_deg = np.subtract(*(results["bus.va_deg"][end] for end in ends))
+    angles = {"branch.angle_deg": across_deg - 360 * np.round(across_deg / 360)}
     return [*_broken_limits(network, results | angles), *_unserved_loads(network, results)]
 
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError, unknown
 from . import elements
-from .table import NONE, Bools, Columns, Table
+from .table import NONE, Bools, Floats, Table
 
 FREQUENCY_HZ = 60.0
 
@@ -90,16 +90,26 @@ def with_columns(network: Network, columns: Mapping[str, ArrayLike]) -> Network:
     return with_tables(network, *(network.table(k).changed(**c) for k, c in by_kind.items()))
 
 
-def changed_columns(original: Network, changed: Network) -> Columns:
-    """What `with_columns` needs to make one from the other."""
-    pairs = [(original.table(kind), changed.table(kind)) for kind in TABLE_TYPES]
-    return {
-        f"{new.kind}.{name}": values
-        for old, new in pairs
-        if old is not new
-        for name, values in vars(new).items()
-        if values is not old[name]
-    }
+def changes_between(original: Network, changed: Network) -> Floats:
+    """The columns that differ, as one array: each one's number among all, then its values."""
+    parts, number = [np.zeros(0)], 0
+    for kind, table_type in TABLE_TYPES.items():
+        old, new, names = original.table(kind), changed.table(kind), table_type.schema()
+        for place, name in enumerate(names if new is not old else (), number):
+            if new[name] is not old[name]:
+                parts += [np.array([place]), new[name]]
+        number += len(names)
+    return np.concatenate(parts)
+
+
+def with_packed_changes(original: Network, changes: Floats) -> Network:
+    """The inverse of `changes_between`."""
+    keys = [(kind, name) for kind, table in TABLE_TYPES.items() for name in table.schema()]
+    columns = {}
+    while len(changes):
+        kind, name = keys[int(changes[0])]
+        columns[f"{kind}.{name}"], changes = np.split(changes[1:], [len(original.table(kind))])
+    return with_columns(original, columns)
 
 
 @dataclass(frozen=True)

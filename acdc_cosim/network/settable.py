@@ -11,6 +11,7 @@ _LARGEST_POWER_MW = 1e6
 # A set-point may ask for more than a device can give, so that its limits can be tested.
 _BEYOND_RATING = 2
 _VOLTAGES_PU = 0.5, 1.5
+_LARGEST_FAULT_PU = 1e6
 _SLOPES_PU_PER_MW = 1e-9, 1
 # These must be within the device's own limits too.
 _SETTINGS = {
@@ -61,6 +62,8 @@ def settable_range(network: Network, cell: Cell) -> tuple[float, float]:
     table, row = network.table(cell.kind), cell.row
     if cell.column == _SLOPE:
         return _SLOPES_PU_PER_MW
+    if cell.quantity.startswith("fault_"):
+        return 0, _LARGEST_FAULT_PU
     if cell.quantity.endswith("_pu"):
         return _VOLTAGES_PU
     if cell.quantity in _SETTINGS:

@@ -21,6 +21,15 @@ NONE = -1  # in a column of ids: no element
 POSITIVE, NOT_NEGATIVE = "positive", "not negative"
 
 
+def prefixed(prefix: str, columns: Columns) -> Columns:
+    return {f"{prefix}/{key}": values for key, values in columns.items()}
+
+
+def under(prefix: str, columns: Columns) -> Columns:
+    start = f"{prefix}/"
+    return {key.removeprefix(start): v for key, v in columns.items() if key.startswith(start)}
+
+
 def one_of(values: Ints, choices: Iterable[int]) -> Bools:
     """`np.isin` for a few choices, at a fraction of its cost."""
     found = np.zeros(len(values), bool)

@@ -33,6 +33,7 @@ class Command:
     moves: Mapping[str, float] = field(default_factory=dict)
     redispatch: Mapping[str, float] | None = None  # from schemes: all that they have moved
     horizon_s: float | None = None
+    time_s: float | None = None  # in a dynamic run, if it is due between two steps
 
     @property
     def is_for_dispatcher(self) -> bool:
@@ -47,7 +48,8 @@ class Command:
         parts += [f"outages {' '.join(self.outages)}"] if self.outages else []
         parts += [f"moves.{name} = {value:g}" for name, value in self.moves.items()]
         parts += [f"horizon {self.horizon_s:g} s"] if self.horizon_s is not None else []
-        return ", ".join([*parts, "dispatch"] if self.dispatch else parts)
+        text = ", ".join([*parts, "dispatch"] if self.dispatch else parts)
+        return text if self.time_s is None else f"{text}, at {self.time_s:.9g} s"
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,8 @@ class Orders:
     # Set-points that schemes have moved. They outrank the last dispatch, but not a new one.
     redispatch: Mapping[str, float] = field(default_factory=dict)
     horizon_s: float = 0
+    # In a dynamic run: the instants since the last step at which holds changed, and those holds.
+    between: Sequence[tuple[float, Mapping[str, float]]] = ()
 
     def after(self, command: Command, *, by_scheme: bool = False) -> "Orders":
         holds = {name: value for name, value in self.holds.items() if name not in command.release}
@@ -82,7 +86,8 @@ class Orders:
         # The dispatcher answers at once when a set-point is taken from it or given back.
         changed_hands = any(map(tasked._is_dispatched, holds.keys() ^ self.holds.keys()))
         due = command.dispatch or tasked != self or changed_hands
-        return replace(tasked, holds=holds, dispatch=self.dispatch or due)
+        between = [*self.between, *([] if command.time_s is None else [(command.time_s, holds)])]
+        return replace(tasked, holds=holds, dispatch=self.dispatch or due, between=tuple(between))
 
     def _is_dispatched(self, name: str) -> bool:
         quantity = quantity_of(name)
@@ -90,7 +95,7 @@ class Orders:
         return is_scheduled or quantity.role is Role.SET_POINT
 
     def following(self) -> "Orders":
-        return replace(self, step=self.step + 1, dispatch=False)
+        return replace(self, step=self.step + 1, dispatch=False, between=())
 
 
 class Rules:
@@ -115,8 +120,11 @@ class Rules:
             task = self._task(("event", index), event)
             command = replace(task, set=event.set, release=event.release, dispatch=event.dispatch)
             command = self._blame(("event", index), command, orders)
-            self.events[scenario.first_step_at(event.time_s)].append(command)
-            orders = orders.after(command)
+            orders, step = orders.after(command), scenario.first_step_at(event.time_s)
+            time_s = round(event.time_s, 9)
+            if scenario.settings.dynamics and time_s < scenario.time_s(step):
+                command = replace(command, time_s=time_s)
+            self.events[step].append(command)
 
     def checked(self, command: Command, orders: Orders | None) -> Command:
         """The command with its values as numbers. `orders` are those that it would change."""

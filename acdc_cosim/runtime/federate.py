@@ -1,7 +1,7 @@
 """What a federate's logic looks like to the runtime: inputs in, outputs out, and no HELICS."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cache, partial
@@ -13,13 +13,14 @@ import numpy as np
 from ..devices.storage import Stores
 from ..errors import RunError
 from ..formats.scenario import Scenario
+from ..network.equivalents import Nortons, Span, Thevenin
 from ..network.holds import with_holds
 from ..network.model import TABLE_TYPES, Cell, with_cells, with_columns
 from ..network.regulated import tap_positions
 from ..network.table import Columns
 from ..network.terminals import Conditions, Measurements, Sensitivities
 from .commands import Orders
-from .quantities import QUANTITIES, Role
+from .quantities import Role, quantities_of
 
 # Under a horizon, the wind announces this too: each farm's power in each later period, by period.
 FORECAST = "forecast/wind.available_mw"
@@ -39,19 +40,23 @@ class Report:
 
 
 class Federate(ABC):
-    """`network` is the grid as this federate knows it in the present step."""
+    """`network` is the grid as it knows it in the present step, and `unheld` that before holds."""
 
     owns: ClassVar[tuple[str, ...]]  # the owners, in `quantities`, whose signals it reports
 
+    @classmethod
+    def for_run(cls, scenario: Scenario) -> "Federate":
+        """A federate may have other logic for a dynamic run."""
+        return cls(scenario)
+
     def __init__(self, scenario: Scenario) -> None:
-        self.scenario, self.network = scenario, scenario.network
+        self.scenario, self.network, self.unheld = scenario, scenario.network, scenario.network
+        recorded = quantities_of(scenario)
         present = {kind for kind in TABLE_TYPES if len(scenario.network.table(kind))}
-        self._quantities = [
-            each for each in QUANTITIES.values() if each.owner in self.owns and each.kind in present
-        ]
+        self._quantities = [q for q in recorded if q.owner in self.owns and q.kind in present]
         self._results = [
             each.key
-            for each in QUANTITIES.values()
+            for each in recorded
             if each.role in (Role.SOLVED, Role.GIVEN) and {each.owner, each.helper} & {*self.owns}
         ]
         self._find = cache(partial(Cell.find, scenario.network))
@@ -63,17 +68,18 @@ class Federate(ABC):
         self.failure: str | None = None
         self.events: list[tuple[str, str]] = []
         self.exchanges = 0
-        self._unheld = with_columns(self.scenario.network, self.profiles())
+        self.unheld = with_columns(self.scenario.network, self.profiles())
         if orders.redispatch:
             moved = {self._find(name): value for name, value in orders.redispatch.items()}
-            self._unheld = with_cells(self._unheld, moved)
-        self.network = with_holds(self._unheld, self.holds)
+            self.unheld = with_cells(self.unheld, moved)
+        self.network = with_holds(self.unheld, self.holds)
         return self._settings(Role.INPUT, Role.ANNOUNCED)
 
     def take(self, columns: Columns) -> None:
         """Take in others' announcements and set-points. A held value outranks them."""
         present = {key: values for key, values in columns.items() if key != FORECAST}
-        self.network = with_holds(with_columns(self._unheld, present), self.holds)
+        self.unheld = with_columns(self.unheld, present)
+        self.network = with_holds(self.unheld, self.holds)
 
     def report(self) -> Report:
         columns = self._settings(Role.INPUT, Role.ANNOUNCED, Role.SET_POINT)
@@ -140,6 +146,10 @@ class Action(StrEnum):
     ADJUST = "adjust"  # the terminals agree; take the modes that you asked for
     FALL_BACK = "fall_back"  # there is no solution; take an easier mode
     WAIT = "wait"  # another device is acting; answer as before
+    # In a dynamic run:
+    START = "start"  # the power flow is solved; come to rest there, and give your Nortons
+    ADVANCE = "advance"  # integrate over this span; give your Nortons before and after its end
+    READ = "read"  # the last word: this is the network at the step, for your report
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,14 +157,17 @@ class Request:
     action: Action
     measured: Measurements | None = None
     sensitivities: Sensitivities | None = None
+    seen: Thevenin | None = None
+    span: Span | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Reply:
-    conditions: Conditions
+    conditions: Conditions = Conditions.build(0)
     unsettled: bool = False
     can_fall_back: bool = False
     failure: str | None = None
+    nortons: Sequence[Nortons] = ()
 
 
 class Device(Federate):
@@ -199,6 +212,10 @@ class Grid(Federate):
     @abstractmethod
     def solve(self, devices: Devices) -> None:
         """Raises `NoSolutionError` if the step has none."""
+
+    def last_word(self) -> Mapping[str, Request]:
+        """What devices are told at the end of a solved step. They do not reply to it."""
+        return {}
 
 
 def federate_class(name: str) -> type[Federate]:

@@ -7,7 +7,7 @@ reliable, so each stage of a step has a microsecond of its own:
     1         ac, mtdc, hpfc and wind announce their inputs
     2         the dispatcher reads them and sends set-points
     3         devices send reply 0, their first guess
-    4 + 2k    ac reads replies k, and sends request k or ends the step
+    4 + 2k    ac reads replies k, and sends request k or its last word, which ends the step
     5 + 2k    devices read request k, and send reply k + 1 or their report
     last      the supervisor reads every report
 """
@@ -17,7 +17,8 @@ from dataclasses import asdict
 
 from ..errors import NoSolutionError
 from ..formats.scenario import Scenario
-from ..network.table import Columns
+from ..network.equivalents import Nortons, Span, Thevenin
+from ..network.table import Columns, prefixed, under
 from ..network.terminals import Conditions, Measurements, Sensitivities
 from .commands import Orders
 from .federate import Action, Device, Dispatcher, Federate, Grid, Reply, Report, Request
@@ -36,6 +37,7 @@ _LISTENS_TO = {
     "dispatcher": ["ac", "mtdc", "hpfc", "wind"],
 }
 _SETUP = (0, 0)
+_NORTONS = "nortons", "switched"
 
 
 def _tick(scenario: Scenario, step: int, stage: int) -> int:
@@ -90,7 +92,7 @@ class FederateSide:
         link.join()
         link.wait_until(first_stage)
         self._scenario = Scenario.from_document(link.read("supervisor/setup", _SETUP).fields)
-        logic, self._step = logic_class(self._scenario), 0
+        logic, self._step = logic_class.for_run(self._scenario), 0
         while orders := self._read("supervisor/orders").fields["orders"]:
             self._take_part(logic, Orders(**orders))
             self._send("report", _report_message(logic.report()))
@@ -120,19 +122,22 @@ class FederateSide:
             self._send("reply", _reply_message(reply), exchange)
             self._wait(_FIRST_EXCHANGE + 2 * exchange + 1)
             message = self._read("ac/request", exchange)
-            if "actions" not in message.fields:
+            if self._name in message.fields["actions"]:
+                reply = logic.respond(_read_request(message, self._name))
+            if "failure" in message.fields:
                 logic.failure = message.fields["failure"]
                 return
-            reply = logic.respond(_read_request(message, self._name))
 
     def _lead(self, logic: Grid) -> None:
-        self._exchange = 0
+        self._exchange, last_word = 0, _request_message({})
         try:
             logic.solve(self)
+            last_word = _request_message(logic.last_word())
         except NoSolutionError as error:
             logic.failure = str(error)
         logic.exchanges = self._exchange
-        self._send("request", Message({"failure": logic.failure}), self._exchange)
+        last_word.fields["failure"] = logic.failure
+        self._send("request", last_word, self._exchange)
 
     def start(self) -> Mapping[str, Reply]:
         return {d: _read_reply(self._read(f"{d}/reply", self._exchange)) for d in self._devices}
@@ -158,44 +163,46 @@ class FederateSide:
         return self._link.read(key, (self._step, exchange))
 
 
-def _prefixed(prefix: str, columns: Columns) -> Columns:
-    return {f"{prefix}/{key}": values for key, values in columns.items()}
-
-
-def _under(prefix: str, columns: Columns) -> Columns:
-    start = f"{prefix}/"
-    return {key.removeprefix(start): v for key, v in columns.items() if key.startswith(start)}
-
-
 def _report_message(report: Report) -> Message:
     fields = {name: getattr(report, name) for name in ("failure", "events", "exchanges", "schemes")}
-    return Message(fields, _prefixed("signals", report.columns) | _prefixed("saved", report.saved))
+    return Message(fields, prefixed("signals", report.columns) | prefixed("saved", report.saved))
 
 
 def _read_report(message: Message) -> Report:
     columns = message.columns
-    return Report(_under("signals", columns), _under("saved", columns), **message.fields)
+    return Report(under("signals", columns), under("saved", columns), **message.fields)
 
 
 def _request_message(requests: Mapping[str, Request]) -> Message:
     columns: Columns = {}
     for name, request in requests.items():
-        for table in request.measured, request.sensitivities:
-            columns |= {} if table is None else _prefixed(name, table.columns())
+        for part in request.measured, request.sensitivities, request.seen, request.span:
+            columns |= {} if part is None else prefixed(name, part.columns())
     return Message({"actions": {name: each.action for name, each in requests.items()}}, columns)
 
 
 def _read_request(message: Message, name: str) -> Request:
-    action, columns = Action(message.fields["actions"][name]), _under(name, message.columns)
+    action, columns = Action(message.fields["actions"][name]), under(name, message.columns)
     if action is Action.ADJUST:
         return Request(action, sensitivities=Sensitivities.from_columns(columns))
+    if action is Action.ADVANCE:
+        return Request(action, span=Span.from_columns(columns))
+    if action in (Action.START, Action.READ):
+        return Request(action, seen=Thevenin.from_columns(columns))
     return Request(action, Measurements.from_columns(columns) if columns else None)
 
 
 def _reply_message(reply: Reply) -> Message:
-    fields = {name: value for name, value in vars(reply).items() if name != "conditions"}
-    return Message(fields, reply.conditions.columns())
+    fields = {name: getattr(reply, name) for name in ("unsettled", "can_fall_back", "failure")}
+    columns = reply.conditions.columns() if len(reply.conditions) else {}
+    for name, nortons in zip(_NORTONS, reply.nortons, strict=False):
+        columns |= prefixed(name, nortons.columns())
+    return Message(fields, columns)
 
 
 def _read_reply(message: Message) -> Reply:
-    return Reply(Conditions.from_columns(message.columns), **message.fields)
+    columns = message.columns
+    nortons = [Nortons.from_columns(part) for name in _NORTONS if (part := under(name, columns))]
+    if "condition.bus" not in columns:
+        return Reply(nortons=nortons, **message.fields)
+    return Reply(Conditions.from_columns(columns), **message.fields)

@@ -4,8 +4,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import Enum, IntEnum, auto
 
+from ..formats.scenario import Scenario
 from ..network.elements import ActiveControl, HpfcMode
-from ..network.state import ConverterLimit, HpfcLimit, LimitCause, Saturation
+from ..network.model import Network
+from ..network.state import ConverterLimit, HpfcLimit, HpfcStage, LimitCause, Saturation
 from ..network.table import Columns
 
 _UNITS = {
@@ -19,6 +21,7 @@ _UNITS = {
     "_pu": "p.u.",
     "_deg": "deg",
     "_pct": "%",
+    "_hz": "Hz",
 }
 
 
@@ -38,6 +41,7 @@ class Quantity:
     description: str
     choices: type[IntEnum] | None = None
     helper: str | None = None  # a federate whose part is added to the owner's
+    in_time: bool = False  # only a dynamic run has it
 
     @property
     def kind(self) -> str:
@@ -54,6 +58,9 @@ class Quantity:
     @property
     def writable(self) -> bool:
         return self.role in (Role.SET_POINT, Role.INPUT)
+
+    def count(self, network: Network) -> int:
+        return 1 if self.kind == "system" else len(network.table(self.kind))
 
 
 _SOLVED, _GIVEN, _SET_POINT, _INPUT, _ANNOUNCED = Role
@@ -200,6 +207,29 @@ _BY_OWNER: dict[str, list[tuple[str, Role, str]]] = {
         ("dc_bus.price_per_mwh", _GIVEN, "the same for a DC bus"),
     ],
 }
+_IN_TIME: dict[str, list[tuple[str, Role, str]]] = {
+    "ac": [
+        ("bus.frequency_hz", _SOLVED, "frequency; 0 when de-energised"),
+        ("bus.faulted", _INPUT, "1 while it has a three-phase fault"),
+        ("bus.fault_r_pu", _INPUT, "resistance of that fault"),
+        ("bus.fault_x_pu", _INPUT, "reactance of that fault"),
+        ("generator.angle_deg", _SOLVED, "rotor angle against its island's centre of inertia"),
+        ("generator.frequency_hz", _SOLVED, "rotor speed, as a frequency"),
+        ("generator.p_mechanical_mw", _SOLVED, "power from the turbine"),
+        ("generator.emf_pu", _SOLVED, "voltage behind the transient reactance"),
+        ("system.frequency_hz", _SOLVED, "of the centre of inertia of all machines"),
+        ("system.angle_spread_deg", _SOLVED, "widest angle between two rotors of one island"),
+        ("system.mismatch_pu", _SOLVED, "how far the voltages that devices stepped with were off"),
+    ],
+    "mtdc": [
+        ("dc_bus.chopper_mw", _SOLVED, "power burnt in its chopper"),
+        ("converter.frequency_hz", _SOLVED, "frequency of its phase-locked loop"),
+    ],
+    "hpfc": [
+        ("hpfc.v_dc_pu", _SOLVED, "voltage of its DC link"),
+        ("hpfc.stage", _SOLVED, "how far it is in its start-up"),
+    ],
+}
 _CHOICES: dict[str, type[IntEnum]] = {
     "converter.limit": ConverterLimit,
     "converter.limited_by": LimitCause,
@@ -209,15 +239,21 @@ _CHOICES: dict[str, type[IntEnum]] = {
     "hpfc.mode": HpfcMode,
     "hpfc.limit": HpfcLimit,
     "hpfc.mode_set": HpfcMode,
+    "hpfc.stage": HpfcStage,
 }
 # Wind at DC buses and the costs of converters are on the DC side.
 _HELPERS = {"wind.p_mw": "mtdc", "system.cost_per_h": "mtdc"}
 
 QUANTITIES = {
-    key: Quantity(key, owner, role, description, _CHOICES.get(key), _HELPERS.get(key))
-    for owner, rows in _BY_OWNER.items()
+    key: Quantity(key, owner, role, description, _CHOICES.get(key), _HELPERS.get(key), in_time)
+    for in_time, by_owner in ((False, _BY_OWNER), (True, _IN_TIME))
+    for owner, rows in by_owner.items()
     for key, role, description in rows
 }
+
+
+def quantities_of(scenario: Scenario) -> list[Quantity]:
+    return [each for each in QUANTITIES.values() if scenario.settings.dynamics or not each.in_time]
 
 
 def merged(parts: Iterable[Columns]) -> Columns:

@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import InputError, suggestion, unknown
 from ..formats.scenario import Scenario
 from ..network.table import Columns, Floats
-from .quantities import QUANTITIES, Quantity, Role
+from .quantities import QUANTITIES, Quantity, Role, quantities_of
 
 # What other tools call them; spelling alone would lead to the wrong hint.
 _OTHER_WORDS = {"line": "branch", "trafo": "branch", "transformer": "branch", "vsc": "converter"}
@@ -33,7 +33,7 @@ class Signals:
         owners = federates_of(scenario)
         self.names: list[str] = []
         self._places: dict[str, slice] = {}
-        for quantity in QUANTITIES.values():
+        for quantity in quantities_of(scenario):
             kind, first = quantity.kind, len(self.names)
             if quantity.owner in owners:
                 ids = [1] if kind == "system" else scenario.network.table(kind).ids.tolist()
@@ -87,7 +87,9 @@ def unknown_signal(name: str, names: Sequence[str]) -> str:
     if len(parts) != 3:
         return f"{unknown('signal', name, names[:2000])} Names have the form kind.id.quantity."
     kind, number, quantity = parts
-    alike = matching(names, f"{kind}.*.{quantity}")
+    alike, known = matching(names, f"{kind}.*.{quantity}"), QUANTITIES.get(f"{kind}.{quantity}")
+    if known and known.in_time and "system.1.frequency_hz" not in names:
+        return f"unknown signal '{name}': only a scenario with a [dynamics] section has it"
     if alike and number != "*":
         ids = [int(other.split(".")[1]) for other in alike]
         return f"unknown signal '{name}': {kind} ids run from {min(ids)} to {max(ids)}"

@@ -23,14 +23,17 @@ class SingleProcess:
         return cls(scenario, ["monolith", *others])
 
     def start(self) -> None:
-        self.federates = {name: federate_class(name)(self._scenario) for name in self._members}
+        self.federates = {
+            name: federate_class(name).for_run(self._scenario) for name in self._members
+        }
 
     def step(self, orders: Orders) -> dict[str, Report]:
-        federates, known = self.federates.values(), Columns()
+        federates, announced, known = self.federates.values(), Columns(), Columns()
         for federate in federates:
-            known |= federate.begin(orders)
+            announced |= (inputs := federate.begin(orders))
+            known |= {} if isinstance(federate, Grid | Device) else inputs
         for dispatcher in (each for each in federates if isinstance(each, Dispatcher)):
-            dispatcher.take(known)
+            dispatcher.take(announced)
             known |= dispatcher.set_points()
         grid = next(each for each in federates if isinstance(each, Grid))
         devices = {name: each for name, each in self.federates.items() if isinstance(each, Device)}
@@ -38,6 +41,8 @@ class SingleProcess:
             federate.take(known)
         try:
             grid.solve(_DirectCalls(grid, devices))
+            for name, request in grid.last_word().items():
+                devices[name].respond(request)
         except NoSolutionError as error:
             for federate in grid, *devices.values():
                 federate.failure = str(error)

@@ -2,7 +2,11 @@
 
 from collections.abc import Mapping
 from functools import cache, partial
+from math import degrees
 
+import numpy as np
+
+from ..dynamics.ac.readings import OUT_OF_STEP_RAD
 from ..errors import listing
 from ..formats.scenario import Scenario
 from ..network.holds import instead_of_held, with_holds
@@ -35,6 +39,7 @@ class StepRecords:
         self._dead: set[str] = set()
         self._unmet: set[str] = set()
         self._saturated: list[str] = []
+        self._out_of_step = False
 
     def make(self, orders: Orders, reports: Mapping[str, Report]) -> tuple[Step, list[Event]]:
         step = orders.step
@@ -45,7 +50,10 @@ class StepRecords:
             happened += self._supply_changes(columns) + self._new_violations(network, columns)
             held = with_holds(network, {self._find(n): v for n, v in orders.holds.items()})
             happened += self._new_saturations(held, columns)
-            happened += self._newly_unmet(held, orders, columns)
+            if self._scenario.settings.dynamics:  # where set-points are only ever approached
+                happened += self._loss_of_step(columns)
+            else:
+                happened += self._newly_unmet(held, orders, columns)
         else:
             happened.append(("step_failed", failure))
         record = Step(
@@ -57,6 +65,14 @@ class StepRecords:
             values=self._signals.pack(columns, solved=failure is None),
         )
         return record, [Event(step, kind, text) for kind, text in happened]
+
+    def _loss_of_step(self, columns: Columns) -> list[tuple[str, str]]:
+        known = self._out_of_step
+        self._out_of_step = columns["system.angle_spread_deg"][0] > degrees(OUT_OF_STEP_RAD)
+        if known or not self._out_of_step:
+            return []
+        furthest = np.nanargmax(abs(columns["generator.angle_deg"])) + 1
+        return [("out_of_step", f"synchronism is lost; generator {furthest} is the furthest out")]
 
     def _new_saturations(self, network: Network, columns: Columns) -> list[tuple[str, str]]:
         known, self._saturated = self._saturated, saturations(network, columns)

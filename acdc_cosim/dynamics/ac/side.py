@@ -42,7 +42,7 @@ class AcSide:
 
     def __init__(self, network: Network, solved: Columns, terminal_buses: Ints) -> None:
         buses = network.buses
-        voltages = solved["bus.vm_pu"] * np.exp(1j * np.radians(solved["bus.va_deg"]))
+        voltages = solved_voltages(solved)
         self.machines = Machines(network, solved, voltages)
         self.sources = Sources(network, solved, voltages)
         self.terminals = buses.rows_of(terminal_buses)
@@ -189,6 +189,10 @@ class AcSide:
         )
         own = np.arange(len(self.ports))[self.of_terminals]
         self.terminal_impedances = self.circuit.voltages.to_unit_currents(own)[:, own].T
+
+
+def solved_voltages(solved: Columns) -> Complexes:
+    return solved["bus.vm_pu"] * np.exp(1j * np.radians(solved["bus.va_deg"]))
 
 
 def _admittances(nortons: Nortons) -> bytes:

@@ -1,0 +1,129 @@
+"""Federates in a dynamic run. The first step is a power flow, and each later one is integrated.
+
+These classes are mixed in before a federate's steady-state logic, which serves for that first step.
+"""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import accumulate
+
+import numpy as np
+
+from ..dynamics.device import DeviceModel, Follower
+from ..errors import NoSolutionError
+from ..formats.scenario import Scenario
+from ..network.holds import with_holds
+from ..network.model import Network, changes_between, with_packed_changes
+from ..network.table import Columns, prefixed, under
+from .commands import Orders
+from .federate import Action, Device, Federate, Grid, Reply, Request
+from .quantities import QUANTITIES
+
+
+class InTime(Federate):
+    def begin(self, orders: Orders) -> Columns:
+        self._earlier = self.unheld
+        return super().begin(orders)
+
+    def switchings(self) -> dict[float, Network]:
+        """Each instant since the last step at which something may change, and the network after."""
+        between = {
+            time_s: with_holds(self._earlier, {self._find(n): v for n, v in holds.items()})
+            for time_s, holds in self.orders.between
+        }
+        return between | {self.time_s: self.network}
+
+    def save(self) -> Columns:
+        return super().save() | {"unheld": changes_between(self.scenario.network, self.unheld)}
+
+    def restore(self, saved: Columns) -> None:
+        super().restore(saved)
+        self.unheld = with_packed_changes(self.scenario.network, saved["unheld"])
+
+
+class Leading(InTime, Grid):
+    """`origin` is the power flow that the run started from, which a restored federate needs too."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self.origin: Columns = {}
+        self._broke_at_s = np.nan
+        self._steady = [key for key in self._results if not QUANTITIES[key].in_time]
+
+    def note_origin(self, solved: Columns) -> None:
+        self.origin = {
+            "network": changes_between(self.scenario.network, self.network),
+            "solved": np.concatenate([solved[key] for key in self._steady]),
+        }
+
+    def at_origin(self) -> tuple[Network, Columns]:
+        case = self.scenario.network
+        sizes = [QUANTITIES[key].count(case) for key in self._steady]
+        parts = np.split(self.origin["solved"], list(accumulate(sizes))[:-1])
+        solved = dict(zip(self._steady, parts, strict=True))
+        return with_packed_changes(case, self.origin["network"]), solved
+
+    @contextmanager
+    def stepping(self) -> Iterator[None]:
+        """A step that fails leaves no state to go on from, so all later ones fail too."""
+        if not np.isnan(self._broke_at_s):
+            raise NoSolutionError(f"the simulation broke down at {self._broke_at_s:g} s")
+        try:
+            yield
+        except NoSolutionError:
+            self._broke_at_s = self.time_s
+            raise
+
+    def save(self) -> Columns:
+        broke = {"broke_at_s": np.array([self._broke_at_s])}
+        return super().save() | prefixed("origin", self.origin) | broke
+
+    def restore(self, saved: Columns) -> None:
+        super().restore(saved)
+        self.origin, self._broke_at_s = under("origin", saved), float(saved["broke_at_s"][0])
+
+
+class Following(InTime, Device):
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self._model, self._follower = self.model(), None
+
+    _follower: Follower | None
+
+    @abstractmethod
+    def model(self) -> DeviceModel: ...
+
+    def start(self) -> Reply:
+        self._switchings = self.switchings()
+        return Reply() if self._follower else super().start()  # type: ignore[safe-super]
+
+    def respond(self, request: Request) -> Reply:
+        if request.action is Action.START:
+            assert request.seen
+            x = self._model.start(self.network, super().results(), request.seen)  # type: ignore[safe-super]
+            self._follower = Follower(self._model, self.network, x)
+            return Reply(nortons=[self._follower.nortons()])
+        if self._follower is None:
+            return super().respond(request)  # type: ignore[safe-super]
+        if request.span is None:
+            self._seen = request.seen
+            return Reply()
+        try:
+            answer = self._follower.follow(request.span, self._switchings[request.span.end_s])
+        except NoSolutionError as error:
+            return Reply(failure=str(error))
+        return Reply(nortons=answer)
+
+    def results(self) -> Columns:
+        assert self._follower and self._seen
+        return self._follower.results(self._seen)
+
+    def save(self) -> Columns:
+        own = self._follower.save(self.scenario.network) if self._follower else {}
+        return super().save() | prefixed("follower", own)
+
+    def restore(self, saved: Columns) -> None:
+        super().restore(saved)
+        if own := under("follower", saved):
+            self._follower = Follower.restored(self._model, self.scenario.network, own)
