@@ -119,14 +119,19 @@ class Machines:
             rates[row] = rate * ~stopped
         return rates
 
-    def predicted(self, x: Floats, rates: Floats, step_s: float) -> Floats:
+    def predicted(self, x: Floats, rates: Floats, step_s: float | Floats) -> Floats:
         guess = x.copy()
         guess[SPEED] += step_s * rates[SPEED]
         guess[ANGLE] += step_s / 2 * (x[SPEED] + guess[SPEED])
         return guess
 
     def corrected(
-        self, known: Floats, guess: Floats, emf: Complexes, voltage: Complexes, half_s: float
+        self,
+        known: Floats,
+        guess: Floats,
+        emf: Complexes,
+        voltage: Complexes,
+        half_s: float | Floats,
     ) -> Floats:
         """A pass of the trapezoidal rule, x = known + half_s · rates(x)."""
         x = known.copy()

@@ -104,9 +104,16 @@ class AcSide:
         return response.everywhere(fed) if everywhere else response(fed)
 
     def stepped(
-        self, start: Moment, step_s: float, terminals: Complexes, guess: Moment | None = None
+        self,
+        start: Moment,
+        step_s: float | Floats,
+        terminals: Complexes,
+        guess: Moment | None = None,
     ) -> Moment:
-        """The moment one step on, at which the terminals have these source currents."""
+        """The moment one step on, at which the terminals have these source currents.
+
+        Cases that run side by side can each have their own step, in a column.
+        """
         machines, sources, half_s = self.machines, self.sources, step_s / 2
         rates = machines.rates(start.machines, start.emf, start.voltages[..., self.of_machines])
         known, known_sources = start.machines + half_s * rates, start.sources
@@ -135,7 +142,9 @@ class AcSide:
                 )
                 moment = self.moment(x, y, terminals)
             last = moment
-        raise NoSolutionError(f"a step of {step_s:g} s does not converge; try a shorter one")
+        raise NoSolutionError(
+            f"a step of {np.max(step_s):g} s does not converge; try a shorter one"
+        )
 
     def _seen(self, moment: Moment) -> tuple[Complexes, Floats]:
         return moment.voltages[self._around_sources], self.speeds(moment.machines)[self.of_sources]

@@ -125,7 +125,12 @@ class Sources:
         return np.array([current, drift * ~stopped])
 
     def corrected(
-        self, known: Complexes, guess: Complexes, voltages: Complexes, speed: Floats, half_s: float
+        self,
+        known: Complexes,
+        guess: Complexes,
+        voltages: Complexes,
+        speed: Floats,
+        half_s: float | Floats,
     ) -> Complexes:
         """A pass of the trapezoidal rule, x = known + half_s · rates(x)."""
         wanted, drift = self._drives(guess, voltages)
