@@ -71,7 +71,9 @@ def reference_angles(network):
             ends = [line["from_bus"] - 1, line["to_bus"] - 1]
             if faulted or ends != [4, 6]:
                 series = 1 / (line["r_pu"] + 1j * line["x_pu"])
-                y[np.ix_(ends, ends)] += series * (2 * np.eye(2) - 1) + np.eye(2) * 0.5j * line["b_pu"]
+                y[np.ix_(ends, ends)] += (
+                    series * (2 * np.eye(2) - 1) + np.eye(2) * 0.5j * line["b_pu"]
+                )
         y[6, 6] += faulted / 0.02j
         return np.linalg.inv(y)[:3, :3] / z
 
@@ -91,14 +93,18 @@ def reference_angles(network):
 
     x = np.concatenate([np.angle(emf), np.zeros(3), p_ref, abs(emf)])
     for span, faulted in ((0, FAULT.clear_s), True), ((FAULT.clear_s, 1), False):
-        x = solve_ivp(rates, span, x, args=[terminal_matrix(faulted)], rtol=1e-11, atol=1e-12).y[:, -1]
+        x = solve_ivp(rates, span, x, args=[terminal_matrix(faulted)], rtol=1e-11, atol=1e-12).y[
+            :, -1
+        ]
     return x[:3]
 
 
 def test_halving_the_step_quarters_the_error():
     network = regulated("wscc9-b", r_pu=0.003)
     exact = reference_angles(network)
-    errors = [abs(through_fault(network, h).rotors().angle - exact).max() for h in (0.02, 0.01, 0.005)]
+    errors = [
+        abs(through_fault(network, h).rotors().angle - exact).max() for h in (0.02, 0.01, 0.005)
+    ]
     assert np.log2(np.divide(errors[:-1], errors[1:])) == pytest.approx(2, abs=0.1)
     assert np.degrees(errors[1]) < 0.1
 
@@ -151,12 +157,16 @@ def test_governors_share_a_lost_load_by_droop_and_exciters_hold_the_voltage():
     given_up_mw = before["generator.p_mw"] - after["generator.p_mw"]
     assert given_up_mw == pytest.approx(100 * slip / 0.05, abs=0.02)
     sag_pu = before["bus.vm_pu"][:3] - after["bus.vm_pu"][:3]
-    assert after["generator.emf_pu"] - before["generator.emf_pu"] == pytest.approx(50 * sag_pu, abs=1e-5)
+    assert after["generator.emf_pu"] - before["generator.emf_pu"] == pytest.approx(
+        50 * sag_pu, abs=1e-5
+    )
 
 
 def test_governors_and_exciters_stop_at_their_limits():
     network = regulated("wscc9-b", emf_max_pu=1.09)
-    found = traces(changed(at_rest(network), load__1__p_set_mw=200, load__1__q_set_mvar=150), 3, 0.02)
+    found = traces(
+        changed(at_rest(network), load__1__p_set_mw=200, load__1__q_set_mvar=150), 3, 0.02
+    )
     assert found["generator.p_mechanical_mw"][:, 2].max() == pytest.approx(100)
     assert found["generator.emf_pu"].max() == pytest.approx(1.09)
 

@@ -27,7 +27,9 @@ def traces(simulation, duration_s, step_s=0.01, changes=None):
     rows = [merged(simulation.results())]
     for time_s in sorted({*grid_s, *changes}):
         network = simulation.leader.side.network
-        simulation.advance(time_s, ac.with_changes(network, changes[time_s]) if time_s in changes else None)
+        simulation.advance(
+            time_s, ac.with_changes(network, changes[time_s]) if time_s in changes else None
+        )
         if time_s in grid_s:
             rows.append(merged(simulation.results()))
     return {key: np.array([row[key] for row in rows]) for key in rows[0]}
