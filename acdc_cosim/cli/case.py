@@ -11,8 +11,14 @@ from ..studies.batch.workers import Workers
 from .values import assignments
 
 
+def given_case(arguments: Namespace) -> Network:
+    return read_case(
+        arguments.case, dc=arguments.dc, dyr=arguments.dyr, fubm_loss=arguments.fubm_loss
+    )
+
+
 def study_case(arguments: Namespace) -> Network:
-    network = read_case(arguments.case, dc=arguments.dc, fubm_loss=arguments.fubm_loss)
+    network = given_case(arguments)
     if arguments.branch_limit:
         by_current = arguments.branch_limit == "current"
         network = with_columns(network, {"branch.rated_by_current": by_current})
@@ -26,7 +32,8 @@ def without_hpfcs(network: Network) -> Network:
 
 
 def case_files(arguments: Namespace) -> list[Path]:
-    return [locate("case", name) for name in (arguments.case, arguments.dc) if name]
+    names = arguments.case, arguments.dc, arguments.dyr
+    return [locate("case", name) for name in names if name]
 
 
 def study_workers(arguments: Namespace) -> Workers:

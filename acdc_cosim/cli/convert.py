@@ -2,20 +2,19 @@
 
 from argparse import Namespace
 
-from ..formats.cases import read_case
-from ..formats.locate import locate
 from ..formats.saving import save_case
+from .case import case_files, given_case
 
 
 def convert(arguments: Namespace) -> bool:
-    network = read_case(arguments.case, dc=arguments.dc, fubm_loss=arguments.fubm_loss)
+    network = given_case(arguments)
     dialect, files = save_case(
         network,
         arguments.out,
         dialect=arguments.dialect,
         lossy=arguments.lossy,
         overwrite=arguments.overwrite,
-        sources=[locate("case", name) for name in (arguments.case, arguments.dc) if name],
+        sources=case_files(arguments),
     )
     print(f"Wrote {' and '.join(map(str, files))} as {dialect}.")
     return True

@@ -30,7 +30,7 @@ def locate(kind: str, name: str | Path, folder: Path = Path(), within: Path | No
         return known[str(name)]
     if path.is_dir():
         raise InputError(f"{path}: this is a folder, not a {kind} file")
-    for suffix in ".toml", ".m", ".mat", ".raw", ".csv":
+    for suffix in (".dyr",) if kind == "DYR" else (".toml", ".m", ".mat", ".raw", ".csv"):
         if (folder / f"{name}{suffix}").is_file():
             raise InputError(f"{path}: there is no such file; did you mean '{name}{suffix}'?")
     if known and not path.suffix and str(name) == path.name:

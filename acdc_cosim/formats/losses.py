@@ -56,6 +56,8 @@ def _order(table: Table, references: list[str]) -> Ints:
 def compare(original: Network, copy: Network) -> tuple[list[str], list[str]]:
     """What the copy lacks or has otherwise, and the kinds that it only numbers differently."""
     losses, renumbered = list[str](), list[str]()
+    if original.frequency_hz != copy.frequency_hz:
+        losses.append(f"frequency_hz {original.frequency_hz:g} becomes {copy.frequency_hz:g}")
     ours, theirs = _Sorted.tables(original), _Sorted.tables(copy)
     for kind in TABLE_TYPES:
         before, after = ours[kind], theirs[kind]

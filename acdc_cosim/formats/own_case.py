@@ -26,7 +26,7 @@ from .toml_file import Place, TomlFile, flattened
 VERSION = 1
 _SETTINGS = [
     *("case_version", "name", "base_mva", "frequency_hz"),
-    *("extends", "dc", "fubm_loss", "changes"),
+    *("extends", "dc", "dyr", "fubm_loss", "changes"),
 ]
 
 

@@ -36,6 +36,7 @@ def _loaded_when_run(target: str) -> Callable[[Namespace], bool]:
 def case_options(command: ArgumentParser, name: str) -> None:
     command.add_argument("case", metavar=name, help=_CASE)
     command.add_argument("--dc", metavar="FILE", help="MatACDC's DC file for a MATPOWER case")
+    command.add_argument("--dyr", metavar="FILE", help="PSS/E's machine data for a .raw case")
     command.add_argument(
         "--fubm-loss",
         choices=["squared", "linear"],

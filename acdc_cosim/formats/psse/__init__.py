@@ -1,4 +1,4 @@
-"""PSS/E RAW files, versions 32 to 35. docs/psse.md says what maps to what."""
+"""PSS/E RAW files, versions 32 to 35, and DYR files. docs/psse.md says what maps to what."""
 
 from .reader import read_raw
 from .writer import raw_text

@@ -5,7 +5,7 @@ from collections import defaultdict
 from typing import Any
 
 from ...errors import InputError, InputWarning, listing
-from ...network.model import TABLE_TYPES, Network, empty_network, with_tables
+from ...network.model import FREQUENCY_HZ, TABLE_TYPES, Network, empty_network, with_tables
 from ...network.table import NONE, Table
 from ...network.validation import ElementError, validate
 from .raw_file import RawFile
@@ -57,7 +57,9 @@ class Draft:
         self._doubts[cause].append(record)
 
     def network(self) -> Network:
-        empty = empty_network(self.file.path.stem, self.base_mva)
+        header = self.file.header
+        hertz = header.positive("BASFRQ") if header.number("BASFRQ") else FREQUENCY_HZ
+        empty = empty_network(self.file.path.stem, self.base_mva, hertz)
         network = with_tables(empty, *(_table(kind, rows) for kind, rows in self.rows.items()))
         try:
             validate(network)

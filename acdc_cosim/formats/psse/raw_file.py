@@ -7,9 +7,8 @@ from itertools import chain
 from pathlib import Path
 
 from ...errors import InputError
-from ..text import read_text
 from .layout import VERSIONS, Layout, layout, sections
-from .record import Record, as_number, is_number, split_fields
+from .record import Record, as_number, is_number, read_lines, split_fields
 
 _NAMES = {
     "bus": "bus {I}",
@@ -26,7 +25,6 @@ _NAMES = {
     "switched shunt": "switched shunt '{ID}' at bus {I}",
 }
 _PLACEHOLDER = re.compile(r"\{(\w+)\}")
-_CURLY_QUOTES = str.maketrans("\u2018\u2019\u201c\u201d", "''\"\"")
 _ADVICE = "check the version in the header, and the 0 that ends each section"
 _MAY_BE_ABSENT = ("GNE device", "induction machine", "substation")
 
@@ -38,7 +36,7 @@ class RawFile:
         self.path = path
         self.elements: dict[str, list[list[Record]]] = defaultdict(list)
         self.tie_below_pu = 1e-4
-        lines = read_text(path).translate(_CURLY_QUOTES).rstrip().split("\n")
+        lines = read_lines(path)
         self._lines: Iterator[tuple[int, str]] = (
             (n, text) for n, text in enumerate(lines, 1) if not text.lstrip().startswith("@!")
         )

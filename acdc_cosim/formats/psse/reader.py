@@ -1,4 +1,4 @@
-"""From a RAW file to a network."""
+"""From a RAW file, and a DYR file if it has one, to a network."""
 
 from collections.abc import Callable
 from functools import partial
@@ -10,7 +10,9 @@ from ...network.model import Network
 from ..rivals import held_voltages_pu, surplus_slacks
 from . import branches, injections
 from .draft import Draft
+from .dyr_file import DyrFile
 from .lcc import add_lcc_line
+from .machines import add_machines
 from .raw_file import RawFile
 from .start import fit_angles_to_shifts
 from .transformers import Transformers
@@ -35,7 +37,7 @@ _REFUSED = {
 }
 
 
-def read_raw(path: Path) -> Network:
+def read_raw(path: Path, dyr: Path | None = None) -> Network:
     """Raises `InputError` for what cannot be read, and warns of what is replaced."""
     draft = Draft(RawFile(path))
     for section, (kind, status) in _REFUSED.items():
@@ -52,6 +54,8 @@ def read_raw(path: Path) -> Network:
     fit_angles_to_shifts(draft)
     for record in draft.file.records("substation"):
         draft.warn(record, "node-breaker data is not read, so open switches split no bus")
+    if dyr:
+        add_machines(draft, DyrFile(dyr))
     network = draft.network()
     _warn_of_controls(draft, network)
     draft.issue_warnings()

@@ -1,4 +1,4 @@
-"""One line of a RAW file: its fields by name, and errors that say where it is."""
+"""One record of a RAW or DYR file: its fields by name, and errors that say where it is."""
 
 import re
 from collections.abc import Collection
@@ -8,12 +8,28 @@ from math import copysign, inf
 from pathlib import Path
 
 from ...errors import InputError, listing
+from ..text import read_text
 from .layout import NO_LIMIT, Layout
 
 # A quote closes only before a separator, since names hold apostrophes.
 _FIELD = re.compile(r"""((['"]).*?\2(?=[\s,/]|$)|[^\s,/'"][^\s,/]*)\s*,?|(,)|/.*|(['"])""")
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eEdD][-+]?[0-9]+)?")
 _LARGEST = 1e38  # PSS/E works in single precision
+_CURLY_QUOTES = str.maketrans("\u2018\u2019\u201c\u201d", "''\"\"")
+
+
+def read_lines(path: Path) -> list[str]:
+    return read_text(path).translate(_CURLY_QUOTES).rstrip().split("\n")
+
+
+def before_slash(text: str) -> tuple[str, bool]:
+    """A line without its comment, and whether it has the slash that starts one."""
+    for found in _FIELD.finditer(text):
+        if found[4]:
+            raise InputError("a quote is not closed")
+        if found[0].startswith("/"):
+            return text[: found.start()], True
+    return text, False
 
 
 def split_fields(text: str) -> list[str]:
@@ -27,6 +43,10 @@ def split_fields(text: str) -> list[str]:
     while fields and not fields[-1]:
         fields.pop()
     return fields
+
+
+def unquoted(field: str) -> str:
+    return field.strip("'\"").strip()
 
 
 @lru_cache(maxsize=4096)  # most fields of a large file repeat a few values
@@ -62,7 +82,7 @@ class Record:
         return self.fields[place] if place < len(self.fields) else ""
 
     def text(self, name: str) -> str:
-        return (self.given(name) or self.layout.defaults.get(name, "")).strip("'\"").strip()
+        return unquoted(self.given(name) or self.layout.defaults.get(name, ""))
 
     def number(self, name: str, default: float | None = None) -> float:
         text = self.given(name)

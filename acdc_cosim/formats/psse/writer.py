@@ -28,6 +28,7 @@ def _lines(out: Output) -> Iterator[str]:
         REV=out.version,
         XFRRAT=any(branch["rated_by_current"] for branch in transformers),
         NXFRAT=any(branch["rated_by_current"] for branch in lines),
+        BASFRQ=network.frequency_hz,
     )
     yield "Case " + " ".join(network.name.encode("ascii", "replace").decode().split())[:55]
     yield "Written by acdc-cosim"
