@@ -1,20 +1,13 @@
 """Power flows of the RAW files that come with ANDES, against ANDES's own and the files' own."""
 
-import json
-import os
-import subprocess
-import sys
-from importlib.util import find_spec
-from pathlib import Path
-
 import numpy as np
 import pytest
+from support.andes_peer import CASES, POWER_FLOW, ask_andes
 
 from acdc_cosim import PowerFlow
 from acdc_cosim.formats.psse import raw_text, read_raw
 from acdc_cosim.network.model import with_columns
 
-CASES = Path(find_spec("andes").origin).parent / "cases"
 NORDIC = "nordic44/N44_BC.raw"
 SOLVED = ["kundur/kundur.raw", "wecc/wecc.raw", "npcc/npcc.raw", "wscc9/wscc9.raw"]
 COMPARED = [*SOLVED, NORDIC, "ieee14/ieee14.raw", "ieee39/ieee39.raw"]
@@ -22,14 +15,10 @@ COMPARED = [*SOLVED, NORDIC, "ieee14/ieee14.raw", "ieee39/ieee39.raw"]
 # ANDES 2.0 takes the lines of any RAW file to be on 100 MVA, and skips GI, BI, GJ and BJ. The
 # Nordic file is on 1000 MVA and has such shunts, so there ANDES is told of both.
 PEER = """
-import csv, json, sys
-import andes
+import csv
 
 def solve(path, amend):
-    options = ["PFlow.tol=1e-10"]
-    system = andes.load(
-        path, setup=False, no_output=True, default_config=True, config_option=options
-    )
+    system = load(path)
     if amend:
         system.Line.Sn.v[:] = [system.config.mva] * system.Line.n
         text = open(path).read().split("BEGIN BRANCH DATA")[1].split("0 / END")[0]
@@ -41,26 +30,18 @@ def solve(path, amend):
     system.setup()
     assert system.PFlow.run(), path
     return [system.Bus.idx.v, system.Bus.v.v.tolist(), system.Bus.a.v.tolist()]
-
-jobs = json.loads(sys.argv[1])
-json.dump({name: solve(*job) for name, job in jobs.items()}, open("peer.json", "w"))
 """
 
 
 @pytest.fixture(scope="module")
 def peer(tmp_path_factory):
-    """In a process and a home folder of its own, where ANDES puts the code that it generates."""
     home = tmp_path_factory.mktemp("andes")
     jobs = {name: (str(CASES / name), name == NORDIC) for name in COMPARED}
     for version in 32, 33:
         written = home / f"{version}.raw"
         written.write_text(raw_text(read_raw(CASES / "npcc/npcc.raw"), version))
         jobs[version] = str(written), False
-    command = [sys.executable, "-c", PEER, json.dumps(jobs)]
-    environment = os.environ | {"HOME": str(home), "USERPROFILE": str(home)}
-    done = subprocess.run(command, cwd=home, env=environment, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    return json.loads((home / "peer.json").read_text())
+    return ask_andes(home, POWER_FLOW, PEER, jobs)
 
 
 def distance_pu(name, ids, vm_pu, va_rad, added_pu=0):
