@@ -140,7 +140,8 @@ class Hpfcs(Table):
     """Terminal 1 is at `from_bus`, terminal 2 at `to_bus`.
 
     A bank has `bank_steps` equal steps from `b_min_mvar`, which is step 0, to `b_max_mvar`. With no
-    steps the shunt is continuous.
+    steps the shunt is continuous. The filter and the DC link's energy are per unit of a converter's
+    own ratings, `v_series_max_pu` and `i_max_pu`.
     """
 
     kind = "hpfc"
@@ -163,6 +164,13 @@ class Hpfcs(Table):
     v_series_max_pu: Floats = column(float)
     v_series_gap_pu: Floats = column(float, 0.001, sign=POSITIVE)
     dwell_s: Floats = column(float, 600.0, sign=NOT_NEGATIVE)
+    filter_r_pu: Floats = column(float, 0.024, sign=NOT_NEGATIVE)
+    filter_x_pu: Floats = column(float, 0.06, sign=POSITIVE)
+    current_time_s: Floats = column(float, 0.0005, sign=POSITIVE)
+    voltage_time_s: Floats = column(float, 0.02, sign=POSITIVE)
+    dc_time_s: Floats = column(float, 0.02, sign=POSITIVE)
+    dc_energy_s: Floats = column(float, 0.065, sign=POSITIVE)
+    bypass_current_pct: Floats = column(float, 150.0, sign=POSITIVE)
     in_service: Bools = column(bool, True)
 
     @property

@@ -1,0 +1,85 @@
+"""From set-points and measurements to the currents and the susceptance that a device wants."""
+
+from dataclasses import dataclass
+
+import casadi
+
+from ...solvers.kernel import Scalar
+from .dq import Dq, approach, beside, clip
+from .records import Settings, State
+from .surroundings import Surroundings
+
+_SHARE_TIME_S = 0.2
+# Below this voltage the current limit falls in proportion, as there is no angle to follow at 0.
+_FADING_PU = 0.3
+# The voltage loops' gain is highest where the rated current moves the voltage by this or less.
+_STIFFEST_PU = 0.02
+
+
+@dataclass(frozen=True)
+class Demand:
+    """`charging` is P1 - P2. `cut` is by how much the current limit has cut the powers back."""
+
+    through: Dq
+    shunt: Dq
+    charging: Scalar
+    cut: Scalar
+
+
+def power_references(
+    state: State, settings: Settings, around: Surroundings, share_excess: Scalar, step_s: Scalar
+) -> tuple[Scalar, Scalar, Scalar]:
+    """P, Q1 and Q2. Each integrator is drawn to what the device achieves, so none winds up."""
+    half = (Dq(0, state.b) * state.v_shunt + settings.leak * (state.v1 + state.v2) / 2) / 2
+    s1 = state.v1 * (state.through + half).conjugate()
+    s2 = state.v2 * (state.through - half).conjugate()
+    z1, z2 = (_tuned(each, settings) for each in around.own_impedances())
+    pace = approach(step_s, settings.voltage_time_s)
+    q1 = state.q1_ref + pace * (s1.imag - state.q1_ref - (settings.v1 - abs(state.v1)) / z1)
+    q2 = state.q2_ref + pace * (s2.imag - state.q2_ref + (settings.v2 - abs(state.v2)) / z2)
+    p_needed = (s1.real + s2.real) / 2 - share_excess
+    p = state.p_ref + approach(step_s, _SHARE_TIME_S) * (p_needed - state.p_ref)
+    return (
+        casadi.if_else(settings.holds_share, p, settings.p),
+        casadi.if_else(settings.holds_v1, q1, settings.q1),
+        casadi.if_else(settings.holds_v2, q2, settings.q2),
+    )
+
+
+def demand(state: State, settings: Settings, charging: Scalar) -> Demand:
+    """Within the current limit the DC link comes first, then reactive power, then active power."""
+    most_1, most_2 = (
+        settings.i_max * abs(v) * casadi.fmin(1, abs(v) / _FADING_PU) for v in (state.v1, state.v2)
+    )
+    most = casadi.fmin(most_1, most_2)
+    half = clip(charging / 2, -most, most)
+    q1 = clip(state.q1_ref, -beside(most_1, half), beside(most_1, half))
+    q2 = clip(state.q2_ref, -beside(most_2, half), beside(most_2, half))
+    room_1, room_2 = beside(most_1, q1), beside(most_2, q2)
+    p = clip(clip(state.p_ref, -room_1 - half, room_1 - half), half - room_2, half + room_2)
+    i_s = (Dq(p + half, q1) / state.v1).conjugate()
+    i_r = (Dq(p - half, q2) / state.v2).conjugate()
+    cut = abs(Dq(p - state.p_ref, abs(Dq(q1 - state.q1_ref, q2 - state.q2_ref))))
+    return Demand((i_s + i_r) / 2, i_s - i_r, 2 * half, cut)
+
+
+def sparing_susceptance(state: State, settings: Settings, shunt: Dq) -> Scalar:
+    """The B that carries this current with the least series voltage, as in the power flow."""
+    ray = state.v_shunt.direction()
+    one, two = state.v1.dot(ray), state.v2.dot(ray)
+    gap = casadi.if_else(one == two, 1, 2 * (one - two))
+    equidistant = (state.v1.dot(state.v1) - state.v2.dot(state.v2)) / gap
+    distance = clip(equidistant, casadi.fmin(one, two), casadi.fmax(one, two))
+    current = (shunt - settings.leak * (state.v1 + state.v2) / 2).dot(ray * Dq(0, 1))
+    best = casadi.if_else(distance > 0, current / distance, settings.b_high)
+    return clip(best, settings.b_low, settings.b_high) + settings.b_bias
+
+
+def regulating_susceptance(state: State, settings: Settings, around: Surroundings) -> Scalar:
+    """The B that would bring a bypassed device to its voltage."""
+    error = (settings.v1 + settings.v2) / 2 - abs(state.v1)
+    return state.b + error / _tuned(abs(around.mean.by_shunt), settings)
+
+
+def _tuned(impedance: Scalar, settings: Settings) -> Scalar:
+    return casadi.fmax(impedance, _STIFFEST_PU / settings.i_max)
