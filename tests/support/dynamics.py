@@ -4,8 +4,9 @@ import numpy as np
 
 import acdc_cosim as ac
 from acdc_cosim.dynamics.simulation import Simulation
+from acdc_cosim.network.edits import checked_change
 from acdc_cosim.network.elements import Machines
-from acdc_cosim.network.model import with_tables
+from acdc_cosim.network.model import with_cells, with_tables
 from acdc_cosim.runtime.quantities import merged
 
 
@@ -27,9 +28,8 @@ def traces(simulation, duration_s, step_s=0.01, changes=None):
     rows = [merged(simulation.results())]
     for time_s in sorted({*grid_s, *changes}):
         network = simulation.leader.side.network
-        simulation.advance(
-            time_s, ac.with_changes(network, changes[time_s]) if time_s in changes else None
-        )
+        cells = dict(checked_change(network, *each) for each in changes.get(time_s, {}).items())
+        simulation.advance(time_s, with_cells(network, cells) if cells else None)
         if time_s in grid_s:
             rows.append(merged(simulation.results()))
     return {key: np.array([row[key] for row in rows]) for key in rows[0]}
