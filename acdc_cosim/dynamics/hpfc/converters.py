@@ -12,6 +12,8 @@ from .surroundings import Converters, Surroundings
 _OPEN_SHUNT = 1e-3
 # The drop charges the link only while the line drives it with more than this share of its rating.
 _LEAST_DRIVE = 0.1
+# And the shunt only while it has more than this voltage.
+_LEAST_PU = 0.05
 
 
 def within_reach(
@@ -28,14 +30,17 @@ def within_reach(
     reactive = clip(asked.imag, -2 * most, 2 * most)
     room = beside(2 * most, reactive)
     drop = Dq(clip(asked.real, -room, room), reactive) * frame
-    offset = _offset_for(wanted.shunt, around.mean(drop, wanted.shunt), state.b, settings)
+
+    lacking = wanted.charging - around.power(drop, wanted.shunt)
+    shunt = wanted.shunt + _making_up(lacking, around.power_by_shunt(drop, wanted.shunt), _LEAST_PU)
+    offset = _offset_for(shunt, around.mean(drop, shunt), state.b, settings)
     offset = _fitted(Converters(drop, offset), most).offset
 
     lacking = wanted.charging - around.power(
         drop, around.shunt_under(Converters(drop, offset), state.b)
     )
     least = _LEAST_DRIVE * settings.v_max * abs(around.through.by_drop)
-    drop += gradient * (lacking / (gradient.dot(gradient) + least**2))
+    drop += _making_up(lacking, gradient, least)
     scale = casadi.fmin(1, most / Converters(drop, offset).largest())
     return Converters(drop * scale, offset * scale)
 
@@ -69,6 +74,11 @@ def tracking(
         drop + (given.drop - switched.drop) / (ONE - behind * around.through.by_drop * 2),
         offset + (given.offset - switched.offset) / (ONE + behind * capacitor / 2),
     )
+
+
+def _making_up(power: Scalar, gradient: Dq, least: Scalar) -> Dq:
+    """The shortest move that adds this power. It fades where the gradient is below `least`."""
+    return gradient * (power / (gradient.dot(gradient) + least**2))
 
 
 def _offset_for(shunt: Dq, mean: Dq, b: Scalar, settings: Settings) -> Dq:

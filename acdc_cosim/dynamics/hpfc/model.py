@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from math import ceil
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...devices.hpfc.circuit import Ports, hpfc_state
 from ...network.elements import HpfcMode
@@ -36,7 +37,8 @@ class HpfcModel(DeviceModel):
         found, base = HpfcState.from_columns(solved), network.base_mva
         states, self._rests, self._known = [], [], {}
         for row, first in enumerate(ordered(network)):
-            state, shunt = _resting(found, row, *seen.voltage[2 * row : 2 * row + 2].tolist(), base)
+            v1, v2 = seen.voltage[2 * row : 2 * row + 2].tolist()
+            state, shunt = _resting(found, row, v1, v2, base)
             state.bank_wish = first.bank_wish
             self._rests.append(Rest(first, found, row, state, shunt, base))
             renew_norton(state, self._rests[row](first))
@@ -57,7 +59,7 @@ class HpfcModel(DeviceModel):
         )
         excess = before + shares[:, np.newaxis] * (after - before)
         speeds = (first.speed_rad_s + last.speed_rad_s) / 2
-        parameters = [
+        parameters: list[ArrayLike] = [
             given,
             last.impedance.ravel().view(float),
             (speeds[::2] + speeds[1::2]) / 2,
@@ -135,6 +137,7 @@ def _resting(
     p, q1, q2, b = (float(solved[n][row]) / base for n in ("p_mw", "q1_mvar", "q2_mvar", "b_mvar"))
     i_s, i_r = (complex(p, q1) / v1).conjugate(), (complex(p, q2) / v2).conjugate()
     state = State(v1=v1, v2=v2, through=(i_s + i_r) / 2, v_shunt=(v1 + v2) / 2, b=b, b_wanted=b)
+    state.v1_sensed, state.v2_sensed = v1, v2
     if solved.mode[row] in CONVERTING:
         state.stage, state.v_dc = HpfcStage.RUNNING, 1
         state.p_ref, state.q1_ref, state.q2_ref = p, q1, q2

@@ -1,6 +1,6 @@
 """From set-points and measurements to the currents and the susceptance that a device wants."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import casadi
 
@@ -10,6 +10,8 @@ from .records import Settings, State
 from .surroundings import Surroundings
 
 _SHARE_TIME_S = 0.2
+# Without this lag, the currents and the voltages that they move would chase each other.
+_SENSING_TIME_S = 0.002
 # Below this voltage the current limit falls in proportion, as there is no angle to follow at 0.
 _FADING_PU = 0.3
 # The voltage loops' gain is highest where the rated current moves the voltage by this or less.
@@ -24,6 +26,15 @@ class Demand:
     shunt: Dq
     charging: Scalar
     cut: Scalar
+
+
+def sensed(state: State, step_s: Scalar) -> State:
+    pace = approach(step_s, _SENSING_TIME_S)
+    return replace(
+        state,
+        v1_sensed=state.v1_sensed + (state.v1 - state.v1_sensed) * pace,
+        v2_sensed=state.v2_sensed + (state.v2 - state.v2_sensed) * pace,
+    )
 
 
 def power_references(
@@ -48,8 +59,9 @@ def power_references(
 
 def demand(state: State, settings: Settings, charging: Scalar) -> Demand:
     """Within the current limit the DC link comes first, then reactive power, then active power."""
+    v1, v2 = state.v1_sensed, state.v2_sensed
     most_1, most_2 = (
-        settings.i_max * abs(v) * casadi.fmin(1, abs(v) / _FADING_PU) for v in (state.v1, state.v2)
+        settings.i_max * abs(v) * casadi.fmin(1, abs(v) / _FADING_PU) for v in (v1, v2)
     )
     most = casadi.fmin(most_1, most_2)
     half = clip(charging / 2, -most, most)
@@ -57,8 +69,8 @@ def demand(state: State, settings: Settings, charging: Scalar) -> Demand:
     q2 = clip(state.q2_ref, -beside(most_2, half), beside(most_2, half))
     room_1, room_2 = beside(most_1, q1), beside(most_2, q2)
     p = clip(clip(state.p_ref, -room_1 - half, room_1 - half), half - room_2, half + room_2)
-    i_s = (Dq(p + half, q1) / state.v1).conjugate()
-    i_r = (Dq(p - half, q2) / state.v2).conjugate()
+    i_s = (Dq(p + half, q1) / v1).conjugate()
+    i_r = (Dq(p - half, q2) / v2).conjugate()
     cut = abs(Dq(p - state.p_ref, abs(Dq(q1 - state.q1_ref, q2 - state.q2_ref))))
     return Demand((i_s + i_r) / 2, i_s - i_r, 2 * half, cut)
 

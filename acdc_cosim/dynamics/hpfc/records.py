@@ -34,7 +34,7 @@ class Record:
         )
 
     def flat(self) -> list[Any]:
-        values = []
+        values: list[Any] = []
         for name, two in self.layout():
             value = getattr(self, name)
             values += (value.real, value.imag) if two else (value,)
@@ -43,7 +43,9 @@ class Record:
 
 @dataclass
 class State(Record):
-    PHASORS = frozenset({"source_1", "source_2", "v1", "v2", "through", "v_shunt"})
+    PHASORS = frozenset(
+        {"source_1", "source_2", "v1", "v2", "v1_sensed", "v2_sensed", "through", "v_shunt"}
+    )
 
     # Its Norton equivalent: two currents, and susceptances across it and at terminal 1.
     source_1: Scalar = 0j
@@ -53,6 +55,8 @@ class State(Record):
 
     v1: Scalar = 0j
     v2: Scalar = 0j
+    v1_sensed: Scalar = 0j
+    v2_sensed: Scalar = 0j
     through: Scalar = 0j  # the mean of Is and Ir
     v_shunt: Scalar = 0j
     b: Scalar = 0

@@ -71,7 +71,13 @@ class Rest:
     """
 
     def __init__(
-        self, first: Settings, solved: HpfcState, row: int, state: State, shunt: complex, base: float
+        self,
+        first: Settings,
+        solved: HpfcState,
+        row: int,
+        state: State,
+        shunt: complex,
+        base: float,
     ) -> None:
         self._orders, mode = _orders(first), int(solved.mode[row])
         self._changes: dict[str, complex] = {}

@@ -92,6 +92,7 @@ def _stepped(
     running, off = state.stage == int(HpfcStage.RUNNING), state.stage == int(HpfcStage.OFF)
     settings = replace(settings, leak=settings.leak * running)
     around = Surroundings(state, settings, voltages, impedances)
+    state = outer_loops.sensed(state, step_s)
     references = outer_loops.power_references(state, settings, around, share_excess, step_s)
     state = replace(state, **dict(zip(("p_ref", "q1_ref", "q2_ref"), references, strict=True)))
     charging, dc_integral = dc_link.regulated(state, settings, step_s)
@@ -109,7 +110,9 @@ def _stepped(
     b_wanted = casadi.if_else(steady * live, b_wanted, state.b)
     b = state.b + (b_wanted - state.b) * approach(step_s, settings.voltage_time_s)
     moves = (settings.b_step == 0) * (running + regulating)
-    state = replace(state, b=casadi.if_else(moves, clip(b, settings.b_low, settings.b_high), state.b))
+    state = replace(
+        state, b=casadi.if_else(moves, clip(b, settings.b_low, settings.b_high), state.b)
+    )
 
     goal = converters.within_reach(state, settings, around, wanted)
     tracked = converters.tracking(state, settings, around, goal, step_s)

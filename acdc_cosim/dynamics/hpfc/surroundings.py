@@ -77,6 +77,11 @@ class Surroundings:
         by_current = self.through.by_drop.conjugate() * drop
         return self.through(drop, shunt) + by_current + self.mean.by_drop.conjugate() * shunt
 
+    def power_by_shunt(self, drop: Dq, shunt: Dq) -> Dq:
+        """Nearly the terminals' voltage."""
+        by_voltage = self.mean.by_shunt.conjugate() * shunt
+        return self.mean(drop, shunt) + by_voltage + self.through.by_shunt.conjugate() * drop
+
     def own_impedances(self) -> list[Scalar]:
         """How far each terminal's voltage moves with its current, while the other's is held."""
         sizes = []
