@@ -23,6 +23,23 @@ IDLE_CURRENT_PU = 1e-4
 TURNING_POWER_PU = 1e-3
 
 
+def valve_loss(
+    pc: Scalar,
+    i: Scalar,
+    i_squared: Scalar,
+    v_dc: Scalar,
+    a: Scalar,
+    b: Scalar,
+    c_rectifying: Scalar,
+    c_inverting: Scalar,
+    g: Scalar,
+) -> Scalar:
+    """The converter's own loss, but for the part that goes with its DC current."""
+    inverting = (1 + casadi.tanh(pc / TURNING_POWER_PU)) / 2
+    c = c_rectifying + inverting * (c_inverting - c_rectifying)
+    return a + b * i + c * i_squared + g * v_dc**2
+
+
 def station(
     vm: Scalar,
     va: Scalar,
@@ -58,9 +75,8 @@ def station(
     voltage = v_filter + Phasor(reactor_r_pu, reactor_x_pu) * current
     power, i_squared = voltage * current.conjugate(), current.squared_magnitude()
     i_dc_squared = (p_dc / v_dc) ** 2
-    inverting = (1 + casadi.tanh(power.re / TURNING_POWER_PU)) / 2
-    loss_c = loss_c_rectifying_pu + inverting * (loss_c_inverting_pu - loss_c_rectifying_pu)
-    loss = loss_a_pu + loss_b_pu * i + loss_c * i_squared + loss_g_pu * v_dc**2 + loss_dc_pu * i_dc
+    factors = loss_a_pu, loss_b_pu, loss_c_rectifying_pu, loss_c_inverting_pu, loss_g_pu
+    loss = valve_loss(power.re, i, i_squared, v_dc, *factors) + loss_dc_pu * i_dc
     return {
         "drawn": p_dc,
         "balance": power.re + loss - p_dc,

@@ -10,10 +10,11 @@ from collections.abc import Mapping
 import casadi
 import numpy as np
 
+from ..network import elements
 from ..network.elements import Power
 from ..network.model import Network
 from ..network.state import LimitCause
-from ..network.table import Bools, Floats, Ints
+from ..network.table import Bools, Columns, Floats, Ints
 from ..solvers.kernel import KernelTerm, Scalar
 from .converter import Converters, ladder_constants
 
@@ -89,8 +90,8 @@ def capability(
         outputs[f"p_{name}"], outputs[f"p_{name}_cause"] = _worst(
             {
                 LimitCause.CURRENT: current[0],
-                LimitCause.MVA: casadi.mmax(
-                    casadi.vertcat(at_bus[0], inside[0], side * p_dc - rating)
+                LimitCause.MVA: casadi.fmax(
+                    casadi.fmax(at_bus[0], inside[0]), side * p_dc - rating
                 ),
                 LimitCause.POWER: side * (pc - pc_end),
             }
@@ -113,6 +114,39 @@ def capability(
     return outputs
 
 
+def limits_of(table: elements.Converters, base: float) -> Columns:
+    """The parameters of `capability` that the case gives."""
+    _, _, c, d = ladder_constants(table)
+    centre = -(c / d).conj()
+    # Without an impedance, the converter's voltage is the bus's, and not its to limit.
+    behind = table.has_impedance
+    circles = {
+        "radius": table.i_max_pu / abs(d),
+        "rating": table.rating_mva / base,
+        "sc_max": table.sc_max_mva / base,
+    }
+    ends = {
+        "pc_min": table.pc_min_mw / base,
+        "pc_max": table.pc_max_mw / base,
+        "qc_min": table.qc_min_mvar / base,
+        "qc_max": table.qc_max_mvar / base,
+        "b_min": table.b_min_mvar / base,
+        "b_max": table.b_max_mvar / base,
+        "ec_min": np.where(behind, table.ec_min_pu, -np.inf),
+        "ec_max": np.where(behind, table.ec_max_pu, np.inf),
+        "modulation_min": np.where(behind, table.modulation_min, -np.inf),
+        "modulation_max": np.where(behind, table.modulation_max, np.inf),
+    }
+    return {
+        **{name: size.clip(1 / _UNLIMITED_PU, _UNLIMITED_PU) for name, size in circles.items()},
+        **{name: end.clip(-_UNLIMITED_PU, _UNLIMITED_PU) for name, end in ends.items()},
+        "centre_p": centre.real,
+        "centre_q": centre.imag,
+        "b_at_dc": table.b_at_dc,
+        "q_first": table.priority == Power.Q,
+    }
+
+
 class Capability:
     """Arrays have a row for each power. A side is +1 at an upper limit and -1 at a lower one."""
 
@@ -126,38 +160,10 @@ class Capability:
         )
 
     def load(self, network: Network) -> None:
-        table, base = network.converters, network.base_mva
-        _, b, c, d = ladder_constants(table)
-        centre = -(c / d).conj()
-        # Without an impedance, the converter's voltage is the bus's, and not its to limit.
-        behind = table.has_impedance
-        circles = {
-            "radius": table.i_max_pu / abs(d),
-            "rating": table.rating_mva / base,
-            "sc_max": table.sc_max_mva / base,
-        }
-        ends = {
-            "pc_min": table.pc_min_mw / base,
-            "pc_max": table.pc_max_mw / base,
-            "qc_min": table.qc_min_mvar / base,
-            "qc_max": table.qc_max_mvar / base,
-            "b_min": table.b_min_mvar / base,
-            "b_max": table.b_max_mvar / base,
-            "ec_min": np.where(behind, table.ec_min_pu, -np.inf),
-            "ec_max": np.where(behind, table.ec_max_pu, np.inf),
-            "modulation_min": np.where(behind, table.modulation_min, -np.inf),
-            "modulation_max": np.where(behind, table.modulation_max, np.inf),
-        }
-        self.reach_pu = np.min(list(circles.values()), axis=0)
-        self._term.set(
-            **{name: size.clip(1 / _UNLIMITED_PU, _UNLIMITED_PU) for name, size in circles.items()},
-            **{name: end.clip(-_UNLIMITED_PU, _UNLIMITED_PU) for name, end in ends.items()},
-            centre_p=centre.real,
-            centre_q=centre.imag,
-            b_at_dc=table.b_at_dc,
-            admittance=1 / np.where(abs(b) > 0, abs(b), 1),
-            q_first=table.priority == Power.Q,
-        )
+        table = network.converters
+        limits, impedance = limits_of(table, network.base_mva), abs(ladder_constants(table)[1])
+        self.reach_pu = np.min([limits[name] for name in ("radius", "rating", "sc_max")], axis=0)
+        self._term.set(**limits, admittance=1 / np.where(impedance > 0, impedance, 1))
 
     def hold(self, sides: Ints) -> None:
         self._term.set(p_side=sides[0], q_side=sides[1])

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
-from math import inf
+from math import inf, nan
 
 import numpy as np
 
@@ -41,6 +41,9 @@ class DcBuses(Table):
     v_pu: Floats = column(float, 1.0)
     v_min_pu: Floats = column(float, 0.9)
     v_max_pu: Floats = column(float, 1.1)
+    stored_energy_mj: Floats = column(float, nan, sign=POSITIVE)
+    chopper_max_mw: Floats = column(float, inf, sign=NOT_NEGATIVE)
+    run_back: Bools = column(bool, True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +54,7 @@ class DcLines(Table):
     r_pu: Floats = column(float)
     poles: Ints = column(int, 2)
     rating_mw: Floats = column(float, inf, sign=POSITIVE)
+    l_over_r_s: Floats = column(float, 0.0, structural=True, sign=NOT_NEGATIVE)
     in_service: Bools = column(bool, True)
 
 
@@ -112,6 +116,9 @@ class Converters(Table):
     pc_max_mw: Floats = column(float, inf)
     qc_min_mvar: Floats = column(float, -inf)
     qc_max_mvar: Floats = column(float, inf)
+    current_time_s: Floats = column(float, 0.005, sign=POSITIVE)
+    control_time_s: Floats = column(float, 0.05, sign=POSITIVE)
+    fault_support_gain: Floats = column(float, 2.0, sign=NOT_NEGATIVE)
     in_service: Bools = column(bool, True)
 
     @property
