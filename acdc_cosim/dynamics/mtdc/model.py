@@ -42,7 +42,7 @@ class MtdcModel(DeviceModel):
         parts.grid[:] = np.concatenate([v, flowing[self._layout.inductive]])
         parts.live[:], parts.first_v[:], parts.modes.running[:] = v > 0, v, running
         parts.modes.ready[:] = self._ready(network, seen)
-        _note_start(parts, network, solved, abs(voltage))
+        _note_start(parts, network, solved, np.abs(voltage))
         ec_angle = np.radians(solved["converter.ec_deg"])
         parts.loops.pll_angle[:] = ec_angle + np.angle(voltage * np.exp(-1j * ec_angle))
         parts.loops.vm_filtered[:] = abs(voltage)

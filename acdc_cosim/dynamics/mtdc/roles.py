@@ -53,7 +53,7 @@ class Places:
         return among(self.grid, self.grid[chosen])
 
     def grid_sum(self, values: Floats | Bools) -> Floats:
-        return np.bincount(self.grid, values, len(self.grids))[self.grid]
+        return np.bincount(self.grid, values, len(self.grids))[self.grid].astype(float)
 
     def of_first(self, chosen: Bools) -> Ints:
         """For each converter, the row of the first of these in its DC grid, or its own."""

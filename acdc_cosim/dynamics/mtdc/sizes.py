@@ -39,7 +39,7 @@ def widened(network: Network, first: First, size: Floats) -> Converters:
         room = np.where(beyond, _HEADROOM * scale, _HAIR_PU * (first.limited == 0))
         return side * unit * np.where(first.ec > 0, np.maximum(limit, value + room), limit)
 
-    starts = {
+    starts: dict[tuple[str, ...], tuple[Floats, float, Floats | float]] = {
         ("i_max_pu",): (first.current, 1, size),
         ("rating_mva",): (np.maximum(np.hypot(first.p, first.q), abs(first.p_dc)), base, size),
         ("sc_max_mva",): (np.hypot(first.pc, first.qc), base, size),
@@ -55,7 +55,7 @@ def widened(network: Network, first: First, size: Floats) -> Converters:
 def at_dc_buses(network: Network, per_farm: Floats) -> Floats:
     farms, buses = network.wind_farms, network.dc_buses
     here = farms.dc_bus != NONE
-    return np.bincount(buses.rows_of(farms.dc_bus[here]), per_farm[here], len(buses))
+    return np.bincount(buses.rows_of(farms.dc_bus[here]), per_farm[here], len(buses)).astype(float)
 
 
 def bus_sizes(network: Network, at: Ints, size: Floats) -> Floats:
