@@ -24,9 +24,9 @@ class _OfFault(Action):
             faults[-1][self.const] = value
 
 
-def fault_options(command: ArgumentParser, *, several: bool = True) -> None:
+def fault_options(command: ArgumentParser) -> None:
     about = "Each further --fault-bus begins another fault, with the options that follow it."
-    group = command.add_argument_group("the three-phase fault", about if several else None)
+    group = command.add_argument_group("the three-phase fault", about)
     tripped = (
         "what goes out at that time: a branch by its buses, as in 26-29, or an element, as in "
         "branch.3 or generator.2. Give it again for more (default: nothing)"

@@ -75,10 +75,12 @@ def assess(swing: Swing, unstable: Assessment | None = None) -> Assessment:
     """
     if not swing.stable:
         return _lost(swing)
-    if unstable is None or unstable.equivalent is None or unstable.stable:
-        return _held(swing, _most_moved(swing))
-    split = Equivalent.of(swing, unstable.equivalent.critical, unstable.equivalent.others)
-    return _held(swing, split, unstable.direction, unstable.angle)
+    if unstable and not unstable.stable and (lent := unstable.equivalent):
+        members = lent.critical | lent.others  # not an island here if it was lost during the fault
+        if any(np.array_equal(each, members) for each in islands(swing)):
+            split = Equivalent.of(swing, lent.critical, lent.others)
+            return _held(swing, split, unstable.direction, unstable.angle)
+    return _held(swing, _most_moved(swing))
 
 
 def islands(swing: Swing) -> list[Bools]:

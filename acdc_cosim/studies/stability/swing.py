@@ -14,6 +14,7 @@ from ...network.faults import Fault
 from ...network.model import Network
 from ...network.state import State
 from ...network.table import Columns, Complexes, Floats, Ints
+from ..checks import row_in_service
 from ..progress import Progress, quietly
 
 STEP_S = 0.01
@@ -36,6 +37,7 @@ class Swing(Rotors):
 
     fault: Fault
     generator: Ints  # the id of each machine's generator
+    island_before: Ints
     time_s: Floats
     cleared: int
     lost_at_s: float | None
@@ -46,6 +48,16 @@ class Swing(Rotors):
     @property
     def stable(self) -> bool:
         return self.lost_at_s is None
+
+    def stages(self) -> tuple[Rotors, Rotors]:
+        """The rows up to the clearing and those after it, each with the islands of its time."""
+
+        def stage(rows: slice, island: Ints) -> Rotors:
+            paths = self.angle[rows], self.speed[rows], self.mechanical[rows], self.electrical[rows]
+            return Rotors(*paths, self.inertia, island)
+
+        before, after = slice(self.cleared), slice(self.cleared, None)
+        return stage(before, self.island_before), stage(after, self.island)
 
     def row_at(self, time_s: float) -> int:
         """The last one up to this time."""
@@ -64,7 +76,9 @@ def simulate(
     progress: Progress = quietly,
 ) -> Swing:
     """From `state`, to which the network's set-points lead, until synchronism is lost at most."""
-    require_times(fault, duration_s, step_s)
+    require_fault(network, fault, duration_s, step_s)
+    if not state.buses.vm_pu[network.buses.rows_of(fault.bus)] > 0:
+        raise InputError(f"{network.name}: bus {fault.bus} has no voltage before the fault")
     simulation = Simulation(network, state.columns())
     times, rotors, readings, phasors = [], [], [], []
     for time_s in instants(simulation, network, fault, duration_s, step_s):
@@ -89,6 +103,7 @@ def simulate(
         island=rotors[-1].island,
         fault=fault,
         generator=network.machines.generator,
+        island_before=rotors[0].island,
         time_s=np.array(times),
         cleared=int(switchings[1]) if len(switchings) > 1 else len(times),
         lost_at_s=times[-1] if lost else None,
@@ -124,6 +139,13 @@ def instants(
 def step_ends(duration_s: float, step_s: float) -> Floats:
     count = ceil((duration_s - SAME_TIME_S) / step_s)
     return np.minimum(np.round(np.arange(1, count + 1) * step_s, 12), duration_s)
+
+
+def require_fault(network: Network, fault: Fault, duration_s: float, step_s: float) -> None:
+    """All that can be checked before anything is solved."""
+    require_times(fault, duration_s, step_s)
+    row_in_service(network, network.buses, fault.bus)
+    fault.after(network)
 
 
 def require_times(fault: Fault, duration_s: float, step_s: float) -> None:

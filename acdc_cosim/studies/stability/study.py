@@ -1,0 +1,142 @@
+"""Whether an operating point survives a fault, by how much, and for how long a fault."""
+
+from dataclasses import dataclass, field, replace
+from math import degrees
+
+import numpy as np
+
+from ...errors import InputError
+from ...network.dynamic_data import require_dynamic_data
+from ...network.faults import Fault
+from ...network.model import Network, with_columns
+from ...network.state import State
+from ...network.table import Floats
+from ..batch.workers import Workers, using
+from ..power_flow import PowerFlow
+from ..progress import Progress, quietly
+from ..set_points import set_points
+from .clearing import Clearing, critical_clearing
+from .sime import Assessment, assess, islands
+from .swing import STEP_S, Swing, require_fault, simulate
+from .traces import traces
+
+DURATION_S = 10.0
+_AT_REST_PU = 1e-3
+
+
+@dataclass(frozen=True)
+class Sime:
+    """The one-machine equivalent where it goes unstable (tu), or where it swings back (tr)."""
+
+    critical_generators: tuple[int, ...]
+    backward: bool
+    swing_number: int | None
+    time_s: float | None
+    angle_deg: float | None
+    margin_pu_rad: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Stability:
+    """`islands` has the generators of each that are left with a machine after the fault."""
+
+    fault: Fault
+    stable: bool
+    lost_at_s: float | None
+    duration_s: float
+    angle_spread_deg: float
+    islands: tuple[tuple[int, ...], ...]
+    sime: Sime | None
+    clearing: Clearing | None
+    traces: dict[str, Floats] = field(repr=False)
+    swing: Swing = field(repr=False)
+    assessment: Assessment = field(repr=False)
+
+    @property
+    def cct_s(self) -> float | None:
+        return self.clearing.critical_s if self.clearing else None
+
+
+def assess_stability(
+    network: Network,
+    fault: Fault,
+    *,
+    optimum: State | None = None,
+    limits: bool = False,
+    duration_s: float = DURATION_S,
+    step_s: float = STEP_S,
+    cct: bool = True,
+    workers: Workers | None = None,
+    progress: Progress = quietly,
+) -> Stability:
+    """Simulate the fault, read the swing by SIME, and with `cct` find the critical clearing time.
+
+    It starts from the network's `optimum`, or else from its power flow, with or without `limits`.
+    Losing synchronism is a result; `NoSolutionError` means that there is no verdict.
+    """
+    require_fault(network, fault, duration_s, step_s)
+    require_dynamic_data(network)
+    network, state = _start(network, optimum, limits)
+    swing = simulate(network, state, fault, duration_s, step_s, signals=True, progress=progress)
+    if optimum is not None and abs(swing.mechanical[0] - swing.electrical[0]).max() > _AT_REST_PU:
+        raise _foreign(network)
+    clearing, borrowed = None, None
+    if cct:
+        with using(workers) as pool:
+            clearing = critical_clearing(
+                network, state, fault, duration_s, step_s, workers=pool, progress=progress
+            )
+        if swing.stable and clearing.critical_s is not None:
+            critical = replace(fault, clear_s=clearing.critical_s)
+            lost = simulate(network, state, critical, duration_s, step_s, progress=progress)
+            borrowed = assess(lost)
+    return summarised(network, swing, assess(swing, borrowed), clearing, duration_s)
+
+
+def summarised(
+    network: Network,
+    swing: Swing,
+    assessment: Assessment,
+    clearing: Clearing | None,
+    duration_s: float,
+) -> Stability:
+    curves, sime = traces(network, swing, assessment), None
+    if assessment.equivalent:
+        sime = Sime(
+            tuple(sorted(swing.generator[assessment.equivalent.critical].tolist())),
+            assessment.direction < 0,
+            assessment.swing_number,
+            assessment.time_s,
+            None if assessment.angle is None else degrees(assessment.angle),
+            assessment.margin,
+        )
+    return Stability(
+        swing.fault,
+        swing.stable,
+        swing.lost_at_s,
+        duration_s,
+        float(np.max(curves["system.1.angle_spread_deg"])),
+        tuple(sorted(tuple(sorted(swing.generator[each].tolist())) for each in islands(swing))),
+        sime,
+        clearing,
+        curves,
+        swing,
+        assessment,
+    )
+
+
+def _start(network: Network, optimum: State | None, limits: bool) -> tuple[Network, State]:
+    if optimum is None:
+        return network, PowerFlow(network, limits=limits).solve()
+    if limits:
+        raise InputError("limits are for the power flow; an optimum keeps them anyway")
+    if not isinstance(optimum, State):
+        raise InputError(f"the optimum must be a State, not a {type(optimum).__name__}")
+    for table in optimum.tables().values():
+        if not np.array_equal(table.ids, network.table(table.kind).ids):
+            raise _foreign(network)
+    return with_columns(network, set_points(network, optimum)), optimum
+
+
+def _foreign(network: Network) -> InputError:
+    return InputError(f"{network.name}: the optimum that was given is not one of this network")
