@@ -13,8 +13,10 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from ..errors import InputError
 from ..formats.scenario_file import read_scenario
 from ..report.console import clock, console, json_text
+from ..report.page import require_page
 from ..report.run_summary import print_summary, run_document
 from ..runtime.recorder import claim_run_file, new_run_file
+from ..runtime.run_file import RunFile
 from ..runtime.status import RunState, Status
 from ..runtime.supervisor import Run
 
@@ -25,6 +27,10 @@ def run(arguments: Namespace) -> bool:
     started = time.monotonic()
     if arguments.paused and not arguments.listen:
         raise InputError("--paused needs --listen, or nothing could resume the run")
+    if arguments.plot:
+        require_page(arguments.plot, arguments.overwrite)
+        if arguments.out and arguments.out.resolve() == arguments.plot.resolve():
+            raise InputError(f"{arguments.out}: --out and --plot need a file each")
     scenario = read_scenario(arguments.scenario, arguments.steps)
     if arguments.without:
         scenario = scenario.without_schemes()
@@ -46,6 +52,8 @@ def run(arguments: Namespace) -> bool:
             runs.add(this_run)
             _announce(server.start())
         status = _follow(this_run, interruptions)
+        if arguments.plot:
+            _plot(status.run_file, arguments.plot, arguments.overwrite)
         if arguments.json:
             print(json_text(run_document(status)))
         else:
@@ -86,6 +94,15 @@ def serve(arguments: Namespace) -> bool:
             time.sleep(_POLL_S)
         runs.close(f"the server was {interruptions[0]}")
     return True
+
+
+def _plot(run_file: str, path: Path, overwrite: bool) -> None:
+    from ..report.run_plot import write_run_plot
+
+    try:
+        write_run_plot(RunFile(run_file), path, overwrite=overwrite)
+    except InputError as error:
+        raise InputError(f"no plot, but the run is kept in {run_file}: {error}") from None
 
 
 def _announce(address: str) -> None:

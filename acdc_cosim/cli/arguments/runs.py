@@ -16,7 +16,9 @@ def add_commands(commands: Any) -> None:
     run.add_argument(
         "--out", type=Path, metavar="FILE", help="run file (default: a new one in runs/)"
     )
-    run.add_argument("--overwrite", action="store_true", help="replace the run file if it exists")
+    about = "an .html page with the run's main signals and events"
+    run.add_argument("--plot", type=Path, metavar="FILE", help=about)
+    run.add_argument("--overwrite", action="store_true", help="replace these files if they exist")
     run.add_argument("--without", choices=["schemes"], help="arm no remedial action scheme")
     _listen_options(run, None)
 
