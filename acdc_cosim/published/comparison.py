@@ -11,6 +11,7 @@ from ..network.costs import cost_per_h
 from ..network.severity import severities, severity_index
 from ..studies.optimal_power_flow import OptimalPowerFlow
 from ..studies.planning.trade_off import TradeOff
+from .instability import instability
 from .reference import Figure, Readings, Source, Study
 
 _OBJECTIVE_NAMES = {"cost": "cost_per_h", "losses": "losses_mw"}
@@ -101,5 +102,7 @@ def _readings(study: Study) -> Readings:
     for kind, values in severities(network, optimum).items():
         results |= {f"{kind}.{n}.severity": float(each) for n, each in enumerate(values, 1)}
     results |= {"severity_index": severity_index(network, optimum), "losses_mw": optimum.losses_mw}
+    if study.fault:
+        results |= instability(network, optimum, study.fault)
     assert optimum.objective is not None
     return results | {_OBJECTIVE_NAMES[study.objective]: optimum.objective}

@@ -1,8 +1,9 @@
-"""Pizano Martínez's thesis: a two-terminal link in the optimal power flow."""
+"""Pizano Martínez's thesis: a two-terminal link, and optima that do not survive a fault."""
 
 from math import sqrt
 
-from .reference import Figures, Source, Study
+from ..network.faults import Fault
+from .reference import Figure, Figures, Source, Study
 
 # The cost hardly depends on the voltages, which leaves the Mvar loosely defined.
 figures = Figures({"_per_h": 0.05, "_mw": 0.1, "_mvar": 1, "_pu": 2e-4, "_deg": 0.01, "": 1e-4})
@@ -76,11 +77,72 @@ _DC_LINE = Study(
     ],
 )
 
+
+def _instability(published: str, independent: str) -> list[Figure]:
+    """Each row has tu, the angle there, the margin and the critical clearing time."""
+    tolerances = {"tu_s": 0.01, "angle_at_tu_deg": 0.3, "margin_pu_rad": 0.005, "cct_ms": 1.5}
+    rows = zip(tolerances.items(), published.split(), independent.split(), strict=True)
+    return [figures(name, *values, tolerance=within)[0] for (name, within), *values in rows]
+
+
+_WSCC_A = Study(
+    "wscc9-a",
+    "",
+    "table 5.3, section 5.3.1",
+    fault=Fault(7, 0.25, "5-7"),
+    headline=[
+        *figures("cost_per_h", "11.931", "11.9307", tolerance=5e-4),
+        *_instability("0.32 133.797 -1.592 138", "0.32 133.80 -1.592 138.1"),
+        *figures("critical_angle_deg", "96.790", "96.78", tolerance=0.3),
+    ],
+    details=[
+        *figures("generator.{}.p_mw", "50.19 171.60 98.62"),
+        *figures("generator.{}.q_mvar", "23.66 13.05 -15.50"),
+        *figures("generator.{}.critical", "0 1 1"),
+    ],
+)
+_WSCC_B = Study(
+    "wscc9-b",
+    "",
+    "tables 5.11, 5.16",
+    fault=Fault(7, 0.35, "5-7"),
+    headline=[
+        *figures("cost_per_h", "1132.18", "1132.176", tolerance=5e-3),
+        *_instability(". . -0.637 291", "0.50 161.54 -0.637 291.2"),
+    ],
+    details=[
+        *figures("generator.{}.p_mw", "105.93 113.05 99.24"),
+        *figures("generator.{}.q_mvar", "17.28 4.76 -15.53"),
+        *figures("generator.{}.critical", "0 1 1"),
+    ],
+)
+_NEW_ENGLAND = Study(
+    "new-england",
+    "",
+    "tables 5.18, 5.19",
+    fault=Fault(29, 0.1, "26-29"),
+    headline=[
+        *figures("cost_per_h", "60892.3", "60892.33"),
+        *_instability("0.50 . -0.552 .", "0.50 117.74 -0.550 81.6"),
+    ],
+    details=[
+        *figures(
+            "generator.{}.p_mw",
+            "242.00 566.31 642.23 629.71 508.00 650.44 558.38 534.89 830.12 975.95",
+        ),
+        *figures(
+            "generator.{}.q_mvar",
+            "-77.15 426.53 194.01 106.28 135.67 159.06 116.11 38.54 16.68 48.93",
+        ),
+        *figures("generator.{}.critical", "0 0 0 0 0 0 0 0 1 0"),
+    ],
+)
+
 SOURCE = Source(
     "pizano",
     'A. Pizano Martínez, "Determination of steady-state and transiently stable optimal '
     'equilibrium points in electric power systems", PhD thesis, Morelia, 2010',
-    [_WITH_LINK, _WITHOUT_LINK, _DC_LINE],
+    [_WITH_LINK, _WITHOUT_LINK, _DC_LINE, _WSCC_A, _WSCC_B, _NEW_ENGLAND],
     derived={
         "Mc1": lambda r: r["converter.1.modulation"] * _INDEX_PER_MODULATION,
         "Mc2": lambda r: r["converter.2.modulation"] * _INDEX_PER_MODULATION,

@@ -7,6 +7,7 @@ from itertools import zip_longest
 
 from ..formats.cases import read_case
 from ..network.edits import Value, table_from_rows, with_changes
+from ..network.faults import Fault
 from ..network.model import Network, with_rows
 
 # The results of a solve by name, as in `generator.2.p_mw`.
@@ -45,6 +46,7 @@ class Study:
     added: Mapping[str, Sequence[Mapping[str, Value]]] = field(default_factory=dict)
     objective: str = "cost"
     congestion_price: float = 0  # in $/h per unit of the severity index, minimised with the cost
+    fault: Fault | None = None  # which the optimum does not survive
 
     @property
     def title(self) -> str:

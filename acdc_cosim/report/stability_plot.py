@@ -87,7 +87,8 @@ def power_angle_figure(network: Network, swing: Swing, assessment: Assessment) -
         text = f"{_instant(assessment)} = {time_s[row]:g} s, {angle[row]:.1f}°"
         if assessment.margin is not None:
             text += f"<br>margin {assessment.margin:+.3g} p.u. rad"
-        place = {"x": angle[row], "y": electrical[row], "ax": -50 * assessment.direction, "ay": 50}
+        away_px = 50 * assessment.direction
+        place = {"x": angle[row], "y": electrical[row], "ax": -away_px, "ay": away_px}
         figure.add_annotation(text=text, arrowcolor=GREY, arrowhead=2, bgcolor="white", **place)
     room = max(0.04 * np.ptp(angle[shown]), 0.01)
     span = [angle[shown].min() - room, angle[shown].max() + room]
