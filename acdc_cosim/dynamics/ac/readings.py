@@ -30,8 +30,9 @@ class Rotors:
 
     def centres(self, values: Floats) -> Floats:
         """For each machine, its island's mean of these values, weighted by inertia."""
-        weights = (self.island[:, np.newaxis] == self.island) * self.inertia
-        return values @ weights.T / weights.sum(axis=1)
+        islands, own = np.unique(self.island, return_inverse=True)
+        weights = (islands[:, np.newaxis] == self.island) * self.inertia
+        return (values @ weights.T / weights.sum(axis=1))[..., own]
 
     def spread(self) -> Floats:
         """The widest angle between two machines of one island."""
