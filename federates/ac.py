@@ -119,7 +119,7 @@ class DynamicAc(Leading, AcFederate):
             self._start(devices)
             return
         with self.stepping():
-            for time_s, network in self.switchings().items():
+            for time_s, network in self.switchings.items():
                 self._leader.advance(time_s, network, partial(_advance, devices))
 
     def last_word(self) -> Mapping[str, Request]:

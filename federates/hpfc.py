@@ -3,6 +3,7 @@
 from acdc_cosim.devices.hpfc.control import HpfcControl
 from acdc_cosim.devices.hpfc.dwell import Dwell
 from acdc_cosim.dynamics.device import DeviceModel
+from acdc_cosim.dynamics.hpfc.model import HpfcModel
 from acdc_cosim.formats.scenario import Scenario
 from acdc_cosim.network.table import Columns
 from acdc_cosim.runtime.federate import Action, Device, Federate, Reply, Request
@@ -56,6 +57,4 @@ class HpfcFederate(Device):
 
 class DynamicHpfc(Following, HpfcFederate):
     def model(self) -> DeviceModel:
-        from acdc_cosim.dynamics.hpfc.model import HpfcModel
-
         return HpfcModel(self.scenario.network)

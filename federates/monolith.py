@@ -56,7 +56,7 @@ class DynamicMonolith(Leading, Monolith):
             self._simulation = Simulation(self.network, solved, self.time_s)
             return
         with self.stepping():
-            for time_s, network in self.switchings().items():
+            for time_s, network in self.switchings.items():
                 self._simulation.advance(time_s, network)
 
     def results(self) -> Columns:

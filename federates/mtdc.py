@@ -5,6 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from acdc_cosim.dynamics.device import DeviceModel
+from acdc_cosim.dynamics.mtdc.model import MtdcModel
 from acdc_cosim.errors import NoSolutionError
 from acdc_cosim.formats.scenario import Scenario
 from acdc_cosim.network.model import Network
@@ -68,8 +69,6 @@ class MtdcFederate(Device):
 
 class DynamicMtdc(Following, MtdcFederate):
     def model(self) -> DeviceModel:
-        from acdc_cosim.dynamics.mtdc.model import MtdcModel
-
         return MtdcModel(self.scenario.network)
 
 

@@ -11,7 +11,9 @@ from ..network.table import Columns, prefixed, under
 from .ac import readings
 from .ac.side import AcSide
 from .device import Answer, DeviceModel, Follower
+from .hpfc.model import HpfcModel
 from .leader import Leader
+from .mtdc.model import MtdcModel
 
 # Instants closer than this are one.
 SAME_TIME_S = 1e-9
@@ -92,11 +94,7 @@ def device_models(network: Network) -> dict[str, tuple[DeviceModel, slice]]:
     models: dict[str, tuple[DeviceModel, slice]] = {}
     converters = len(network.converters)
     if len(network.dc_buses):
-        from .mtdc.model import MtdcModel
-
         models["mtdc"] = MtdcModel(network), slice(0, converters)
     if len(network.hpfcs):
-        from .hpfc.model import HpfcModel
-
         models["hpfc"] = HpfcModel(network), slice(converters, None)
     return models

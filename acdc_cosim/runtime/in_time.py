@@ -22,17 +22,18 @@ from .quantities import QUANTITIES
 
 
 class InTime(Federate):
+    """`switchings` has each instant of the step at which things change, and the network after."""
+
     def begin(self, orders: Orders) -> Columns:
         self._earlier = self.unheld
         return super().begin(orders)
 
-    def switchings(self) -> dict[float, Network]:
-        """Each instant since the last step at which something may change, and the network after."""
-        between = {
+    def take(self, columns: Columns) -> None:
+        super().take(columns)
+        self.switchings = {
             time_s: with_holds(self._earlier, {self._find(n): v for n, v in holds.items()})
             for time_s, holds in self.orders.between
-        }
-        return between | {self.time_s: self.network}
+        } | {self.time_s: self.network}
 
     def save(self) -> Columns:
         return super().save() | {"unheld": changes_between(self.scenario.network, self.unheld)}
@@ -95,7 +96,6 @@ class Following(InTime, Device):
     def model(self) -> DeviceModel: ...
 
     def start(self) -> Reply:
-        self._switchings = self.switchings()
         return Reply() if self._follower else super().start()  # type: ignore[safe-super]
 
     def respond(self, request: Request) -> Reply:
@@ -110,7 +110,7 @@ class Following(InTime, Device):
             self._seen = request.seen
             return Reply()
         try:
-            answer = self._follower.follow(request.span, self._switchings[request.span.end_s])
+            answer = self._follower.follow(request.span, self.switchings[request.span.end_s])
         except NoSolutionError as error:
             return Reply(failure=str(error))
         return Reply(nortons=answer)

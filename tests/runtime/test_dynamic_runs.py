@@ -14,7 +14,8 @@ from acdc_cosim.runtime.federate import federate_class
 from acdc_cosim.runtime.messages import Message
 
 CONTROLLERS = "[changes]\n" + "".join(
-    f"'machine.{n}.governor_droop_pu' = 0.05\n'machine.{n}.exciter_gain' = 50\n" for n in range(1, 5)
+    f"'machine.{n}.governor_droop_pu' = 0.05\n'machine.{n}.exciter_gain' = 50\n"
+    for n in range(1, 5)
 )
 
 
@@ -32,7 +33,7 @@ def stepped(scenario, **options):
     run = Stepper(scenario, **options)
     rows = [run.step() for _ in range(run.scenario.steps)]
     assert run.failure is None
-    return {key: np.array([row[key] for row in rows]) for key in rows[0]}
+    return {key: np.array([row[key] for row in rows], float) for key in rows[0]}
 
 
 ONSHORE_FAULT = event(0.04, bus__9__faulted="true", bus__9__fault_x_pu=0.01) + event(
@@ -81,7 +82,6 @@ def test_the_federations_error_shrinks_with_the_step(tmp_path):
         federated, monolithic = (stepped(scenario, monolithic=each) for each in (False, True))
         keys = "generator.angle_deg", "bus.vm_pu", "dc_bus.v_pu"
         errors.append([abs(federated[key] - monolithic[key]).max() for key in keys])
-    print(errors)
     assert (np.divide(errors[:-1], errors[1:]) > 1.5).all()
     assert np.less(errors[0], [0.01, 2e-3, 2e-3]).all()
 
@@ -116,7 +116,9 @@ def test_over_helics_a_client_faults_a_bus_and_gets_what_one_process_gives(spawn
     for name, values in stored.read().items():
         if name != "time_s":
             kind, number, quantity = name.split(".")
-            assert values == pytest.approx(expected[f"{kind}.{quantity}"][:, int(number) - 1], abs=1e-9, nan_ok=True), name
+            assert values == pytest.approx(
+                expected[f"{kind}.{quantity}"][:, int(number) - 1], abs=1e-9, nan_ok=True
+            ), name
     assert stored.commands()[-1][2].time_s == 0.123
 
 
@@ -124,7 +126,9 @@ def test_the_manuals_fault_is_survived_and_a_longer_one_is_not(tmp_path):
     text = re.findall(r"```toml\n(.*?)```", (ROOT / "docs/dynamics.md").read_text(), re.DOTALL)[0]
     for clear_s, losses in ("0.575", 0), ("0.6", 1):
         (tmp_path / "fault.toml").write_text(text.replace("0.575", clear_s))
-        run_file = tmp_path / cli_json("run", "fault.toml", "--monolithic", cwd=tmp_path)["run_file"]
+        run_file = (
+            tmp_path / cli_json("run", "fault.toml", "--monolithic", cwd=tmp_path)["run_file"]
+        )
         lost = [each.text for each in ac.RunFile(run_file).events() if each.kind == "out_of_step"]
         assert lost == ["synchronism is lost; generator 9 is the furthest out"] * losses
 
@@ -136,7 +140,12 @@ def test_the_manuals_fault_is_survived_and_a_longer_one_is_not(tmp_path):
         ("[dynamics]", "stagg5", 0.01, "line 2, case: .*no generator in service has machine data"),
         ("[dynamics]\nexchange = 1", "wscc9-a", 0.01, "line 6, .*did you mean 'exchanges'"),
         (event(0, bus__7__faulted="true"), "wscc9-a", 0.01, r"only a scenario with a \[dynamics\]"),
-        ("[dynamics]\n" + event(0, bus__7__fault_x_pu=-1), "wscc9-a", 0.01, "must be between 0 and"),
+        (
+            "[dynamics]\n" + event(0, bus__7__fault_x_pu=-1),
+            "wscc9-a",
+            0.01,
+            "must be between 0 and",
+        ),
         ("[changes]\n'bus.7.faulted' = true", "wscc9-a", 0.01, "bus 7: a case cannot be faulted"),
         (
             "[dynamics]\n[changes]\n'converter.2.droop_pu_per_mw' = -0.0001",
