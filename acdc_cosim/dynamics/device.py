@@ -12,7 +12,7 @@ from ..network.table import Columns, Floats
 
 
 class DeviceModel(ABC):
-    """All devices of a kind. It keeps nothing that changes: its whole state is the vector `x`.
+    """All devices of a kind. After `start`, it keeps nothing that changes: its state is `x`.
 
     A method may be called again with an earlier `x`, and must leave the one that it gets as it is.
     `network` has the set-points and switches that are in force.

@@ -13,6 +13,7 @@ import numpy as np
 from ..dynamics.device import DeviceModel, Follower
 from ..errors import NoSolutionError
 from ..formats.scenario import Scenario
+from ..network.equivalents import Thevenin
 from ..network.holds import with_holds
 from ..network.model import Network, changes_between, with_packed_changes
 from ..network.table import Columns, prefixed, under
@@ -22,7 +23,15 @@ from .quantities import QUANTITIES
 
 
 class InTime(Federate):
-    """`switchings` has each instant of the step at which things change, and the network after."""
+    """`switchings` has each instant of the step at which things change, and the network after.
+
+    `origin` is the power flow that the run started from, which a restored federate needs too.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self.origin: Columns = {}
+        self._steady = [key for key in self._results if not QUANTITIES[key].in_time]
 
     def begin(self, orders: Orders) -> Columns:
         self._earlier = self.unheld
@@ -34,23 +43,6 @@ class InTime(Federate):
             time_s: with_holds(self._earlier, {self._find(n): v for n, v in holds.items()})
             for time_s, holds in self.orders.between
         } | {self.time_s: self.network}
-
-    def save(self) -> Columns:
-        return super().save() | {"unheld": changes_between(self.scenario.network, self.unheld)}
-
-    def restore(self, saved: Columns) -> None:
-        super().restore(saved)
-        self.unheld = with_packed_changes(self.scenario.network, saved["unheld"])
-
-
-class Leading(InTime, Grid):
-    """`origin` is the power flow that the run started from, which a restored federate needs too."""
-
-    def __init__(self, scenario: Scenario) -> None:
-        super().__init__(scenario)
-        self.origin: Columns = {}
-        self._broke_at_s = np.nan
-        self._steady = [key for key in self._results if not QUANTITIES[key].in_time]
 
     def note_origin(self, solved: Columns) -> None:
         self.origin = {
@@ -65,6 +57,19 @@ class Leading(InTime, Grid):
         solved = dict(zip(self._steady, parts, strict=True))
         return with_packed_changes(case, self.origin["network"]), solved
 
+    def save(self) -> Columns:
+        unheld = changes_between(self.scenario.network, self.unheld)
+        return super().save() | prefixed("origin", self.origin) | {"unheld": unheld}
+
+    def restore(self, saved: Columns) -> None:
+        super().restore(saved)
+        self.origin = under("origin", saved)
+        self.unheld = with_packed_changes(self.scenario.network, saved["unheld"])
+
+
+class Leading(InTime, Grid):
+    _broke_at_s = np.nan
+
     @contextmanager
     def stepping(self) -> Iterator[None]:
         """A step that fails leaves no state to go on from, so all later ones fail too."""
@@ -77,20 +82,15 @@ class Leading(InTime, Grid):
             raise
 
     def save(self) -> Columns:
-        broke = {"broke_at_s": np.array([self._broke_at_s])}
-        return super().save() | prefixed("origin", self.origin) | broke
+        return super().save() | {"broke_at_s": np.array([self._broke_at_s])}
 
     def restore(self, saved: Columns) -> None:
         super().restore(saved)
-        self.origin, self._broke_at_s = under("origin", saved), float(saved["broke_at_s"][0])
+        self._broke_at_s = float(saved["broke_at_s"][0])
 
 
 class Following(InTime, Device):
-    def __init__(self, scenario: Scenario) -> None:
-        super().__init__(scenario)
-        self._model, self._follower = self.model(), None
-
-    _follower: Follower | None
+    _follower: Follower | None = None
 
     @abstractmethod
     def model(self) -> DeviceModel: ...
@@ -101,8 +101,9 @@ class Following(InTime, Device):
     def respond(self, request: Request) -> Reply:
         if request.action is Action.START:
             assert request.seen
-            x = self._model.start(self.network, super().results(), request.seen)  # type: ignore[safe-super]
-            self._follower = Follower(self._model, self.network, x)
+            self.note_origin(super().results())  # type: ignore[safe-super]
+            self.origin |= request.seen.columns()
+            self._follower = self._follower_at_origin()
             return Reply(nortons=[self._follower.nortons()])
         if self._follower is None:
             return super().respond(request)  # type: ignore[safe-super]
@@ -125,5 +126,11 @@ class Following(InTime, Device):
 
     def restore(self, saved: Columns) -> None:
         super().restore(saved)
-        if own := under("follower", saved):
-            self._follower = Follower.restored(self._model, self.scenario.network, own)
+        if self.origin:
+            model, own = self._follower_at_origin().model, under("follower", saved)
+            self._follower = Follower.restored(model, self.scenario.network, own)
+
+    def _follower_at_origin(self) -> Follower:
+        model, (network, solved) = self.model(), self.at_origin()
+        x = model.start(network, solved, Thevenin.from_columns(self.origin))
+        return Follower(model, network, x)
