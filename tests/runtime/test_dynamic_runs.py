@@ -12,6 +12,7 @@ from support.stepping import Stepper, write_scenario
 import acdc_cosim as ac
 from acdc_cosim.runtime.federate import federate_class
 from acdc_cosim.runtime.messages import Message
+from acdc_cosim.runtime.run_file import Recording
 
 CONTROLLERS = "[changes]\n" + "".join(
     f"'machine.{n}.governor_droop_pu' = 0.05\n'machine.{n}.exciter_gain' = 50\n"
@@ -112,7 +113,7 @@ def test_over_helics_a_client_faults_a_bus_and_gets_what_one_process_gives(spawn
         client.resume()
     assert run.wait() == 0
     expected = stepped(dynamic(tmp_path, ONSHORE_FAULT, "two-area-mtdc", 0.02, 0.3))
-    stored = ac.RunFile(tmp_path / "run.sqlite")
+    stored = Recording(tmp_path / "run.sqlite")
     for name, values in stored.read().items():
         if name != "time_s":
             kind, number, quantity = name.split(".")
