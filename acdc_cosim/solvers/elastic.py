@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .ipopt import minimise
+from .ipopt import Optimum, minimise
 from .kernel import KernelTerm, Scalar
 from .system import Floats, Ints, Named, System
 
@@ -85,6 +85,17 @@ def loosen(system: System, equations: Ints, price: float) -> Ints:
     prices = np.zeros(len(system.row_lower))
     prices[equations] = price
     return _stretch(system, prices)[1]
+
+
+def binding_limits(system: System, optimum: Optimum) -> str:
+    """In words, the ranges and named bounds that cost an optimum most, the dearest first."""
+    named, ranged = system.copy(), system.row_lower < system.row_upper
+    free = [each.variables[~system.fixed[each.variables]] for each in system.named]
+    on_bounds = (optimum.lower_multipliers + optimum.upper_multipliers)[np.concatenate(free)]
+    pull = np.append(abs(optimum.multipliers) * ranged, on_bounds / _bounds_as_rows(named))
+    pull = np.nan_to_num(pull)
+    order = np.argsort(-pull, kind="stable")
+    return named.describe(*order[pull[order] > _BINDING * pull.max()])
 
 
 def steepest_slope(system: System) -> float:

@@ -1,0 +1,107 @@
+"""A stability-constrained dispatch, for people and for programs."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict
+from textwrap import fill
+from typing import Any
+
+from ..errors import listing
+from ..studies.tscopf.points import CONFIRMING_S
+from ..studies.tscopf.results import StableDispatch, Verdict
+from .console import facts, show, table
+from .operating_point import print_tables, state_document
+from .stability import clearing_facts
+
+_TEXT_WIDTH = 60
+_METHODS = {
+    None: "none: this is the plain optimum",
+    "global": "global (the conventional form)",
+    "trajectory": "trajectory (approach I)",
+    "sensitivity": "sensitivity (approach II)",
+}
+
+
+def stable_dispatch_document(found: StableDispatch) -> dict[str, Any]:
+    return state_document(found.network, found.state) | {
+        "status": "solved" if found.stable else "unstable",
+        "stable": found.stable,
+        "cct_s": found.cct_s,
+        "opf_objective": found.opf_objective,
+        "method": found.method,
+        "faults": [
+            {
+                **asdict(each.fault),
+                "stable": each.stable,
+                "lost_at_s": each.swing.lost_at_s,
+                "opf_lost_at_s": each.opf_swing.lost_at_s,
+                "cct_s": each.cct_s,
+                "clearing": each.clearing and asdict(each.clearing),
+            }
+            for each in found.verdicts
+        ],
+        "rounds": [asdict(each) for each in found.rounds],
+        "notes": found.notes,
+    }
+
+
+def print_stable_dispatch(
+    found: StableDispatch, objective: str, about: Mapping[str, str], *, everything: bool
+) -> None:
+    passive = set() if everything else {"buses", "branches", "dc_buses", "dc_lines"}
+    print_tables(found.state, found.state.tables().keys() - passive, everything=everything)
+    if found.rounds:
+        rows = [
+            (
+                str(number),
+                _amount(each.objective),
+                each.method,
+                _lost(each.lost, len(found.verdicts)),
+            )
+            for number, each in enumerate(found.rounds, 1)
+        ]
+        show(table("Rounds", ("round", objective, "method", "synchronism"), rows, left=2), "")
+    summary = dispatch_facts(found, objective)
+    summary[-1:-1] = [(key.capitalize(), value) for key, value in about.items()]
+    show(facts((name, _wrapped(text)) for name, text in summary))
+
+
+def dispatch_facts(found: StableDispatch, objective: str) -> list[tuple[str, str]]:
+    assert found.state.objective is not None
+    unit, rise = "$/h" if objective == "cost" else "MW", found.state.objective - found.opf_objective
+    amounts = _amount(found.state.objective), _amount(rise, found.opf_objective, "+")
+    rows = [
+        ("Case", found.network.name),
+        (objective.capitalize(), "{} {unit}, {} on the plain optimum".format(*amounts, unit=unit)),
+        ("Method", _METHODS[found.method]),
+    ]
+    for number, verdict in enumerate(found.verdicts, 1):
+        rows += _of_fault(f"Fault {number}" if len(found.verdicts) > 1 else "Fault", verdict)
+    rows += [("Note", each) for each in found.notes]
+    best_effort = "NOT STABLE; this is the dispatch that came nearest"
+    return [*rows, ("Result", "stable" if found.stable else best_effort)]
+
+
+def _of_fault(title: str, verdict: Verdict) -> Iterator[tuple[str, str]]:
+    yield title, str(verdict.fault).removeprefix("the fault ")
+    if verdict.opf_swing.lost_at_s is not None:
+        yield "  Plain optimum", f"loses synchronism at {verdict.opf_swing.lost_at_s:g} s"
+    text = f"holds for {CONFIRMING_S:g} s"
+    if verdict.swing.lost_at_s is not None:
+        text = f"LOSES SYNCHRONISM at {verdict.swing.lost_at_s:g} s"
+    elif not verdict.stable:
+        text += ", but NOT AFTER EVERY SHORTER FAULT"
+    yield "  This dispatch", text
+    for name, told in clearing_facts(verdict.clearing) if verdict.clearing else ():
+        yield f"  {name}", told
+
+
+def _lost(numbers: tuple[int, ...], faults: int) -> str:
+    return "holds" if not numbers else "lost" + f" after fault {listing(numbers)}" * (faults > 1)
+
+
+def _amount(value: float, size: float | None = None, sign: str = "") -> str:
+    return f"{value:{sign}z.{2 if abs(size or value) >= 100 else 4}f}"
+
+
+def _wrapped(text: str) -> str:
+    return "\n".join(fill(line, _TEXT_WIDTH - 1) for line in text.splitlines())
