@@ -30,12 +30,13 @@ def stability_document(found: Sequence[Stability]) -> dict[str, Any]:
         "status": "solved",
         "stable": all(each.stable for each in found),
         "cct_s": min((each.cct_s for each in found if each.cct_s is not None), default=None),
-        "faults": [fault_document(each) for each in found],
+        "faults": [_fault_document(each) for each in found],
     }
 
 
-def fault_document(found: Stability) -> dict[str, Any]:
-    plain = "stable", "lost_at_s", "duration_s", "angle_spread_deg", "islands", "cct_s"
+def _fault_document(found: Stability) -> dict[str, Any]:
+    plain = ["stable", "lost_at_s", "duration_s", "angle_spread_deg"]
+    plain += ["islands", "de_energised", "cct_s"]
     return {
         **asdict(found.fault),
         **{name: getattr(found, name) for name in plain},
@@ -74,6 +75,7 @@ def stability_facts(found: Stability) -> list[tuple[str, str]]:
     rows = [
         ("Fault", f"at bus {fault.bus}{through}, cleared at {_ms(fault.clear_s)}{tripped}"),
         ("Verdict", _verdict(found)),
+        *([("DE-ENERGISED", listing(found.de_energised))] if found.de_energised else []),
         *_of_islands(found),
         *(_of_sime(found, found.sime) if found.sime else ()),
         *(clearing_facts(found.clearing) if found.clearing else ()),
@@ -138,7 +140,7 @@ def _of_sime(found: Stability, sime: Sime) -> Iterator[tuple[str, str]]:
     swing = f"{'back-swing' if sime.backward else 'swing'} {sime.swing_number}"
     name = "Return (tr)" if found.stable else "Instability (tu)"
     yield name, f"{sime.time_s:g} s, at {sime.angle_deg:.2f} degrees, in {swing}"
-    unknown = "unknown; it needs a clearing time that fails after the fault"
+    unknown = "unknown without an unstable swing to compare with"
     yield "Margin", unknown if sime.margin_pu_rad is None else f"{sime.margin_pu_rad:+.4g} p.u. rad"
 
 

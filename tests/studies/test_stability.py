@@ -168,6 +168,35 @@ def test_a_machine_that_leaves_its_island_is_not_judged_with_it(trip, islands):
     assert np.isnan(found.traces["generator.2.angle_deg"][-1]) == (trip == "generator.2")
 
 
+def test_a_trip_that_leaves_a_bus_without_supply_says_so():
+    fault = ac.Fault(5, 0.05, ["4-5", "5-7"])
+    found = ac.assess_stability(ac.read_case("wscc9-a"), fault, duration_s=0.2, cct=False)
+    assert found.stable and found.de_energised == ("bus.5",)
+
+
+def test_islands_that_hvdc_joins_are_judged_apart():
+    network = ac.read_case("two-area-hvdc")
+
+    held, lost = (
+        ac.assess_stability(network, ac.Fault(3, clear_s), duration_s=2, step_s=0.02, cct=False)
+        for clear_s in (0.2, 0.8)
+    )
+    assert held.islands == lost.islands == ((1, 2), (3, 4))
+    assert held.stable and np.ptp(held.swing.angle[-1]) > 2 * np.pi
+    assert not lost.stable and lost.sime.critical_generators == (3,)
+    assert lost.assessment.equivalent.others.tolist() == [False, False, False, True]
+
+
+def test_the_terminals_phasors_give_the_devices_powers():
+    network = ac.read_case("two-area-mtdc")
+    start = network, ac.PowerFlow(network).solve(), ac.Fault(9, 0.04)
+    swing = simulate(*start, 0.1, signals=True, terminals=True)
+    p_mw = (swing.terminal_voltages * swing.terminal_currents.conj()).real * network.base_mva
+    assert np.ptp(p_mw, axis=0).max() > 100
+    assert p_mw[:, :5] == approx(swing.signals["converter.p_mw"], abs=1e-3)
+    assert p_mw[:, [6]] == approx(swing.signals["hpfc.p_mw"], abs=1e-3)
+
+
 def test_machines_that_are_each_alone_have_no_equivalent(one_machine):
     fault = replace(AT_TERMINAL, trip=["branch.1", "branch.2"])
     found = ac.assess_stability(one_machine(90), fault, duration_s=1, cct=False)

@@ -1,6 +1,7 @@
 """Whether an operating point survives a fault, by how much, and for how long a fault."""
 
 from dataclasses import dataclass, field, replace
+from fnmatch import filter as matching
 from math import degrees
 
 import numpy as np
@@ -10,7 +11,7 @@ from ...network.dynamic_data import require_dynamic_data
 from ...network.faults import Fault
 from ...network.model import Network, with_columns
 from ...network.state import State
-from ...network.table import Floats
+from ...network.table import Bools, Floats
 from ..batch.workers import Workers, using
 from ..power_flow import PowerFlow
 from ..progress import Progress, quietly
@@ -38,7 +39,10 @@ class Sime:
 
 @dataclass(frozen=True, eq=False)
 class Stability:
-    """`islands` has the generators of each that are left with a machine after the fault."""
+    """`islands` has each one's generators with a machine, after the fault.
+
+    `de_energised` has the AC and DC buses that had a voltage, and end without one.
+    """
 
     fault: Fault
     stable: bool
@@ -46,6 +50,7 @@ class Stability:
     duration_s: float
     angle_spread_deg: float
     islands: tuple[tuple[int, ...], ...]
+    de_energised: tuple[str, ...]
     sime: Sime | None
     clearing: Clearing | None
     traces: dict[str, Floats] = field(repr=False)
@@ -90,39 +95,37 @@ def assess_stability(
             critical = replace(fault, clear_s=clearing.critical_s)
             lost = simulate(network, state, critical, duration_s, step_s, progress=progress)
             borrowed = assess(lost)
-    return summarised(network, swing, assess(swing, borrowed), clearing, duration_s)
-
-
-def summarised(
-    network: Network,
-    swing: Swing,
-    assessment: Assessment,
-    clearing: Clearing | None,
-    duration_s: float,
-) -> Stability:
-    curves, sime = traces(network, swing, assessment), None
-    if assessment.equivalent:
-        sime = Sime(
-            tuple(sorted(swing.generator[assessment.equivalent.critical].tolist())),
-            assessment.direction < 0,
-            assessment.swing_number,
-            assessment.time_s,
-            None if assessment.angle is None else degrees(assessment.angle),
-            assessment.margin,
-        )
+    assessment = assess(swing, borrowed)
+    curves = traces(network, swing, assessment)
+    voltages = matching(curves, "bus.*.vm_pu") + matching(curves, "dc_bus.*.v_pu")
     return Stability(
-        swing.fault,
-        swing.stable,
-        swing.lost_at_s,
-        duration_s,
-        float(np.max(curves["system.1.angle_spread_deg"])),
-        tuple(sorted(tuple(sorted(swing.generator[each].tolist())) for each in islands(swing))),
-        sime,
-        clearing,
-        curves,
-        swing,
-        assessment,
+        fault=fault,
+        stable=swing.stable,
+        lost_at_s=swing.lost_at_s,
+        duration_s=duration_s,
+        angle_spread_deg=float(curves["system.1.angle_spread_deg"].max()),
+        islands=tuple(sorted(_generators(swing, each) for each in islands(swing))),
+        de_energised=tuple(
+            name.rsplit(".", 1)[0] for name in voltages if curves[name][0] > 0 >= curves[name][-1]
+        ),
+        sime=_sime(swing, assessment),
+        clearing=clearing,
+        traces=curves,
+        swing=swing,
+        assessment=assessment,
     )
+
+
+def _sime(swing: Swing, found: Assessment) -> Sime | None:
+    if found.equivalent is None:
+        return None
+    critical, backward = _generators(swing, found.equivalent.critical), found.direction < 0
+    angle_deg = None if found.angle is None else degrees(found.angle)
+    return Sime(critical, backward, found.swing_number, found.time_s, angle_deg, found.margin)
+
+
+def _generators(swing: Swing, machines: Bools) -> tuple[int, ...]:
+    return tuple(sorted(swing.generator[machines].tolist()))
 
 
 def _start(network: Network, optimum: State | None, limits: bool) -> tuple[Network, State]:
