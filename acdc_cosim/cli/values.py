@@ -4,7 +4,7 @@ from ..errors import InputError
 
 _SWITCHES = {
     *("in_service", "slack", "rated_by_current", "b_at_dc", "own"),
-    *("pinned", "pin_active", "pin_reactive"),
+    *("pinned", "pin_active", "pin_reactive", "faulted", "run_back"),
 }
 _SWITCH_WORDS = {"true": 1.0, "on": 1.0, "false": 0.0, "off": 0.0}
 
