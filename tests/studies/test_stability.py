@@ -175,7 +175,7 @@ def test_a_trip_that_leaves_a_bus_without_supply_says_so():
 
 
 def test_islands_that_hvdc_joins_are_judged_apart():
-    network = ac.read_case("two-area-hvdc")
+    network = ac.with_changes(ac.read_case("two-area-hvdc"), {"branch.12.x_pu": 0.08})
 
     held, lost = (
         ac.assess_stability(network, ac.Fault(3, clear_s), duration_s=2, step_s=0.02, cct=False)
@@ -183,7 +183,9 @@ def test_islands_that_hvdc_joins_are_judged_apart():
     )
     assert held.islands == lost.islands == ((1, 2), (3, 4))
     assert held.stable and np.ptp(held.swing.angle[-1]) > 2 * np.pi
-    assert not lost.stable and lost.sime.critical_generators == (3,)
+    assert not lost.stable and lost.sime.critical_generators == held.sime.critical_generators == (
+        3,
+    )
     assert lost.assessment.equivalent.others.tolist() == [False, False, False, True]
 
 

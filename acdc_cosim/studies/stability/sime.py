@@ -80,7 +80,8 @@ def assess(swing: Swing, unstable: Assessment | None = None) -> Assessment:
         if any(np.array_equal(each, members) for each in islands(swing)):
             split = Equivalent.of(swing, lent.critical, lent.others)
             return _held(swing, split, unstable.direction, unstable.angle)
-    return _held(swing, _most_moved(swing))
+    moved = _most_moved(swing)
+    return _held(swing, *moved) if moved else Assessment(stable=True)
 
 
 def islands(swing: Swing) -> list[Bools]:
@@ -120,16 +121,8 @@ def _unstable_row(swing: Swing, equivalent: Equivalent, direction: int) -> int:
 
 
 def _held(
-    swing: Swing,
-    equivalent: Equivalent | None,
-    direction: int | None = None,
-    unstable_angle: float | None = None,
+    swing: Swing, equivalent: Equivalent, direction: int, unstable_angle: float | None = None
 ) -> Assessment:
-    if equivalent is None:
-        return Assessment(stable=True)
-    if direction is None:
-        first = np.flatnonzero(abs(equivalent.speed[swing.cleared :]) > _AT_REST_RAD_S)
-        direction = int(np.sign(equivalent.speed[swing.cleared + first[0]])) if len(first) else 1
     onward = direction * equivalent.speed > _AT_REST_RAD_S
     returns = np.flatnonzero(onward[swing.cleared : -1] & ~onward[swing.cleared + 1 :])
     if not len(returns):
@@ -141,13 +134,17 @@ def _held(
     return _reading(swing, equivalent, direction, row, margin)
 
 
-def _most_moved(swing: Swing) -> Equivalent | None:
+def _most_moved(swing: Swing) -> tuple[Equivalent, int] | None:
     """The split at the widest gap between the machines' moves, when they are furthest apart."""
     moved = swing.angle - swing.angle[0]
     members = max(islands(swing), key=lambda m: np.ptp(moved[:, m], axis=1).max(), default=None)
     if members is None or not (apart := np.ptp(moved[:, members], axis=1)).any():
         return None
-    return _split(swing, _above_widest_gap(moved[[apart.argmax()]], members)[0], members)[0]
+    ahead = _above_widest_gap(moved[[apart.argmax()]], members)[0]
+    speed = Equivalent.of(swing, ahead, members & ~ahead).speed[swing.cleared :]
+    # That may be on the way back, but those that lead at first are ahead.
+    is_behind = (speed[abs(speed) > _AT_REST_RAD_S][:1] < 0).any()
+    return _split(swing, members & ~ahead if is_behind else ahead, members)
 
 
 def _above_widest_gap(angles: Floats, members: Bools) -> Bools:
