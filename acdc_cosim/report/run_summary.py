@@ -2,15 +2,18 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import asdict
 from fnmatch import filter as matching
 from typing import Any
 
 import numpy as np
 
+from ..network.dynamic_data import LONGEST_STEP_S
 from ..network.elements import HpfcMode
-from ..runtime.run_file import RunFile
+from ..runtime.run_file import Recording, RunFile
 from ..runtime.status import Event, Status
 from .console import clock, facts, show, status_facts, table
+from .sags import THRESHOLD_PU, Sag, sags
 
 _MOST_EVENTS = 12
 _WITH_EACH_DISPATCH = ("scheme_armed", "dispatch_insecure")
@@ -21,10 +24,16 @@ _SUMS = (
     "wind.*.p_mw",
     "wind.*.available_mw",
 )
-_RANGES = {"AC voltages": "bus.*.vm_pu", "DC voltages": "dc_bus.*.v_pu"}
+_RANGES = {
+    "AC voltages": ("bus.*.vm_pu", "p.u."),
+    "DC voltages": ("dc_bus.*.v_pu", "p.u."),
+    "Frequency": ("system.*.frequency_hz", "Hz"),
+}
 
 
 def run_document(status: Status) -> dict[str, Any]:
+    found = _sags(status)
+    sagged = {"sag_energy_index_s": _index_s(found), "sags": [asdict(each) for each in found]}
     return {
         "status": status.state.value,
         "error": status.error or None,
@@ -37,16 +46,39 @@ def run_document(status: Status) -> dict[str, Any]:
         "overruns": 0,  # a run that is not paced has no deadlines to miss
         "run_file": status.run_file,
         "federates": [{"name": name, "pid": pid} for name, pid in status.federates.items()],
-    }
+    } | (sagged if found else {})
 
 
 def print_summary(status: Status, wall_s: float) -> None:
     file = RunFile(status.run_file)
     events = file.events()
     _print_events(list(_news(events)), status.step_s)
-    figures = _figures(file, status.step_s / 3600)
+    figures = _figures(file, status.step_s / 3600) + _sag_facts(_sags(status))
     ending = [("Wall time", f"{wall_s:.1f} s"), ("Run file", status.run_file)]
     show(facts([*status_facts(status), *figures, *_scheme_facts(events), *ending]))
+
+
+def _sags(status: Status) -> list[Sag]:
+    if not status.steps or status.step_s > LONGEST_STEP_S:
+        return []
+    file = Recording(status.run_file)
+    scenario = file.scenario()
+    return sags(file, scenario.network, status.step_s) if scenario.settings.dynamics else []
+
+
+def _index_s(found: list[Sag]) -> float:
+    return sum(each.energy_index_s for each in found)
+
+
+def _sag_facts(found: list[Sag]) -> list[tuple[str, str]]:
+    if not found:
+        return []
+    deepest = min(found, key=lambda each: each.lowest_pu)
+    buses = f"{len(found)} load bus{'es' * (len(found) > 1)} below {THRESHOLD_PU} p.u."
+    return [
+        ("Sags", f"{buses}; bus {deepest.bus} fell to {deepest.lowest_pu:.3f}"),
+        ("Sag energy index", f"{1000 * _index_s(found):,.1f} ms"),
+    ]
 
 
 def _news(events: list[Event]) -> Iterator[Event]:
@@ -82,9 +114,8 @@ def _print_events(events: list[Event], step_s: float) -> None:
 def _figures(file: RunFile, step_h: float) -> list[tuple[str, str]]:
     """Over the steps that have a solution."""
     names = np.array(file.signals())
-    place = {
-        p: np.isin(names, matching(names, p)) for p in (*_SUMS, *_RANGES.values(), "hpfc.*.mode")
-    }
+    patterns = *_SUMS, *(pattern for pattern, _ in _RANGES.values()), "hpfc.*.mode"
+    place = {pattern: np.isin(names, matching(names, pattern)) for pattern in patterns}
     totals, modes, solved, violating = dict.fromkeys(_SUMS, 0.0), Counter[int](), 0, 0
     ranges = dict.fromkeys(_RANGES, (np.inf, -np.inf))
     for step in file.steps():
@@ -94,8 +125,8 @@ def _figures(file: RunFile, step_h: float) -> list[tuple[str, str]]:
         for pattern in _SUMS:
             totals[pattern] += step.values[place[pattern]].sum() * step_h
         for title, (low, high) in ranges.items():
-            voltages = step.values[place[_RANGES[title]]]
-            live = voltages[voltages > 0]
+            values = step.values[place[_RANGES[title][0]]]
+            live = values[values > 0]
             ranges[title] = live.min(initial=low), live.max(initial=high)
         modes.update(step.values[place["hpfc.*.mode"]].astype(int).tolist())
     if not solved:
@@ -106,7 +137,10 @@ def _figures(file: RunFile, step_h: float) -> list[tuple[str, str]]:
         rows.append(("Wind", f"{wind:,.0f} MWh used of {available:,.0f} MWh"))
     if np.isfinite(cost):
         rows.append(("Cost", f"{cost:,.0f} $"))
-    rows += [(t, f"{low:.4f} to {high:.4f} p.u.") for t, (low, high) in ranges.items() if high > 0]
+    if place["system.*.frequency_hz"].any():
+        rows = []  # the seconds of a dynamic run add up to no energy worth telling
+    for title, (low, high) in ranges.items():
+        rows += [(title, f"{low:.4f} to {high:.4f} {_RANGES[title][1]}")] * bool(high > 0)
     if modes:
         shares = (
             f"{HpfcMode(m).name} {100 * n / modes.total():.0f} %" for m, n in sorted(modes.items())
