@@ -31,7 +31,9 @@ def ring(**device):
     case = ac.read_case("two-area")
     network = with_tables(
         case,
-        Buses.build(4, id=[1, 2, 3, 4], slack=[1, 0, 0, 0], g_mw=[0, 400, 0, 0], b_mvar=[0, 60, 0, 0]),
+        Buses.build(
+            4, id=[1, 2, 3, 4], slack=[1, 0, 0, 0], g_mw=[0, 400, 0, 0], b_mvar=[0, 60, 0, 0]
+        ),
         Branches.build(3, from_bus=[1, 1, 4], to_bus=[2, 3, 2], r_pu=0.01, x_pu=[0.12, 0.18, 0.18]),
         Generators.build(1, bus=1, p_set_mw=0, p_max_mw=np.inf),
         Hpfcs.build(
@@ -42,3 +44,14 @@ def ring(**device):
     )
     infinite = with_machines(network, rating_mva=100, inertia_s=np.inf, xd_transient_pu=1e-7)
     return _with_device(infinite, device)
+
+
+def with_second_device(network, **device):
+    """On a third route of the `ring`."""
+    data = {"p_set_mw": 80, "b_max_mvar": 80, "i_max_pu": 2, "v_series_max_pu": 0.1} | device
+    added = (
+        Buses.build(2, id=[5, 6]),
+        Branches.build(2, from_bus=[1, 6], to_bus=[5, 2], r_pu=0.01, x_pu=0.18),
+        Hpfcs.build(1, from_bus=5, to_bus=6, **data),
+    )
+    return with_tables(network, *(type(t).join([network.table(t.kind), t]) for t in added))

@@ -3,7 +3,7 @@
 import casadi
 
 from ...solvers.kernel import Scalar
-from .dq import ONE, Dq, approach, beside, clip
+from .dq import ONE, Dq, approach, beside, clip, larger_end
 from .outer_loops import Demand
 from .records import Settings, State
 from .surroundings import Converters, Surroundings
@@ -18,15 +18,18 @@ _LEAST_PU = 0.05
 
 def within_reach(
     state: State, settings: Settings, around: Surroundings, wanted: Demand
-) -> Converters:
-    """The voltages for the wanted currents, cut back so that the DC link still gets its power.
+) -> tuple[Converters, Scalar]:
+    """The voltages for the wanted currents, and how much current is missed within their limit.
 
+    The DC link gets its power from the shunt's current, and from the drop only if that falls short:
+    the other way round is unstable where the device adds to the line's natural flow.
     The drop at right angles to the line's current comes first, as it steers and costs no energy.
     """
     most = settings.v_max * casadi.fmin(state.v_dc, 1)
     gradient = around.power_by_drop(state.v1 - state.v2, Dq(0, state.b) * state.v_shunt)
     frame = gradient.direction()
-    asked = around.drop_for(wanted.through, wanted.shunt) * frame.conjugate()
+    wanted_drop = around.drop_for(wanted.through, wanted.shunt)
+    asked = wanted_drop * frame.conjugate()
     reactive = clip(asked.imag, -2 * most, 2 * most)
     room = beside(2 * most, reactive)
     drop = Dq(clip(asked.real, -room, room), reactive) * frame
@@ -36,13 +39,13 @@ def within_reach(
     offset = _offset_for(shunt, around.mean(drop, shunt), state.b, settings)
     offset = _fitted(Converters(drop, offset), most).offset
 
-    lacking = wanted.charging - around.power(
-        drop, around.shunt_under(Converters(drop, offset), state.b)
-    )
+    drawn = around.shunt_under(Converters(drop, offset), state.b)
+    lacking = wanted.charging - around.power(drop, drawn)
     least = _LEAST_DRIVE * settings.v_max * abs(around.through.by_drop)
     drop += _making_up(lacking, gradient, least)
-    scale = casadi.fmin(1, most / Converters(drop, offset).largest())
-    return Converters(drop * scale, offset * scale)
+    scale = casadi.fmin(1, most / larger_end(offset, drop))
+    missed = abs((drop * scale - wanted_drop) * around.through.by_drop) + abs(drawn - shunt) / 2
+    return Converters(drop * scale, offset * scale), missed
 
 
 def tracking(

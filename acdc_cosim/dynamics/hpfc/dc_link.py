@@ -63,6 +63,5 @@ def _charging_current(state: State, settings: Settings) -> Scalar:
     peak = _DIODE_PEAK * casadi.fmin(abs(state.v2), settings.v_max) / settings.v_switched_max
     diodes = capacitance_s * (peak - state.v_dc) / _DIODE_TIME_S
     topping = capacitance_s * (CHARGED_PU - state.v_dc) / _TOPPING_TIME_S
-    return casadi.fmax(diodes, 0) * (state.stage == int(HpfcStage.DIODES)) + clip(
-        topping, 0, _CHARGING_CURRENT_PU
-    ) * (state.stage == int(HpfcStage.CHARGING))
+    first, second = (state.stage == int(each) for each in (HpfcStage.DIODES, HpfcStage.CHARGING))
+    return first * casadi.fmax(diodes, 0) + second * clip(topping, 0, _CHARGING_CURRENT_PU)

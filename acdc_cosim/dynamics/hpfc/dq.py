@@ -60,6 +60,12 @@ def either(condition: Scalar, then: Dq, otherwise: Dq) -> Dq:
     return Dq(real, casadi.if_else(condition, then.imag, otherwise.imag))
 
 
+def larger_end(middle: Dq, difference: Dq) -> Scalar:
+    """The larger magnitude of two phasors with this mean and this difference."""
+    squares = middle.dot(middle) + difference.dot(difference) / 4
+    return casadi.sqrt(squares + casadi.fabs(middle.dot(difference)) + _TINY)
+
+
 def clip(value: Scalar, low: Scalar, high: Scalar) -> Scalar:
     return casadi.fmin(casadi.fmax(value, low), high)
 

@@ -8,45 +8,44 @@ from numpy.typing import ArrayLike
 
 from ...devices.hpfc.circuit import Ports, hpfc_state
 from ...network.elements import HpfcMode
-from ...network.elements.facts import CONVERTING
 from ...network.equivalents import Nortons, Span, Thevenin
 from ...network.model import Network
-from ...network.state import HpfcLimit, HpfcStage, HpfcState
+from ...network.state import HpfcLimit, HpfcState
 from ...network.table import Columns, Floats
 from ...network.terminals import Measurements
 from ...network.topology import DEAD
 from ..device import DeviceModel
 from .records import Record, Settings, State
-from .settings import Rest, ordered
+from .rest import at_rest, in_force
+from .settings import ordered
 from .substep import compiled
 from .supervisor import Terminals, protect, renew_norton, stiffness, supervise
 
 _LONGEST_SUBSTEP_S = 0.001
-# The power flow's stand-in for the voltage across an open shunt that carries a current is beyond.
-_WILDEST_PU = 100
 
 
 class HpfcModel(DeviceModel):
+    """`x` has each device's state, and then each one's first orders and its settings at rest."""
+
     def __init__(self, network: Network) -> None:
         self._count = len(network.hpfcs)
         self._substeps = compiled(self._count)
-        self._rests: list[Rest] = []
+        self._moving = self._count * State.size()
         self._known: dict[bytes, tuple[list[Settings], Floats]] = {}
 
     def start(self, network: Network, solved: Columns, seen: Thevenin) -> Floats:
-        found, base = HpfcState.from_columns(solved), network.base_mva
-        states, self._rests, self._known = [], [], {}
-        for row, first in enumerate(ordered(network)):
-            v1, v2 = seen.voltage[2 * row : 2 * row + 2].tolist()
-            state, shunt = _resting(found, row, v1, v2, base)
-            state.bank_wish = first.bank_wish
-            self._rests.append(Rest(first, found, row, state, shunt, base))
-            renew_norton(state, self._rests[row](first))
+        found, voltages = HpfcState.from_columns(solved), seen.voltage.reshape(-1, 2).tolist()
+        states: list[State] = []
+        origins: list[Settings] = []
+        for row, (first, (v1, v2)) in enumerate(zip(ordered(network), voltages, strict=True)):
+            state, resting = at_rest(first, found, row, v1, v2, network.base_mva)
+            renew_norton(state, resting)
             states.append(state)
-        return _vector(states)
+            origins += first, resting
+        return _vector([*states, *origins])
 
     def advance(self, x: Floats, network: Network, span: Span) -> Floats:
-        (settings, given), first, last = self._settings(network), span.first, span.last
+        (settings, given), first, last = self._settings(x, network), span.first, span.last
         states = self._states(x)
         terminals = _terminals(states, first)
         for state, own, at in zip(states, settings, terminals, strict=True):
@@ -67,13 +66,16 @@ class HpfcModel(DeviceModel):
             [span.length_s / count],
         ]
         inputs = np.concatenate([span.voltages(shares).view(float), excess], axis=1)
-        return self._substeps(_vector(states), inputs, np.concatenate(parameters))
+        moved = self._substeps(_vector(states), inputs, np.concatenate(parameters))
+        return np.concatenate([moved, x[self._moving :]])
 
     def switch(self, x: Floats, network: Network, seen: Thevenin) -> Floats:
         states = self._states(x)
-        for each in zip(states, self._settings(network)[0], _terminals(states, seen), strict=True):
+        for each in zip(
+            states, self._settings(x, network)[0], _terminals(states, seen), strict=True
+        ):
             supervise(*each)
-        return _vector(states)
+        return np.concatenate([_vector(states), x[self._moving :]])
 
     def nortons(self, x: Floats, network: Network) -> Nortons:
         parts = [
@@ -98,7 +100,7 @@ class HpfcModel(DeviceModel):
             corridor_mw=seen.corridor_mw,
         )
         ports, states = Ports(measured, base), self._states(x)
-        both = list(zip(states, self._settings(network)[0], strict=True))
+        both = list(zip(states, self._settings(x, network)[0], strict=True))
         mode, limit = np.array([_standing(*each) for each in both], int).T * ports.live
         # Just after a switching, the terminals are not where the last sub-step left them.
         jump = (ports.v1 + ports.v2 - [each.v1 + each.v2 for each in states]) / 2
@@ -111,40 +113,27 @@ class HpfcModel(DeviceModel):
         }
 
     def _states(self, x: Floats) -> list[State]:
-        values = iter(x.tolist())
+        values = iter(x[: self._moving].tolist())
         return [State.taken(values) for _ in range(self._count)]
 
-    def _settings(self, network: Network) -> tuple[list[Settings], Floats]:
+    def _settings(self, x: Floats, network: Network) -> tuple[list[Settings], Floats]:
         """Also as a vector. They are worked out anew only when something that counts changes."""
         switches = network.buses.in_service, network.branches.in_service
-        parts = *vars(network.hpfcs).values(), *switches, network.phase_shifters.control
+        origins = x[self._moving :]
+        parts = *vars(network.hpfcs).values(), *switches, network.phase_shifters.control, origins
         if (key := b"".join([part.tobytes() for part in parts])) not in self._known:
-            settings = [rest(own) for rest, own in zip(self._rests, ordered(network), strict=True)]
+            values = iter(origins.tolist())
+            settings = [
+                in_force(own, Settings.taken(values), Settings.taken(values))
+                for own in ordered(network)
+            ]
+            # A span that ends in a change needs those before it and after.
             self._known = dict([*self._known.items()][-1:]) | {key: (settings, _vector(settings))}
         return self._known[key]
 
 
 def _vector(records: Iterable[Record]) -> Floats:
     return np.array([value for each in records for value in each.flat()], float)
-
-
-def _resting(
-    solved: HpfcState, row: int, v1: complex, v2: complex, base: float
-) -> tuple[State, complex]:
-    """The state in a power flow, without its Norton equivalent, and the shunt's current."""
-    if not (v1 and v2):
-        return State(), 0j
-    p, q1, q2, b = (float(solved[n][row]) / base for n in ("p_mw", "q1_mvar", "q2_mvar", "b_mvar"))
-    i_s, i_r = (complex(p, q1) / v1).conjugate(), (complex(p, q2) / v2).conjugate()
-    state = State(v1=v1, v2=v2, through=(i_s + i_r) / 2, v_shunt=(v1 + v2) / 2, b=b, b_wanted=b)
-    state.v1_sensed, state.v2_sensed = v1, v2
-    if solved.mode[row] in CONVERTING:
-        state.stage, state.v_dc = HpfcStage.RUNNING, 1
-        state.p_ref, state.q1_ref, state.q2_ref = p, q1, q2
-        if solved.v_shunt_pu[row] < _WILDEST_PU:
-            angle = np.radians(solved.v_shunt_deg[row])
-            state.v_shunt = complex(solved.v_shunt_pu[row] * np.exp(1j * angle))
-    return state, i_s - i_r
 
 
 def _terminals(states: list[State], seen: Thevenin) -> list[Terminals]:

@@ -4,6 +4,8 @@ from dataclasses import dataclass, replace
 
 import casadi
 
+from ...network.elements import HpfcMode
+from ...network.state import HpfcStage
 from ...solvers.kernel import Scalar
 from .dq import Dq, approach, beside, clip
 from .records import Settings, State
@@ -14,6 +16,8 @@ _SHARE_TIME_S = 0.2
 _SENSING_TIME_S = 0.002
 # Below this voltage the current limit falls in proportion, as there is no angle to follow at 0.
 _FADING_PU = 0.3
+# A shunt does not chase a voltage below this, or it would overshoot when the fault is cleared.
+_FAULTED_PU = 0.6
 # The voltage loops' gain is highest where the rated current moves the voltage by this or less.
 _STIFFEST_PU = 0.02
 
@@ -37,9 +41,9 @@ def sensed(state: State, step_s: Scalar) -> State:
     )
 
 
-def power_references(
+def with_references(
     state: State, settings: Settings, around: Surroundings, share_excess: Scalar, step_s: Scalar
-) -> tuple[Scalar, Scalar, Scalar]:
+) -> State:
     """P, Q1 and Q2. Each integrator is drawn to what the device achieves, so none winds up."""
     half = (Dq(0, state.b) * state.v_shunt + settings.leak * (state.v1 + state.v2) / 2) / 2
     s1 = state.v1 * (state.through + half).conjugate()
@@ -50,10 +54,11 @@ def power_references(
     q2 = state.q2_ref + pace * (s2.imag - state.q2_ref + (settings.v2 - abs(state.v2)) / z2)
     p_needed = (s1.real + s2.real) / 2 - share_excess
     p = state.p_ref + approach(step_s, _SHARE_TIME_S) * (p_needed - state.p_ref)
-    return (
-        casadi.if_else(settings.holds_share, p, settings.p),
-        casadi.if_else(settings.holds_v1, q1, settings.q1),
-        casadi.if_else(settings.holds_v2, q2, settings.q2),
+    return replace(
+        state,
+        p_ref=casadi.if_else(settings.holds_share, p, settings.p),
+        q1_ref=casadi.if_else(settings.holds_voltages, q1, settings.q1),
+        q2_ref=casadi.if_else(settings.holds_voltages, q2, settings.q2),
     )
 
 
@@ -75,7 +80,22 @@ def demand(state: State, settings: Settings, charging: Scalar) -> Demand:
     return Demand((i_s + i_r) / 2, i_s - i_r, 2 * half, cut)
 
 
-def sparing_susceptance(state: State, settings: Settings, shunt: Dq) -> Scalar:
+def with_susceptance(
+    state: State, settings: Settings, around: Surroundings, wanted: Demand, step_s: Scalar
+) -> State:
+    """A continuous shunt moves towards the B that is wanted. A bank is switched between spans."""
+    running, regulating = state.stage == int(HpfcStage.RUNNING), settings.mode == int(HpfcMode.V)
+    error = (settings.v1 + settings.v2) / 2 - abs(state.v1)
+    bypassed = state.b + regulating * error / _tuned(abs(around.mean.by_shunt), settings)
+    b_wanted = casadi.if_else(running, _sparing(state, settings, wanted.shunt), bypassed)
+    b_wanted = casadi.if_else(abs(state.v1 + state.v2) / 2 > _FAULTED_PU, b_wanted, state.b)
+    moved = state.b + (b_wanted - state.b) * approach(step_s, settings.voltage_time_s)
+    moves = (settings.b_step == 0) * (running + regulating)
+    b = casadi.if_else(moves, clip(moved, settings.b_low, settings.b_high), state.b)
+    return replace(state, b=b, b_wanted=b_wanted)
+
+
+def _sparing(state: State, settings: Settings, shunt: Dq) -> Scalar:
     """The B that carries this current with the least series voltage, as in the power flow."""
     ray = state.v_shunt.direction()
     one, two = state.v1.dot(ray), state.v2.dot(ray)
@@ -85,12 +105,6 @@ def sparing_susceptance(state: State, settings: Settings, shunt: Dq) -> Scalar:
     current = (shunt - settings.leak * (state.v1 + state.v2) / 2).dot(ray * Dq(0, 1))
     best = casadi.if_else(distance > 0, current / distance, settings.b_high)
     return clip(best, settings.b_low, settings.b_high) + settings.b_bias
-
-
-def regulating_susceptance(state: State, settings: Settings, around: Surroundings) -> Scalar:
-    """The B that would bring a bypassed device to its voltage."""
-    error = (settings.v1 + settings.v2) / 2 - abs(state.v1)
-    return state.b + error / _tuned(abs(around.mean.by_shunt), settings)
 
 
 def _tuned(impedance: Scalar, settings: Settings) -> Scalar:

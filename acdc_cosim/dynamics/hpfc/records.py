@@ -87,8 +87,7 @@ class Settings(Record):
     cause: Scalar  # why that is not its `mode_set`
     connected: Scalar  # whether both its buses are in service
     holds_share: Scalar
-    holds_v1: Scalar
-    holds_v2: Scalar
+    holds_voltages: Scalar
     p: Scalar
     share: Scalar
     v1: Scalar

@@ -6,17 +6,14 @@ from itertools import islice
 
 import casadi
 
-from ...network.elements import HpfcMode
 from ...network.state import HpfcLimit, HpfcStage
 from ...solvers.kernel import Scalar
 from ...solvers.substeps import Substeps
 from . import converters, dc_link, outer_loops
-from .dq import ZERO, Dq, approach, clip, either
+from .dq import ZERO, Dq, either, larger_end
 from .records import Settings, State
 from .surroundings import Converters, Surroundings
 
-# A shunt does not chase a voltage below this, or it would overshoot when the fault is cleared.
-_FAULTED_PU = 0.6
 # A limit is reported once it costs this share of the rated current.
 _NOTICEABLE = 0.005
 
@@ -93,70 +90,43 @@ def _stepped(
     settings = replace(settings, leak=settings.leak * running)
     around = Surroundings(state, settings, voltages, impedances)
     state = outer_loops.sensed(state, step_s)
-    references = outer_loops.power_references(state, settings, around, share_excess, step_s)
-    state = replace(state, **dict(zip(("p_ref", "q1_ref", "q2_ref"), references, strict=True)))
+    state = outer_loops.with_references(state, settings, around, share_excess, step_s)
     charging, dc_integral = dc_link.regulated(state, settings, step_s)
     wanted = outer_loops.demand(state, settings, charging * settings.rating)
+    state = outer_loops.with_susceptance(state, settings, around, wanted, step_s)
 
-    regulating = settings.mode == int(HpfcMode.V)
-    b_wanted = casadi.if_else(
-        running,
-        outer_loops.sparing_susceptance(state, settings, wanted.shunt),
-        casadi.if_else(
-            regulating, outer_loops.regulating_susceptance(state, settings, around), state.b
-        ),
-    )
-    steady = abs(state.v1 + state.v2) / 2 > _FAULTED_PU
-    b_wanted = casadi.if_else(steady * live, b_wanted, state.b)
-    b = state.b + (b_wanted - state.b) * approach(step_s, settings.voltage_time_s)
-    moves = (settings.b_step == 0) * (running + regulating)
-    state = replace(
-        state, b=casadi.if_else(moves, clip(b, settings.b_low, settings.b_high), state.b)
-    )
-
-    goal = converters.within_reach(state, settings, around, wanted)
+    goal, missed = converters.within_reach(state, settings, around, wanted)
     tracked = converters.tracking(state, settings, around, goal, step_s)
     drop, offset = (
         either(off, ZERO, either(running, normal, first))
         for normal, first in zip(tracked, dc_link.starting(state, settings, around), strict=True)
     )
     shunt = around.shunt_under(Converters(drop, offset), state.b)
-    mean = around.mean(drop, shunt)
+    mean, through = around.mean(drop, shunt), around.through(drop, shunt)
     phasors = {
         "source_1": around.source_1(drop, shunt),
         "source_2": around.source_2(drop, shunt),
         "v1": mean + drop / 2,
         "v2": mean - drop / 2,
-        "through": around.through(drop, shunt),
+        "through": through,
         "v_shunt": mean + offset,
     }
     charging = casadi.if_else(live * (1 - off), around.power(drop, shunt) / settings.rating, 0)
+    overload = casadi.fmax(larger_end(through, shunt) - settings.i_max, wanted.cut)
     return replace(
         state,
         **{name: either(live, value, ZERO) for name, value in phasors.items()},
-        b_wanted=b_wanted,
-        limit=casadi.if_else(running * live, _limit(state, settings, around, wanted, goal), 0),
+        limit=casadi.if_else(running * live, _limit(state, settings, overload, missed), 0),
         v_dc=dc_link.next_voltage(state, settings, charging, step_s),
         dc_integral=casadi.if_else(running, dc_integral, 0),
         charging=charging,
         stage_s=state.stage_s + step_s,
         bank_off_s=state.bank_off_s + step_s,
         bank_dwell_s=state.bank_dwell_s - step_s,
-        **{
-            name: casadi.if_else(running * live, getattr(state, name), 0)
-            for name in ("p_ref", "q1_ref", "q2_ref")
-        },
     )
 
 
-def _limit(
-    state: State,
-    settings: Settings,
-    around: Surroundings,
-    wanted: outer_loops.Demand,
-    goal: Converters,
-) -> Scalar:
-    shunt, least = around.shunt_under(goal, state.b), _NOTICEABLE * settings.i_max
-    missed = abs(around.through(goal.drop, shunt) - wanted.through) + abs(shunt - wanted.shunt) / 2
+def _limit(state: State, settings: Settings, overload: Scalar, missed: Scalar) -> Scalar:
+    least = _NOTICEABLE * settings.i_max
     inner = casadi.if_else(state.b < least, int(HpfcLimit.SHUNT), int(HpfcLimit.SERIES_VOLTAGE))
-    return casadi.if_else(wanted.cut > least, int(HpfcLimit.CURRENT), inner * (missed > least))
+    return casadi.if_else(overload > least, int(HpfcLimit.CURRENT), inner * (missed > least))

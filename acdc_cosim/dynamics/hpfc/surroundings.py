@@ -28,14 +28,6 @@ class Converters(NamedTuple):
     drop: Dq
     offset: Dq  # of Vm from the terminals' mean
 
-    def largest(self) -> Scalar:
-        half = self.drop / 2
-        return abs(half + self.offset * _sign(half.dot(self.offset)))
-
-
-def _sign(value: Scalar) -> Scalar:
-    return 1 - 2 * (value < 0)
-
 
 class Surroundings:
     """From the Thevenin `voltages` and `impedances` (by rows) that include the device's Norton."""
