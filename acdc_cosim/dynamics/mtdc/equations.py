@@ -20,6 +20,7 @@ from ...solvers.substeps import Substeps
 from . import tuning
 from .layout import Layout, Loops
 from .settings import Settings
+from .sizes import at_dc_buses
 from .station import Stations, clip, run_back_share
 
 
@@ -46,6 +47,13 @@ def parameters(settings: Settings, impedance: Complexes, substep_s: float) -> Fl
     return np.concatenate(list(real()), dtype=float)
 
 
+def feeds(network: Network) -> Floats:
+    """The load and then the wind at each DC bus, which follow `parameters`."""
+    farms = network.wind_farms
+    wind_mw = at_dc_buses(network, farms.scheduled_mw * farms.in_service)
+    return np.concatenate([network.dc_buses.load_mw, wind_mw]) / network.base_mva
+
+
 def _picking(rows: Ints, count: int) -> Any:
     """The sparse matrix that takes these rows of a vector."""
     return casadi.DM(casadi.Sparsity.triplet(len(rows), count, range(len(rows)), rows.tolist()), 1)
@@ -56,8 +64,9 @@ class Equations:
 
     def __init__(self, network: Network, layout: Layout, sample: Settings) -> None:
         self._layout, count, lines = layout, layout.converters, network.dc_lines
-        self._shapes = _groups(sample, np.zeros((count, count), complex), 0)
-        self._parameters = len(parameters(sample, np.zeros((count, count), complex), 0))
+        impedance, per_bus = np.zeros((count, count), complex), np.zeros(layout.buses)
+        self._shapes = [*_groups(sample, impedance, 0), {"load": per_bus, "wind": per_bus}]
+        self._parameters = len(parameters(sample, impedance, 0)) + 2 * layout.buses
 
         def at(ids: Ints) -> Any:
             return _picking(network.dc_buses.rows_of(ids), layout.buses)
@@ -113,7 +122,7 @@ class Equations:
 
     def _step(self, x: Scalar, u: Scalar, p: Scalar) -> Scalar:
         named = self._named(p)
-        whole, middle = named[-1], 2 * self._layout.converters
+        whole, middle = named[-2], 2 * self._layout.converters
         early, late = casadi.vertsplit(u, [0, middle, 2 * middle])
         loops, fed, lines, _ = self._rates(x, early, named)
         guess = x + casadi.vertcat(whole.substep_s * loops, whole.first @ (fed + lines))
@@ -126,7 +135,7 @@ class Equations:
         self, x: Scalar, unfed: Scalar, named: list[SimpleNamespace]
     ) -> tuple[Scalar, Scalar, Scalar, dict[str, Scalar]]:
         """Of the converters; of the DC grid, by what feeds it and by its lines; and readings."""
-        (s, limits, buses, whole), count = named, self._layout.converters
+        (s, limits, buses, whole, given), count = named, self._layout.converters
         ends = [count * row for row in range(len(Loops._fields) + 1)]
         *rows, v, inductive = casadi.vertsplit(x, [*ends, self._layout.voltages.stop, x.numel()])
         loops, z = Loops(*rows), whole.impedance
@@ -138,8 +147,8 @@ class Equations:
         wind_share = 1 - buses.run_back * run_back_share(v, buses.v_high)
         excess = v - buses.v_high - tuning.CHOPPER_PU
         chopper = clip(buses.chopper_slope * excess, 0, buses.chopper_max)
-        load = buses.load * clip(v / tuning.LOAD_FADING_PU, 0, 1) ** 2
-        surplus = buses.wind * wind_share - load - chopper - self._at.T @ stations.p_dc
+        load = given.load * clip(v / tuning.LOAD_FADING_PU, 0, 1) ** 2
+        surplus = given.wind * wind_share - load - chopper - self._at.T @ stations.p_dc
         fed = buses.elastance * surplus / casadi.fmax(v, tuning.LEAST_V_DC_PU)
         driven = whole.conductance * (self._ends @ v)
         currents = self._plain * driven + self._inductive.T @ inductive

@@ -29,7 +29,7 @@ class Modes(NamedTuple):
     """What changes only between two spans."""
 
     running: Floats
-    ready: Floats  # would run if its DC grid were live
+    charging: Floats  # could charge its DC grid, which it does when this turns true
     control: Floats
     kind: Floats  # a `Kind`
     side: Floats  # +1 or -1 while it is at a limit and has left the DC voltage to another

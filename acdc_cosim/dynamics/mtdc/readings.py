@@ -5,19 +5,22 @@ import numpy as np
 from ...devices.converter import loading_pct
 from ...network.costs import cost_per_h
 from ...network.elements import ConverterReactiveControl
+from ...network.model import Network
 from ...network.state import LimitCause
 from ...network.table import NONE, Bools, Columns, Floats
+from .handover import AT_LIMIT, shifts
 from .layout import Parts
 from .roles import Kind
 from .settings import Settings
-from .switching import AT_LIMIT, common_angles
 
 _MISSED_PU = 1e-5
 _NEAR_LIMIT = 1e-3
 
 
-def results(parts: Parts, settings: Settings, read: Columns, ac_live: Bools) -> Columns:
-    network, running = settings.network, settings.running & ac_live
+def results(
+    network: Network, parts: Parts, settings: Settings, read: Columns, ac_live: Bools
+) -> Columns:
+    running = settings.running & ac_live
     lines, farms, base = network.dc_lines, network.wind_farms, network.base_mva
     v, rows_of = parts.grid[: len(network.dc_buses)].copy(), network.dc_buses.rows_of
     p_from_mw = v[rows_of(lines.from_bus)] * read["line"] * base
@@ -56,7 +59,7 @@ def _converters(parts: Parts, settings: Settings, read: Columns, running: Bools)
         "ec_pu": ec,
         "ec_deg": np.degrees(read["ec_angle"]) * running,
         "modulation": ec / v_dc,
-        "shift_deg": np.degrees(common_angles(settings, read)) * running,
+        "shift_deg": np.degrees(shifts(settings, read)) * running,
         "b_mvar": qc / np.where(table.b_at_dc | ~running, v_dc, ec) ** 2,
         "loading_pct": loading_pct(table, running, *used),
         "frequency_hz": (network.frequency_hz + parts.loops.pll_speed / (2 * np.pi)) * running,

@@ -14,7 +14,7 @@ from ...network.table import Columns, Complexes, Floats, one_of
 from . import tuning
 from .layout import Layout, Parts
 from .roles import Kind, Places, reactive_controls, roles
-from .sizes import at_dc_buses, bus_sizes, capacitances, converter_sizes, widened
+from .sizes import bus_sizes, capacitances, converter_sizes, widened
 from .station import EXCESSES
 
 _LONGEST_SUBSTEP_S, _SHORTEST_SUBSTEP_S = 0.002, 1e-5
@@ -28,7 +28,10 @@ _REACTIVE = ConverterReactiveControl
 
 
 class Settings:
-    """`stations`, `limits` and `buses` are the parameters of `equations.py`."""
+    """`stations`, `limits` and `buses` are the parameters of `equations.py`.
+
+    It serves every network that differs from `network` only in its wind, loads and AC set-points.
+    """
 
     def __init__(self, network: Network, places: Places, layout: Layout, parts: Parts) -> None:
         self.network, self.places, self._layout = network, places, layout
@@ -36,6 +39,8 @@ class Settings:
         self.running, self.live = parts.modes.running > 0, parts.live > 0
         self.side = parts.modes.side.copy()
         self.roles = roles(network, places, self.running, self.side)
+        self.has_stand_ins = (table.is_backup | (table.active_control == ActiveControl.ANGLE)).any()
+        self.inductive = layout.inductive
         self.size = converter_sizes(network, first)
         self._bus_size = bus_sizes(network, places.at, self.size)
         self.capacitance = capacitances(network, self._bus_size)
@@ -46,11 +51,12 @@ class Settings:
         self.shunt = self.shunts(self.roles.kind)
         wide = widened(network, first, self.size)
         self.limits = limits_of(wide, network.base_mva)
+        lag_s = table.current_time_s * np.where(self.is_source, tuning.SOURCE_LAG_SHARE, 1)
         lowest_vm = np.where(first.ec > 0, first.vm, 1) - tuning.FREEZING_PU / 2
         self.stations: Columns = {
             **{"a": a, "b": b, "c": c, "d": d, "shunt": self.shunt},
             "admittance": 1 / self.behind,
-            "current_gain": self.running / (d * table.current_time_s),
+            "current_gain": self.running / (d * lag_s),
             "running": self.running,
             "is_source": self.is_source,
             "is_forming": self.roles.kind == Kind.FORMING,
@@ -172,11 +178,9 @@ class Settings:
         }
 
     def _buses(self) -> Columns:
-        buses, farms, base = self.network.dc_buses, self.network.wind_farms, self.network.base_mva
+        buses, base = self.network.dc_buses, self.network.base_mva
         return {
             "elastance": self.live / self.capacitance,
-            "load": buses.load_mw / base,
-            "wind": at_dc_buses(self.network, farms.scheduled_mw * farms.in_service) / base,
             "run_back": buses.run_back,
             "v_high": self.v_high,
             "chopper_slope": tuning.CHOPPER_RAD_S * self.capacitance,
@@ -193,7 +197,9 @@ class Settings:
         """The longest that the explicit part of the scheme can take."""
         table, (start, end) = self.network.converters, tuning.GUARD_PU
         guard_s = (end - start) * self.capacitance / (tuning.OVERLOAD * self._bus_size)
-        times_s = np.concatenate([guard_s, table.current_time_s / 2, table.control_time_s / 10])
+        times_s = np.concatenate(
+            [guard_s, table.current_time_s * tuning.SOURCE_LAG_SHARE, table.control_time_s / 10]
+        )
         return max(times_s.min(initial=_LONGEST_SUBSTEP_S), _SHORTEST_SUBSTEP_S)
 
     @cached_property

@@ -60,8 +60,8 @@ def at_dc_buses(network: Network, per_farm: Floats) -> Floats:
 
 def bus_sizes(network: Network, at: Ints, size: Floats) -> Floats:
     """What is connected to each DC bus. A bare one has its cables: a tenth of a mean converter."""
-    farms = network.wind_farms
-    wind_mw = np.where(np.isfinite(farms.rating_mw), farms.rating_mw, farms.scheduled_mw)
+    rating_mw = network.wind_farms.rating_mw
+    wind_mw = np.where(np.isfinite(rating_mw), rating_mw, 0)
     connected = np.bincount(at, size, len(network.dc_buses))
     least = (size.mean() if len(size) else 1) / 10
     return np.maximum(connected + at_dc_buses(network, wind_mw) / network.base_mva, least)

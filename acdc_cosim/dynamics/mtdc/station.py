@@ -31,6 +31,10 @@ def run_back_share(v_dc: Scalar, v_high: Scalar) -> Scalar:
     return clip((v_dc - v_high - start) / (end - start), 0, 1)
 
 
+def _towards_zero(step: Scalar, state: Scalar) -> Scalar:
+    return clip(step, casadi.fmin(-state, 0), casadi.fmax(-state, 0))
+
+
 def _turn(angle: Scalar) -> Phasor:
     return Phasor(casadi.cos(angle), casadi.sin(angle))
 
@@ -101,7 +105,7 @@ class Stations:
         q_low = casadi.fmin(q + excess["q_below"], q_high)
         following = self._following(clip(p_demand, p_low, p_high), clip(x.reactive, q_low, q_high))
         kept = 1 - s.run_back * run_back_share(self._v_dc, s.v_high)
-        sourcing = self._sourcing(kept)
+        sourcing, spare = self._sourcing(kept)
         wanted = Phasor(
             casadi.if_else(s.is_source, sourcing.re, following.re),
             casadi.if_else(s.is_source, sourcing.im, following.im),
@@ -112,6 +116,13 @@ class Stations:
         ]
         q_step = casadi.if_else(s.is_forming, q_drive, clip(q_drive, *q_room))
         p_step = clip(p_drive, p_low - p_demand, p_high - p_demand)
+        # A sag may be of a converter's own making, and must not keep it from backing off.
+        p_step = healthy * p_step + (1 - healthy) * _towards_zero(p_drive, x.active)
+        q_step = casadi.if_else(
+            s.is_source,
+            casadi.fmax(healthy, spare) * q_step * clip(1 - 10 * (1 - kept), 0, 1),
+            healthy * q_step + (1 - healthy) * _towards_zero(q_drive, casadi.fmin(x.reactive, 0)),
+        )
 
         slip = self._v.im / casadi.fmax(self._vm, tuning.PLL_FADING_PU[1])
         slip *= clip((self._vm - tuning.PLL_FADING_PU[0]) / tuning.PLL_FADING_WIDTH_PU, 0, 1)
@@ -128,8 +139,8 @@ class Stations:
             pll_angle=pll_turning,
             pll_speed=tuning.PLL_RAD_S**2 * slip * healthy + s.rate * (pll_speed - x.pll_speed),
             vm_filtered=(self._vm - x.vm_filtered) / tuning.VOLTAGE_FILTER_S,
-            active=s.rate * healthy * p_step * (1 - s.is_source),
-            reactive=s.rate * healthy * q_step * clip(1 - 10 * (1 - kept), 0, 1),
+            active=s.rate * p_step * (1 - s.is_source),
+            reactive=s.rate * q_step,
             angle=turning,
             speed=s.rate * (tuning.SLOW_SHARE * s.rate * pull - s.is_clock * x.speed),
             level=s.rate * healthy * s.level_gain * self._b_shortfall,
@@ -191,11 +202,16 @@ class Stations:
         room = casadi.sqrt(casadi.fmax(s.i_max**2 - reactive**2, 0))
         return Phasor(clip(wanted.re, -room, room), reactive)
 
-    def _sourcing(self, kept: Scalar) -> Phasor:
-        """The current that a voltage source drives, scaled down to the limit."""
+    def _sourcing(self, kept: Scalar) -> tuple[Phasor, Scalar]:
+        """A voltage source's current, scaled down to the limit, and whether its voltage may move.
+
+        It may unless the current is at the limit, where it may only rise out of a sag.
+        """
         x, s = self._x, self._s
         size = clip(x.reactive * kept, 0, self._modulation_max * self._v_dc)
         angle = x.angle + s.angle_per_v_dc * self._dc_error - s.shift_set - x.pll_angle
         current = Phasor(size) * _turn(angle) * s.admittance - s.shunt * self._v
         wanted = s.c * self._v + s.d * current
-        return wanted * Phasor(casadi.fmin(1, s.i_max / _size(wanted)))
+        used = _size(wanted) / s.i_max
+        spare = casadi.fmax(1 - used, self._vm - size) / tuning.FREEZING_PU
+        return wanted * Phasor(1 / casadi.fmax(used, 1)), clip(spare, 0, 1)

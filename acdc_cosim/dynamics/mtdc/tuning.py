@@ -8,6 +8,8 @@ OVERLOAD = 1.5
 STORAGE_S = 0.04
 # The reactance of a voltage source that has none, on its own size.
 VIRTUAL_X_PU = 0.15
+# A voltage source's current is not controlled, so it lags by only this share of a current loop.
+SOURCE_LAG_SHARE = 0.4
 
 PLL_RAD_S = 20.0  # critically damped
 PLL_RANGE_RAD_S = 30.0
