@@ -128,8 +128,10 @@ class Stations:
         slip *= clip((self._vm - tuning.PLL_FADING_PU[0]) / tuning.PLL_FADING_WIDTH_PU, 0, 1)
         pll_speed = clip(x.pll_speed, -tuning.PLL_RANGE_RAD_S, tuning.PLL_RANGE_RAD_S)
         pll_turning = pll_speed + 2 * tuning.PLL_RAD_S * slip
-        pull = s.angle_per_v_dc * self._dc_error + s.angle_per_p * healthy * (s.p_set - p)
-        turning = x.speed + s.rate * pull
+        by_dc, by_p = s.angle_per_v_dc * self._dc_error, s.angle_per_p * healthy * (s.p_set - p)
+        turning = x.speed + s.rate * (by_dc + by_p)
+        # Any faster, and the DC voltage's second integrator would undamp the machines' swings.
+        pull = tuning.SLOW_SHARE * (tuning.SLOW_SHARE * by_dc + by_p)
         spin = Phasor(0, casadi.if_else(s.is_source, turning, pll_turning))
         source = (wanted - self._ic) * s.current_gain * self._frame
         source += spin * Phasor(x.source_re, x.source_im)
@@ -142,7 +144,7 @@ class Stations:
             active=s.rate * p_step * (1 - s.is_source),
             reactive=s.rate * q_step,
             angle=turning,
-            speed=s.rate * (tuning.SLOW_SHARE * s.rate * pull - s.is_clock * x.speed),
+            speed=s.rate * (s.rate * pull - s.is_clock * x.speed),
             level=s.rate * healthy * s.level_gain * self._b_shortfall,
         )
         return rates, {
