@@ -1,66 +1,60 @@
-"""DC cases with machines, and runs of them in time."""
-
-from collections.abc import Mapping
-from dataclasses import replace
+"""DC cases in time, and the power flows that they should settle on."""
 
 import numpy as np
 
 import acdc_cosim as ac
-from acdc_cosim.dynamics.simulation import Simulation
-from acdc_cosim.network.elements import Machines
-from acdc_cosim.network.model import Cell, Network, with_cells, with_columns, with_tables
-from acdc_cosim.runtime.quantities import merged
-from acdc_cosim.studies.set_points import set_points
+from acdc_cosim.network.model import with_columns, with_tables
+from support.dynamics import with_machines
+
+SCALES = {"dc_bus.v_pu": 1, "converter.p_mw": 100, "converter.q_mvar": 100, "bus.vm_pu": 1}
 
 
-def with_machines(network: Network, **given: float) -> Network:
-    """Damped machines with governors and exciters. A case's own keep their size and inertia."""
-    machines = network.machines
-    if not len(machines):
+def damped(case, changes=None, **columns):
+    """The case with machines whose swings soon die out. Its own keep their size and inertia."""
+    network = ac.read_case(case)
+    if not len(network.machines):
         units = network.generators
-        most_mw = np.where(units.p_max_mw < 5000, units.p_max_mw, 0)
-        machines = Machines.build(
-            len(units),
-            generator=units.ids,
-            rating_mva=np.maximum(1.5 * np.maximum(most_mw, units.p_set_mw), 300),
-            inertia_s=5,
-            xd_transient_pu=0.25,
-        )
-    controls = {"damping_pu": 20, "governor_droop_pu": 0.05, "exciter_gain": 50}
-    return with_tables(network, machines.changed(**controls | given))
+        most_mw = np.maximum(units.p_set_mw, np.where(units.p_max_mw < 5000, units.p_max_mw, 0))
+        network = with_machines(network, rating_mva=np.maximum(1.5 * most_mw, 300))
+    machines = network.machines.changed(**{"damping_pu": 60} | columns)
+    # Some FUBM files have the slope that a simulation refuses.
+    slopes = network.converters.changed(droop_pu_per_mw=abs(network.converters.droop_pu_per_mw))
+    return ac.with_changes(with_tables(network, machines, slopes), changes or {})
 
 
-def changed(network: Network, changes: Mapping[str, object]) -> Network:
-    return with_cells(network, {Cell.find(network, name): v for name, v in changes.items()})
+def on_every(network, kind, **columns):
+    return with_tables(network, network.table(kind).changed(**columns))
 
 
-def started(network: Network, *, limits: bool = True) -> Simulation:
-    return Simulation(network, ac.PowerFlow(network, limits=limits).solve().columns())
+def gap_pu(one, other):
+    """The largest difference in a voltage or in a converter's power."""
+    return max(abs(one[key] - other[key]).max(initial=0) / base for key, base in SCALES.items())
 
 
-def started_at_optimum(network: Network) -> Simulation:
-    optimum = ac.OptimalPowerFlow(network).solve()
-    return Simulation(with_columns(network, set_points(network, optimum)), optimum.columns())
+def drift_pu(traced):
+    return gap_pu(traced, {key: values[0] for key, values in traced.items()})
 
 
-def trace(
-    simulation: Simulation,
-    seconds: float,
-    step_s: float = 0.02,
-    events: Mapping[float, Network] | None = None,
-) -> dict[str, np.ndarray]:
-    """Every signal, with a row for now and for each step. Events count their time from now."""
-    due = {round(at_s / step_s): network for at_s, network in (events or {}).items()}
-    if 0 in due:
-        simulation.switch(due[0])
-    start_s, rows = simulation.time_s, [merged(simulation.results())]
-    for step in range(1, round(seconds / step_s) + 1):
-        simulation.advance(start_s + step * step_s, due.get(step))
-        rows.append(merged(simulation.results()))
-    return {key: np.array([row[key] for row in rows]) for key in rows[0]}
+def flow_beside(network, results):
+    """The power flow with the loads and generators as in `results`, and nothing else from them.
+
+    In time, loads are impedances and machines share an imbalance in their own way.
+    """
+    vm_pu = results["bus.vm_pu"][network.buses.rows_of(network.generators.bus)]
+    columns = {
+        "load.p_set_mw": results["load.p_mw"],
+        "load.q_set_mvar": results["load.q_mvar"],
+        "generator.p_set_mw": results["generator.p_mw"],
+        "generator.q_set_mvar": results["generator.q_mvar"],
+        "generator.vm_set_pu": np.where(vm_pu > 0, vm_pu, 1),
+        "generator.q_min_mvar": -np.inf,
+        "generator.q_max_mvar": np.inf,
+    }
+    return ac.PowerFlow(with_columns(network, columns), limits=True).solve().columns()
 
 
-def without_hpfc(network: Network) -> Network:
-    return replace(
-        network, hpfcs=network.hpfcs.take(slice(0)), corridors=network.corridors.take(slice(0))
-    )
+def current_pu(traced):
+    """Through each converter's reactor, on a base of 100 MVA."""
+    ec_pu = traced["converter.ec_pu"]
+    power_pu = np.hypot(traced["converter.pc_mw"], traced["converter.qc_mvar"]) / 100
+    return power_pu / np.where(ec_pu > 0, ec_pu, 1)

@@ -86,16 +86,21 @@ class Settings:
         return np.where(kind >= Kind.FORMING, a / self.behind, c / d) * (kind != Kind.BLOCKED)
 
     def _normal_range(self, first_v: Floats) -> tuple[Floats, Floats]:
-        """Per DC bus: from the lowest to the highest of its grid's first and set voltages."""
-        table, grids = self.network.converters, self.places.grids
+        """Per DC bus: its grid's first and set voltages, and enough of its limits' range.
+
+        That is so much that no protection acts within those limits.
+        """
+        table, buses, grids = self.network.converters, self.network.dc_buses, self.places.grids
         asking = table.regulates_dc & (table.active_control != ActiveControl.ANGLE)
         where = np.concatenate([grids[first_v > 0], self.places.grid[asking]])
         ends = []
-        for side in -1, 1:
+        for side, limit in (-1, buses.v_min_pu), (1, buses.v_max_pu):
             asked = table.v_dc_set_pu + side * table.dead_band_pu * table.droops
-            end = np.full(len(grids), -np.inf)
+            end, allowed = np.full((2, len(grids)), -np.inf)
             np.maximum.at(end, where, side * np.concatenate([first_v[first_v > 0], asked[asking]]))
-            ends.append(np.where(np.isfinite(end), side * end, 1)[grids])
+            np.maximum.at(allowed, grids, side * limit - tuning.GUARD_PU[0])
+            end = np.where(np.isfinite(end), end, side)
+            ends.append(side * allowed.clip(end, end + tuning.WIDEST_RANGE_PU)[grids])
         return ends[0], ends[1]
 
     def _rates(self) -> Floats:

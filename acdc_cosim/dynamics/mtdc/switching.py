@@ -40,7 +40,9 @@ def energise(parts: Parts, settings: Settings, ac_live: Bools, sound: Bools) -> 
     kept = intact & was_live
     count = np.bincount(grids, kept, len(grids))[grids]
     mean = np.bincount(grids, v * kept, len(grids))[grids] / np.maximum(count, 1)
-    fresh = np.where(count > 0, mean, (settings.v_low + settings.v_high) / 2)
+    fresh = np.ones(len(grids))
+    fresh[places.grid[returning]] = settings.network.converters.v_dc_set_pu[returning]
+    fresh = np.where(count > 0, mean, fresh[grids].clip(settings.v_low, settings.v_high))
     v[:], parts.live[:] = np.where(kept, v, fresh) * live, live
     parts.modes.charging[:], parts.modes.running[:] = charging, able & live[places.at]
     parts.modes.side[:] *= parts.modes.running

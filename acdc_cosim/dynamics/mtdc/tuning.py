@@ -24,6 +24,8 @@ SLOW_SHARE = 0.1
 # active current falls with the voltage below the last.
 FAULT_PU, FREEZING_PU, FADING_PU = 0.9, 0.1, 0.7
 
+# How far the limits of its buses may widen the normal range of a DC grid, on each side.
+WIDEST_RANGE_PU = 0.15
 # DC voltages, counted from the normal range of their grid.
 GUARD_PU = 0.06, 0.12
 GUARD_REACH = 1.25  # over the current limit, so that it never acts inside the range
