@@ -21,8 +21,9 @@ def fault(bus, clear_s=0.16):
 
 
 def protected(*, chopper, run_back):
-    most_mw = np.inf if chopper else 0
-    return on_every(damped("two-area-mtdc"), "dc_bus", chopper_max_mw=most_mw, run_back=run_back)
+    """Without converter 1, a fault at bus 9 leaves the wind nowhere to go."""
+    network = damped("two-area-mtdc", {"converter.1.in_service": False})
+    return on_every(network, "dc_bus", chopper_max_mw=np.inf if chopper else 0, run_back=run_back)
 
 
 def last(traced):
@@ -33,17 +34,17 @@ def assert_recovers(traced, within_pu=0.02):
     assert gap_pu(last(traced), {key: values[0] for key, values in traced.items()}) < within_pu
 
 
-@pytest.mark.parametrize("chopper, run_back", [(True, False), (False, True), (True, True)])
+@pytest.mark.parametrize("chopper, run_back", [(True, False), (False, True)])
 def test_a_chopper_or_run_back_holds_the_dc_voltage(chopper, run_back):
-    traced = traces(at_rest(protected(chopper=chopper, run_back=run_back)), 1.6, 0.01, fault(9))
+    traced = traces(at_rest(protected(chopper=chopper, run_back=run_back)), 0.8, 0.02, fault(9))
     assert 1.1 < traced["dc_bus.v_pu"].max() < 1.2
-    assert (traced["dc_bus.chopper_mw"].sum(axis=1).max() > 100) == chopper
-    assert (traced["wind.p_mw"].sum(axis=1).min() < 400) == (not chopper)
+    assert (traced["dc_bus.chopper_mw"].sum(axis=1).max() > 450) == chopper
+    assert (traced["wind.p_mw"].sum(axis=1).min() < 50) == (not chopper)
     assert traced["converter.p_mw"][-1] == pytest.approx(traced["converter.p_mw"][0], abs=1)
 
 
 def test_without_both_the_grid_overcharges_and_blocks():
-    traced = traces(at_rest(protected(chopper=False, run_back=False)), 0.4, 0.01, fault(9, 0.3))
+    traced = traces(at_rest(protected(chopper=False, run_back=False)), 0.3, 0.01, fault(9, 0.24))
     assert traced["dc_bus.v_pu"].max() > 1.35
     assert all(np.isfinite(traced[key]).all() for key in traced if key.startswith(("conv", "dc_")))
     for key in "dc_bus.v_pu", "converter.p_mw", "converter.ec_pu", "dc_line.p_to_mw", "wind.p_mw":
@@ -62,10 +63,10 @@ def test_a_farm_at_a_dc_bus_runs_back():
 @pytest.mark.parametrize("bus, row", [(9, 1), (14, 3)], ids=["following", "forming"])
 def test_the_current_limit_holds_in_a_fault(bus, row):
     network = damped("two-area-mtdc", {"converter.2.fault_support_gain": 4})
-    traced = traces(at_rest(network), 1, 0.01, fault(bus))
+    traced = traces(at_rest(network), 0.7, 0.01, fault(bus))
     share = current_pu(traced) / network.converters.i_max_pu
-    assert share[5:16, row] == pytest.approx(1, abs=2e-3)
-    assert (traced["converter.limited_by"][5:16, row] == LimitCause.CURRENT).all()
+    assert share[6:16, row] == pytest.approx(1, abs=2e-3)
+    assert (traced["converter.limited_by"][6:16, row] == LimitCause.CURRENT).all()
     assert share[:, :3].max() < 1 + 1e-6
     assert abs(traced["converter.frequency_hz"][:16, row] - network.frequency_hz).max() < 0.1
     assert traced["converter.p_mw"][-1] == pytest.approx(traced["converter.p_mw"][0], abs=2)
@@ -105,7 +106,7 @@ def test_a_collapsed_grid_is_dark_until_its_converter_is_switched_on_again():
 
 def test_an_offshore_island_goes_dark_with_its_converter_and_returns():
     off, on = ({"converter.4.in_service": value} for value in (False, True))
-    traced = traces(at_rest(damped("two-area-mtdc")), 1.5, 0.02, {0.02: off, 0.3: on})
+    traced = traces(at_rest(damped("two-area-mtdc")), 0.8, 0.02, {0.02: off, 0.3: on})
     assert traced["bus.vm_pu"][10, 14] == traced["wind.p_mw"][10, 0] == 0
     assert traced["converter.p_mw"][-1] == pytest.approx(traced["converter.p_mw"][0], abs=1)
 

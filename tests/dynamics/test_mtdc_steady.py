@@ -9,8 +9,8 @@ from support.thorough import thorough
 import acdc_cosim as ac
 from acdc_cosim.dynamics.simulation import Simulation
 from acdc_cosim.network.dynamic_data import require_dynamic_data
-from acdc_cosim.network.elements import ActiveControl
-from acdc_cosim.network.model import with_columns
+from acdc_cosim.network.elements import ActiveControl, Buses, Converters, Loads
+from acdc_cosim.network.model import with_columns, with_rows
 from acdc_cosim.network.state import ConverterLimit, LimitCause
 from acdc_cosim.runtime.quantities import QUANTITIES
 from acdc_cosim.studies.set_points import set_points
@@ -108,8 +108,8 @@ def test_gives_every_signal_that_it_owns():
 def test_settles_on_the_droops_after_a_trip():
     network = damped("two-area-mtdc", governor_droop_pu=0.05, exciter_gain=50)
     simulation, trip = at_rest(network), {"converter.2.in_service": False}
-    found = assert_settles(simulation, trip, 5, within_pu=1e-3)
-    plain = ac.PowerFlow(ac.with_changes(network, trip), limits=True).solve()
+    simulation.switch(after := ac.with_changes(network, trip))
+    found, plain = settled(simulation, 1.5), ac.PowerFlow(after, limits=True).solve()
     assert found["dc_bus.v_pu"] == pytest.approx(plain.dc_buses.v_pu, abs=2e-6)
     assert found["converter.p_dc_mw"] == pytest.approx(plain.converters.p_dc_mw, abs=0.02)
     assert found["converter.p_dc_mw"][0] > 100
@@ -139,7 +139,9 @@ def test_a_backup_takes_over_from_one_at_its_limit_until_it_is_relieved():
 )
 def test_the_power_without_priority_gives_way(priority, limit):
     network = damped("stagg5-mtdc", {"converter.1.i_max_pu": 0.5, "converter.1.priority": priority})
-    found = assert_settles(at_rest(network), {"converter.1.q_set_mvar": 40})
+    simulation = at_rest(ac.with_changes(network, {"converter.1.p_set_mw": -5}))
+    assert not assert_settles(simulation, {"converter.1.q_set_mvar": 40})["converter.limit"].any()
+    found = assert_settles(simulation, {"converter.1.p_set_mw": -45})
     assert found["converter.limit"][0] == limit
     assert found["converter.limited_by"][0] == LimitCause.CURRENT
     assert found["converter.loading_pct"][0] == pytest.approx(100)
@@ -173,6 +175,25 @@ CHANGES = [
 def test_settles_on_the_power_flow_of_other_controls(changes):
     network = damped("stagg5-mtdc", third(modulation_max=1.1))
     assert_settles(at_rest(network), changes, 5, within_pu=2e-4)
+
+
+LADDER = {"transformer_x_pu": 0.1, "transformer_ratio": 1.05, "filter_b_pu": 0.1}
+LOSSES = {"loss_a_mw": 1, "loss_b_pu": 0.01, "loss_g_pu": 0.003, "loss_dc_pu": 0.02}
+FEEDERS = [
+    {"active_control": ActiveControl.GRID_FORMING, "reactor_x_pu": 0.2} | LADDER | LOSSES,
+    {"active_control": ActiveControl.ANGLE, "reactor_x_pu": 0.2},
+    *thorough({"active_control": ActiveControl.GRID_FORMING}),
+]
+
+
+@pytest.mark.parametrize("columns", FEEDERS)
+def test_feeds_an_island_that_has_only_a_load(columns):
+    feeder = Converters.build(1, bus=6, dc_bus=3, reactive_control=2, **columns)
+    island = Buses.build(1, id=6), Loads.build(1, bus=6, p_set_mw=30, q_set_mvar=10), feeder
+    simulation = at_rest(with_rows(damped("stagg5-mtdc"), *island))
+    assert drift_pu(traces(simulation, 0.2, 0.02)) < 1e-6
+    found = assert_settles(simulation, {"load.5.p_set_mw": 40}, within_pu=2e-4)
+    assert found["converter.p_mw"][3] == pytest.approx(40, abs=0.02)
 
 
 @pytest.mark.parametrize("step_s", [0.02, *thorough(0.001)])

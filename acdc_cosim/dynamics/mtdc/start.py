@@ -27,7 +27,7 @@ def at_rest(
     parts, voltage, v = layout.parts(x), seen.voltage, solved["dc_bus.v_pu"]
     first, running = parts.first, solved["converter.ec_pu"] > 0
     _note(first, network, solved, np.abs(voltage))
-    current = ((first.p + 1j * first.q) / np.where(running, voltage, 1)).conj()
+    current = (first.p - 1j * first.q).astype(complex) / np.where(running, voltage, 1).conj()
     sending = v[network.dc_buses.rows_of(network.dc_lines.from_bus)] * network.base_mva
     flowing = solved["dc_line.p_from_mw"] / np.where(sending > 0, sending, 1)
     parts.grid[:] = np.concatenate([v, flowing[layout.inductive]])

@@ -199,7 +199,10 @@ class Stations:
     def _following(self, p: Scalar, q: Scalar) -> Phasor:
         """The converter's current for these powers. The support has the first claim on it."""
         s, vm = self._s, casadi.fmax(self._x.vm_filtered, self._s.fading_vm)
-        wanted = s.c * self._v + s.d * Phasor(p / vm, -q / vm - self._support())
+        wanted = s.c * self._v + s.d * Phasor(p / vm, -q / vm)
+        # Scaled as a whole, or the power that should give way could keep the other's room.
+        wanted *= Phasor(casadi.fmin(1, s.i_max / _size(wanted)))
+        wanted -= s.d * Phasor(0, self._support())
         reactive = clip(wanted.im, -s.i_max, s.i_max)
         room = casadi.sqrt(casadi.fmax(s.i_max**2 - reactive**2, 0))
         return Phasor(clip(wanted.re, -room, room), reactive)
