@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 TESTS := not thorough
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check $(PIP_FLAGS)
 PROTO := proto/acdc_cosim/control/v1/control.proto
 STUBS := acdc_cosim/control/v1
 # $(call protoc,FOLDER) writes the stubs under FOLDER.
@@ -17,7 +17,7 @@ demo: install
 # Tests start hundreds of processes, which would each compile the source if Python may not cache it.
 test: $(VENV)/dev.stamp
 	$(BIN)/python -m compileall -q acdc_cosim federates
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile -m '$(TESTS)'
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder -m '$(TESTS)'
 
 test-all:
 	$(MAKE) test TESTS=

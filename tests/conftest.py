@@ -9,6 +9,11 @@ os.environ.update(ONE_THREAD)  # before numpy loads
 pytest.register_assert_rewrite("support")
 
 
+def pytest_collection_modifyitems(items):
+    """The short files come last, so that no process ends long after the other."""
+    items.sort(key=lambda item: item.path.parent.name == "formats")
+
+
 @pytest.fixture(scope="session")
 def reference_data():
     folder = os.environ.get("ACDC_REFERENCE_DATA")
