@@ -11,14 +11,14 @@ import psutil
 
 from acdc_cosim import Client
 
+from .forking import run_script
+
 COMMAND = str(Path(sys.executable).parent / "acdc-cosim")
 DEADLINE_S = 150
 
 
 def cli(*arguments, cwd=None, code=0):
-    done = subprocess.run(
-        [COMMAND, *map(str, arguments)], cwd=cwd, capture_output=True, text=True, timeout=DEADLINE_S
-    )
+    done = run_script([COMMAND, *map(str, arguments)], cwd, DEADLINE_S)
     assert done.returncode == code, done.stderr
     assert "Traceback" not in done.stderr
     return done
