@@ -178,7 +178,7 @@ class Client:
     def set_mode(
         self, mode: str, *, outages: Iterable[str] = (), moves: Mapping[str, float] | None = None
     ) -> Receipt:
-        """Dispatch by "opf", or securely: "preventive", "corrective" or "worst_case".
+        """Dispatch by "opf", or securely: "preventive", "corrective", "worst_case" or "stable".
 
         The `outages` to guard against and the `moves` stay as they are where they are left out.
         """

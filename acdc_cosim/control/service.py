@@ -86,9 +86,8 @@ class SimulationService(SimulationServiceServicer):
     def SetMode(self, request: pb.SetModeRequest, context: Context) -> pb.SetModeResponse:
         with _status_codes(context):
             if not (mode := mode_name(request.mode)):
-                raise InputError(
-                    "the mode must be MODE_OPF, MODE_PREVENTIVE, MODE_CORRECTIVE or MODE_WORST_CASE"
-                )
+                named = (each for each in pb.Mode.keys() if each != "MODE_UNSPECIFIED")  # noqa: SIM118
+                raise InputError(f"the mode must be one of {', '.join(named)}")
         moves = dict(sorted(request.moves.items()))
         command = Command(mode=mode, outages=list(request.outages), moves=moves)
         return pb.SetModeResponse(receipt=self._submit(request.run_id, command, context))

@@ -27,6 +27,7 @@ _MODES = {
     "preventive": pb.MODE_PREVENTIVE,
     "corrective": pb.MODE_CORRECTIVE,
     "worst_case": pb.MODE_WORST_CASE,
+    "stable": pb.MODE_STABLE,
 }
 _CONVERTED = ("state", "objective", "federates", "holds", "time_s", "mode", "outages", "moves")
 _PLAIN = [field.name for field in fields(Status) if field.name not in _CONVERTED]

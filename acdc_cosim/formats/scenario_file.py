@@ -8,6 +8,7 @@ import numpy as np
 
 from ..errors import InputError, listing
 from ..network.dynamic_data import LONGEST_STEP_S, require_dynamic_data
+from ..network.faults import Fault
 from ..network.model import Network, id_range, with_columns
 from ..network.scaling import why_no_zone
 from ..network.topology import require_dc_regulation, require_source
@@ -95,8 +96,13 @@ def _network(
     with file.blame("case"):
         require_source(network)
         require_dc_regulation(network)
-        if settings.dynamics:
+        faults = settings.dispatch.faults if settings.dispatch else []
+        if settings.dynamics or faults:
             require_dynamic_data(network)
+    for index, keys in enumerate(faults):
+        with file.blame("dispatch", "faults", index):
+            fault = Fault(**vars(keys))
+            fault.after(fault.during(network))
     farms = network.wind_farms
     capped = {
         "wind.available_mw": farms.usable_mw,

@@ -18,7 +18,7 @@ NotNegative = Annotated[float, Field(ge=0)]
 Share = Annotated[float, Field(ge=0, lt=1)]
 Span = Annotated[float, Field(ge=0, le=1e9)]
 
-Mode = Literal["opf", "preventive", "corrective", "worst_case"]
+Mode = Literal["opf", "preventive", "corrective", "worst_case", "stable"]
 MODES: tuple[Mode, ...] = get_args(Mode)
 # How far set-points may move after an outage, unless the scenario says otherwise.
 MOVES = {
@@ -42,6 +42,10 @@ def _flat(value: object) -> object:
 
 def _as_text(value: object) -> object:
     return str(value) if type(value) is int else value
+
+
+def _as_list(value: object) -> object:
+    return [value] if isinstance(value, str) else value
 
 
 class Keys(BaseModel):
@@ -138,6 +142,16 @@ class Deviation(Keys):
     weight: NotNegative = 1.0
 
 
+class FaultKeys(Keys):
+    """A fault that a dispatch must survive."""
+
+    bus: int
+    clear_s: Annotated[float, Field(gt=0, le=2)]
+    trip: Annotated[list[str], BeforeValidator(_as_list)] = []
+    r_pu: NotNegative = 0.0
+    x_pu: NotNegative = 0.0
+
+
 class Dispatch(Keys):
     period_s: Positive
     objective: Objective = "cost"
@@ -151,6 +165,7 @@ class Dispatch(Keys):
     droop_range: Annotated[list[Positive], Field(min_length=2, max_length=2)] | None = None
     scheme_delay_s: Span = 0.0
     scenarios: list[Deviation] = []
+    faults: list[FaultKeys] = []
     horizon_s: Span = 0.0
     ramp_pct_per_h: Positive | None = None
     final_energy_pct: Annotated[float, Field(ge=0, le=100)] | None = None
@@ -256,6 +271,7 @@ SECTIONS: dict[str, type[Keys]] = {
     "dynamics": Dynamics,
     "dispatch": Dispatch,
     "scenarios": Deviation,
+    "faults": FaultKeys,
     "load": LoadProfile,
     "wind": WindProfile,
     "event": Event,

@@ -49,8 +49,12 @@ class Fault:
         return with_cells(network, {Cell("bus", row, name): v for name, v in values.items()})
 
     def after(self, network: Network) -> Network:
+        return with_cells(network, dict.fromkeys(self.switches(network), False))
+
+    def switches(self, network: Network) -> list[Cell]:
+        """Those that clear it."""
         tripped = (_tripped(network, name) for name in self.trip)
-        return with_cells(network, {Cell(k, id_ - 1, "in_service"): False for k, id_ in tripped})
+        return [Cell(each.kind, each.id - 1, "in_service") for each in tripped]
 
 
 def _tripped(network: Network, name: str) -> Outage:

@@ -152,8 +152,8 @@ class Rules:
             after = orders.after(command)
             if refusal := first_refusal(network, after.holds, numbers):
                 raise CommandError(refusal)
-            if after.mode == "worst_case" and after.horizon_s:
-                raise CommandError("the mode worst_case takes no horizon; set that to 0 first")
+            if after.mode in ("worst_case", "stable") and after.horizon_s:
+                raise CommandError(f"the mode {after.mode} takes no horizon; set that to 0 first")
         return command
 
     def _check_dispatch(self, command: Command) -> None:
@@ -172,6 +172,8 @@ class Rules:
         dispatch = self._scenario.settings.dispatch
         if command.mode == "worst_case" and dispatch and not dispatch.scenarios:
             raise CommandError("the mode worst_case needs scenarios under [dispatch]")
+        if command.mode == "stable" and dispatch and not dispatch.faults:
+            raise CommandError("the mode stable needs faults under [dispatch]")
         if command.objective == "cost":
             require_costs(self._scenario.network)
         if command.horizon_s and dispatch:

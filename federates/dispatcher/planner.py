@@ -4,8 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
+from acdc_cosim.studies.tscopf.study import stabilise
+
 from acdc_cosim.errors import listing
 from acdc_cosim.formats.scenario import Scenario
+from acdc_cosim.network.faults import Fault
 from acdc_cosim.network.holds import Holds, with_holds
 from acdc_cosim.network.model import Cell, Network, with_columns
 from acdc_cosim.network.outages import KINDS
@@ -64,6 +67,8 @@ class Planner:
             return self._optimal(network, problem, afresh)
         if self.orders.mode == "worst_case":
             return self._worst_case(network)
+        if self.orders.mode == "stable":
+            return self._stable(network, problem, afresh)
         return self._secure(network)
 
     def _optimal(self, network: Network, problem: DispatchProblem, afresh: bool) -> Plan:
@@ -71,6 +76,20 @@ class Planner:
         feeders, objective = network.converters.regulates_dc, self.orders.objective
         optimum = problem.solve(network, objective, self.holds, feeders, afresh=afresh)
         return Plan(optimum, with_columns(self.network, set_points(self.network, optimum)))
+
+    def _stable(self, network: Network, problem: DispatchProblem, afresh: bool) -> Plan:
+        given = [Fault(**vars(keys)) for keys in self._keys.faults]
+        faults = [self._with_what_can_trip(fault) for fault in given]
+        task = self.orders.objective, self.holds, network.converters.regulates_dc
+        found = stabilise(problem, network, faults, *task, afresh=afresh, cct=False)
+        lost = [str(f) for f, each in zip(given, found.verdicts, strict=True) if not each.stable]
+        remark = f"; stable after {len(faults) - len(lost)} of {len(faults)} faults"
+        return Plan(found.state, found.network, remark=remark, at_fault=listing(lost, 4, "; "))
+
+    def _with_what_can_trip(self, fault: Fault) -> Fault:
+        case = self.scenario.network
+        names = (cell.name(case).removesuffix(".in_service") for cell in fault.switches(case))
+        return replace(fault, trip=[name for name in names if self._can_fail(name)])
 
     def _secure(self, network: Network) -> Plan:
         states = [Intact(network)]

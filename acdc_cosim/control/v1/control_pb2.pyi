@@ -99,6 +99,8 @@ class _ModeEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Mode.ValueType],
     """Limits hold after each outage and its action, which is armed as a scheme."""
     MODE_WORST_CASE: _Mode.ValueType  # 4
     """Corrective, and also in each of the wind and demand scenarios that the run's file lists."""
+    MODE_STABLE: _Mode.ValueType  # 5
+    """The machines stay in synchronism after each fault that the run's file lists."""
 
 class Mode(_Mode, metaclass=_ModeEnumTypeWrapper):
     """How the dispatcher guards against outages."""
@@ -113,6 +115,8 @@ MODE_CORRECTIVE: Mode.ValueType  # 3
 """Limits hold after each outage and its action, which is armed as a scheme."""
 MODE_WORST_CASE: Mode.ValueType  # 4
 """Corrective, and also in each of the wind and demand scenarios that the run's file lists."""
+MODE_STABLE: Mode.ValueType  # 5
+"""The machines stay in synchronism after each fault that the run's file lists."""
 Global___Mode: _TypeAlias = Mode  # noqa: Y015
 
 @_typing.final
@@ -409,8 +413,9 @@ class Event(_message.Message):
     TEXT_FIELD_NUMBER: _builtins.int
     kind: _builtins.str
     """command, dispatch, dispatch_failed, dispatch_insecure, dispatch_degraded, step_failed,
-    violation, saturation, hold_not_met, de_energised, energised, scheme_armed, scheme_triggered,
-    scheme_fired, scheme_blocked, scheme_released or scheme_disarmed. Later releases may add kinds.
+    violation, saturation, hold_not_met, de_energised, energised, out_of_step, scheme_armed,
+    scheme_triggered, scheme_fired, scheme_blocked, scheme_released or scheme_disarmed. Later
+    releases may add kinds.
     """
     text: _builtins.str
     """For people to read."""
