@@ -12,9 +12,10 @@ import numpy as np
 
 from ..errors import NoSolutionError
 from ..network.corridors import corridor_flows
+from ..network.elements import HpfcActiveControl
 from ..network.equivalents import Nortons, Span, Thevenin
 from ..network.model import Network, changes_between, with_packed_changes
-from ..network.table import Columns
+from ..network.table import Columns, Floats
 from ..solvers.anderson import Anderson
 from .ac import readings
 from .ac.side import AcSide, Moment
@@ -45,6 +46,7 @@ class Leader:
         self.side, self.moment, self.time_s = side, moment, time_s
         self._rows, self._exchanges = rows, exchanges
         self.mismatch_pu = 0.0  # of the voltages that the devices last integrated against
+        self._seen: tuple[AcSide | None, Moment | None, dict[str, Thevenin]] = None, None, {}
 
     def advance(self, end_s: float, network_after: Network, exchange: Exchange) -> None:
         """Step to `end_s`, and switch there to `network_after`."""
@@ -59,14 +61,15 @@ class Leader:
     def _agree(self, end_s: float, exchange: Exchange) -> tuple[Moment, Nortons]:
         side, start, step_s = self.side, self.moment, end_s - self.time_s
         first, anderson = self.seen(), Anderson()
+        sharing = bool((side.network.hpfcs.active_control == HpfcActiveControl.SHARE).any())
         turn = side.speeds(start.machines)[side.of_terminals] * step_s
         moment = side.stepped(start, step_s, start.terminals * np.exp(1j * turn))
-        sent = self.seen(moment)
+        sent = self._seen_at(moment, metered=sharing)
         for count in range(1, _MAX_EXCHANGES + 1):
             answers = exchange({n: Span(self.time_s, end_s, first[n], sent[n]) for n in sent})
             currents = np.concatenate([answers[name].before.current for name in self._rows])
             used, moment = moment.terminals, side.stepped(start, step_s, currents, moment)
-            due = self.seen(moment)
+            due = self._seen_at(moment, metered=sharing)
             self.mismatch_pu = max(
                 abs(due[n].voltage - sent[n].voltage).max(initial=0) for n in sent
             )
@@ -76,17 +79,23 @@ class Leader:
             if count > 2:
                 currents = anderson.next(used.view(float), currents.view(float)).view(complex)
                 moment = side.stepped(start, step_s, currents, moment)
-                due = self.seen(moment)
+                due = self._seen_at(moment, metered=sharing)
             sent = due
         raise NoSolutionError(
             f"the network and its devices do not agree at {end_s:g} s; try a shorter step"
         )
 
-    def seen(self, moment: Moment | None = None) -> dict[str, Thevenin]:
-        """The network as each federate sees it: now, or at another moment."""
-        side, moment = self.side, moment or self.moment
+    def seen(self) -> dict[str, Thevenin]:
+        """The network as each federate sees it now."""
+        if self._seen[:2] != (self.side, self.moment):
+            self._seen = self.side, self.moment, self._seen_at(self.moment, metered=True)
+        return self._seen[2]
+
+    def _seen_at(self, moment: Moment, *, metered: bool) -> dict[str, Thevenin]:
+        side = self.side
         voltages, island = moment.voltages[side.of_terminals], side.circuit.island[side.terminals]
-        speeds, metered_mw = side.speeds(moment.machines)[side.of_terminals], self._metered(moment)
+        speeds = side.speeds(moment.machines)[side.of_terminals]
+        metered_mw = self._metered(moment) if metered else np.zeros((2, len(island)))
         seen = {}
         for name, rows in self._rows.items():
             impedance = side.terminal_impedances[rows, rows]
@@ -95,20 +104,16 @@ class Leader:
             seen[name] = Thevenin(unfed, impedance, speeds[rows], island[rows], own_mw, corridor_mw)
         return seen
 
-    def _metered(self, moment: Moment) -> np.ndarray:
-        side, hpfcs = self.side, self.side.network.hpfcs
+    def _metered(self, moment: Moment) -> Floats:
+        side, network = self.side, self.side.network
         metered_mw = np.zeros((2, len(side.terminals)))
-        if len(side.network.corridors):
-            voltages, first = (
-                moment.voltages[side.of_terminals],
-                len(side.terminals) - 2 * len(hpfcs),
-            )
-            flowing = replace(side.nortons, current=moment.terminals)
-            passed = (voltages * flowing.into_buses(voltages).conj()).real[first + 1 :: 2]
+        if len(network.corridors):
+            voltages = moment.voltages[side.of_terminals]
+            currents = replace(side.nortons, current=moment.terminals).into_buses(voltages)
+            first = len(voltages) - 2 * len(network.hpfcs)
+            passed_mw = (voltages * currents.conj()).real[first + 1 :: 2] * network.base_mva
             flows = readings.branches(side, readings.bus_voltages(side, moment))
-            metered_mw[:, first::2] = corridor_flows(
-                side.network, flows, passed * side.network.base_mva
-            )
+            metered_mw[:, first::2] = corridor_flows(network, flows, passed_mw)
         return metered_mw
 
     def save(self, case: Network) -> Columns:

@@ -56,7 +56,7 @@ class Thevenin:
 
     `voltage` is what they would have without their own source currents. `speed_rad_s` is their
     frequency less the nominal one. The first terminal of a series device also has its part of its
-    corridor's flow, and the total.
+    corridor's flow, and the total; at the end of a span, only while a device holds a share.
     """
 
     voltage: Complexes

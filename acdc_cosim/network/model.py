@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any, Self, get_type_hints
 
 import numpy as np
@@ -90,6 +91,18 @@ def with_columns(network: Network, columns: Mapping[str, ArrayLike]) -> Network:
     return with_tables(network, *(network.table(k).changed(**c) for k, c in by_kind.items()))
 
 
+def reusing(old: Network, new: Network) -> Network:
+    """`new`, but with the very tables of `old` that are equal, so what was made of those stays."""
+
+    def differ(one: Table, other: Table) -> bool:
+        pairs = zip(vars(one).values(), vars(other).values(), strict=True)
+        return one is not other and any(a is not b and a.tobytes() != b.tobytes() for a, b in pairs)
+
+    changed = [new.table(kind) for kind in TABLE_TYPES if differ(old.table(kind), new.table(kind))]
+    return with_tables(old, *changed) if changed else old
+
+
+@lru_cache(maxsize=8)
 def changes_between(original: Network, changed: Network) -> Floats:
     """The columns that differ, as one array: each one's number among all, then its values."""
     parts, number = [np.zeros(0)], 0

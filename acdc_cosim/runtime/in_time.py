@@ -15,7 +15,7 @@ from ..errors import NoSolutionError
 from ..formats.scenario import Scenario
 from ..network.equivalents import Thevenin
 from ..network.holds import with_holds
-from ..network.model import Network, changes_between, with_packed_changes
+from ..network.model import Network, changes_between, reusing, with_packed_changes
 from ..network.table import Columns, prefixed, under
 from .commands import Orders
 from .federate import Action, Device, Federate, Grid, Reply, Request
@@ -34,11 +34,13 @@ class InTime(Federate):
         self._steady = [key for key in self._results if not QUANTITIES[key].in_time]
 
     def begin(self, orders: Orders) -> Columns:
-        self._earlier = self.unheld
+        self._earlier, self._earlier_held = self.unheld, self.network
         return super().begin(orders)
 
     def take(self, columns: Columns) -> None:
         super().take(columns)
+        self.unheld = reusing(self._earlier, self.unheld)
+        self.network = reusing(self._earlier_held, self.network)
         self.switchings = {
             time_s: with_holds(self._earlier, {self._find(n): v for n, v in holds.items()})
             for time_s, holds in self.orders.between

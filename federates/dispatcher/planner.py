@@ -4,8 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
-from acdc_cosim.studies.tscopf.study import stabilise
-
 from acdc_cosim.errors import listing
 from acdc_cosim.formats.scenario import Scenario
 from acdc_cosim.network.faults import Fault
@@ -30,6 +28,7 @@ from acdc_cosim.studies.security.study import checked_rules
 from acdc_cosim.studies.security.task import Intact, Rules, uncoupled
 from acdc_cosim.studies.security.worst_case import secure_scenarios
 from acdc_cosim.studies.set_points import set_points, with_reserves
+from acdc_cosim.studies.tscopf.study import stabilise
 
 ARMING = "corrective", "worst_case"  # the modes that come with schemes
 STORES = "statcom.p_set_mw"
