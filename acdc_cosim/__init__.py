@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .formats.cases import read_case
     from .formats.saving import write_case
     from .network.edits import with_changes
+    from .network.faults import Fault
     from .network.model import Network
     from .network.scaling import Scaling
     from .network.state import State
@@ -31,11 +32,14 @@ if TYPE_CHECKING:
     from .studies.security.moves import Moves
     from .studies.security.study import secure_dispatch
     from .studies.security.worst_case import worst_case_dispatch
+    from .studies.stability.study import assess_stability
+    from .studies.tscopf.study import stable_dispatch
 
 __all__ = [
     "Client",
     "CommandError",
     "Error",
+    "Fault",
     "InputError",
     "InputWarning",
     "Moves",
@@ -49,6 +53,7 @@ __all__ = [
     "State",
     "Workers",
     "analyse_contingencies",
+    "assess_stability",
     "check_schemes",
     "compare_designs",
     "find_loadability",
@@ -56,6 +61,7 @@ __all__ = [
     "read_case",
     "schedule_dispatch",
     "secure_dispatch",
+    "stable_dispatch",
     "sweep_dc_voltage",
     "with_changes",
     "worst_case_dispatch",
@@ -65,8 +71,6 @@ __all__ = [
 _HOMES = {
     "Client": "control.client",
     "Fault": "network.faults",
-    "assess_stability": "studies.stability.study",
-    "stable_dispatch": "studies.tscopf.study",
     "Moves": "studies.security.moves",
     "Network": "network.model",
     "OptimalPowerFlow": "studies.optimal_power_flow",
@@ -76,6 +80,7 @@ _HOMES = {
     "State": "network.state",
     "Workers": "studies.batch.workers",
     "analyse_contingencies": "studies.contingency",
+    "assess_stability": "studies.stability.study",
     "check_schemes": "studies.remedial",
     "compare_designs": "studies.planning.designs",
     "find_loadability": "studies.loadability.study",
@@ -83,6 +88,7 @@ _HOMES = {
     "read_case": "formats.cases",
     "schedule_dispatch": "studies.schedule.study",
     "secure_dispatch": "studies.security.study",
+    "stable_dispatch": "studies.tscopf.study",
     "sweep_dc_voltage": "studies.planning.dc_voltage",
     "with_changes": "network.edits",
     "worst_case_dispatch": "studies.security.worst_case",

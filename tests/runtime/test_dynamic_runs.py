@@ -71,7 +71,9 @@ def test_a_hybrid_grid_starts_at_rest_from_its_dispatch(tmp_path, monolithic):
     found = stepped(dynamic(tmp_path, body, "two-area-mtdc", 0.02), monolithic=monolithic)
     steady = Stepper(write_scenario(tmp_path, body, step_s=10), monolithic=monolithic).step()
     for key, values in steady.items():
-        expected = pytest.approx(np.tile(values, (26, 1)).astype(float), abs=2e-3, rel=1e-6, nan_ok=True)
+        expected = pytest.approx(
+            np.tile(values, (26, 1)).astype(float), abs=2e-3, rel=1e-6, nan_ok=True
+        )
         assert found[key] == expected, key
     assert np.ptp(found["bus.vm_pu"], axis=0).max() < 1e-6
 
