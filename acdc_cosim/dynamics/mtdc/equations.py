@@ -143,7 +143,12 @@ class Equations:
             z.re @ loops.source_re - z.im @ loops.source_im,
             z.re @ loops.source_im + z.im @ loops.source_re,
         )
-        stations = Stations(loops, voltage, self._at @ v, s, vars(limits), whole.watching)
+        own = Phasor(casadi.diag(z.re), casadi.diag(z.im)) * Phasor(
+            loops.source_re, loops.source_im
+        )
+        stations = Stations(
+            loops, voltage, voltage - own, self._at @ v, s, vars(limits), whole.watching
+        )
         wind_share = 1 - buses.run_back * run_back_share(v, buses.v_high)
         excess = v - buses.v_high - tuning.CHOPPER_PU
         chopper = clip(buses.chopper_slope * excess, 0, buses.chopper_max)

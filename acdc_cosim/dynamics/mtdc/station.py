@@ -44,12 +44,16 @@ def _size(phasor: Phasor) -> Scalar:
 
 
 class Stations:
-    """`s` has what `settings.py` works out, and `watching` picks the DC voltage that each holds."""
+    """`s` has what `settings.py` works out, and `watching` picks the DC voltage that each holds.
+
+    `foreign` is the part of each terminal's `voltage` that is not of that converter's own making.
+    """
 
     def __init__(
         self,
         x: Loops,
         voltage: Phasor,
+        foreign: Phasor,
         v_dc: Scalar,
         s: SimpleNamespace,
         limits: Mapping[str, Scalar],
@@ -64,6 +68,8 @@ class Stations:
         self._vm, self._ec_size, self.p_dc = _size(v), _size(self._ec), self._drawn()
         # Falls from 1 to 0 as a fault begins, and stops the integrators.
         self._healthy = clip(1 + (self._vm - s.fault_vm) / tuning.FREEZING_PU, 0, 1)
+        # A PLL that followed the drop of its own current would slide away from the grid.
+        self._grid_vm = casadi.if_else(s.is_source, self._vm, casadi.fmin(self._vm, _size(foreign)))
         self._excess = self._excesses(limits)
         self._modulation_max = limits["modulation_max"]
         offset = v_dc - s.v_dc_set
@@ -125,7 +131,7 @@ class Stations:
         )
 
         slip = self._v.im / casadi.fmax(self._vm, tuning.PLL_FADING_PU[1])
-        slip *= clip((self._vm - tuning.PLL_FADING_PU[0]) / tuning.PLL_FADING_WIDTH_PU, 0, 1)
+        slip *= clip((self._grid_vm - tuning.PLL_FADING_PU[0]) / tuning.PLL_FADING_WIDTH_PU, 0, 1)
         pll_speed = clip(x.pll_speed, -tuning.PLL_RANGE_RAD_S, tuning.PLL_RANGE_RAD_S)
         pll_turning = pll_speed + 2 * tuning.PLL_RAD_S * slip
         by_dc, by_p = s.angle_per_v_dc * self._dc_error, s.angle_per_p * healthy * (s.p_set - p)
