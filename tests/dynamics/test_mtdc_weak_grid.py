@@ -13,7 +13,7 @@ def test_its_pll_coasts_through_the_fault_and_the_link_recovers():
     simulation.switch(fault.during(network))
     during = traces(simulation, 0.1)
     assert during["bus.vm_pu"][-1, 7] > 0.4
-    assert np.ptp(during["bus.va_deg"][3:, 7]) < 2
+    assert np.ptp(during["bus.va_deg"][5:, 7]) < 1
     simulation.switch(fault.after(network))
     after = settled(simulation, 0.6)
     assert after["dc_bus.v_pu"] == pytest.approx(1, abs=0.01)
