@@ -12,6 +12,8 @@ from .table import Bools
 from .topology import converter_grids
 
 LONGEST_STEP_S = 0.02
+# Machines of one island that are further apart than this have lost synchronism.
+OUT_OF_STEP_RAD = 2 * np.pi
 # The lines of a DC grid may lose up to this share of the power that it carries.
 _MOST_LINE_LOSS = 0.05
 

@@ -6,9 +6,9 @@ from math import degrees
 
 import numpy as np
 
-from ..dynamics.ac.readings import OUT_OF_STEP_RAD
 from ..errors import listing
 from ..formats.scenario import Scenario
+from ..network.dynamic_data import OUT_OF_STEP_RAD
 from ..network.holds import instead_of_held, with_holds
 from ..network.limits import saturations, violations
 from ..network.model import Cell, Network, with_columns

@@ -13,9 +13,6 @@ from .machines import ANGLE, MECHANICAL, SPEED
 from .side import AcSide, Moment
 from .sources import CURRENT, SETTING
 
-# Machines of one island that are further apart than this have lost synchronism.
-OUT_OF_STEP_RAD = 2 * np.pi
-
 
 @dataclass(frozen=True, eq=False)
 class Rotors:

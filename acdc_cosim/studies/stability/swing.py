@@ -7,9 +7,10 @@ from numbers import Real
 
 import numpy as np
 
-from ...dynamics.ac.readings import OUT_OF_STEP_RAD, Rotors
+from ...dynamics.ac.readings import Rotors
 from ...dynamics.simulation import SAME_TIME_S, Simulation
 from ...errors import InputError, NoSolutionError
+from ...network.dynamic_data import OUT_OF_STEP_RAD
 from ...network.faults import Fault
 from ...network.model import Network
 from ...network.state import State

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ...dynamics.ac.readings import OUT_OF_STEP_RAD, rotors
+from ...dynamics.ac.readings import rotors
 from ...dynamics.ac.side import AcSide, Moment
 from ...dynamics.simulation import SAME_TIME_S, Simulation
 from ...errors import NoSolutionError
+from ...network.dynamic_data import OUT_OF_STEP_RAD
 from ...network.faults import Fault
 from ...network.model import Network
 from ...network.state import State

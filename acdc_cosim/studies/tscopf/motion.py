@@ -8,9 +8,9 @@ import numpy as np
 from ...devices.terminal import terminal_layout
 from ...dynamics.ac.circuit import Circuit
 from ...dynamics.ac.machines import ANGLE, EMF, machine_constants
-from ...dynamics.ac.readings import OUT_OF_STEP_RAD, bus_voltages
+from ...dynamics.ac.readings import bus_voltages
 from ...dynamics.simulation import SAME_TIME_S, Simulation
-from ...network.dynamic_data import has_machine
+from ...network.dynamic_data import OUT_OF_STEP_RAD, has_machine
 from ...network.elements import Branches
 from ...network.elements.facts import CONVERTING
 from ...network.equivalents import Nortons
