@@ -258,3 +258,18 @@ def test_a_new_model_goes_on_from_a_state_alone():
     second.follow(Span(0, 0.02, seen, seen), network)
     expected = {k: v for k, v in merged(simulation.results()).items() if k.startswith("hpfc.")}
     assert_same(second.results(seen), expected, 1e-6)
+
+
+def test_a_power_far_out_of_reach_leaves_the_shunt_its_voltage():
+    simulation = at_rest(ring(v_series_max_pu=0.15))
+    simulation.switch(ring(v_series_max_pu=0.15, p_set_mw=-100))
+    found = own(settled(simulation, 0.5))
+    assert found["limit"] == HpfcLimit.SERIES_VOLTAGE
+    assert (found["v1_pu"] + found["v2_pu"]) / 2 == approx(1, abs=0.005)
+
+
+def test_a_dead_feeder_comes_back_without_the_shunt():
+    switched = {t: {"branch.1.in_service": closed} for t, closed in ((0.02, False), (0.06, True))}
+    found = own(traces(at_rest(feeder()), 0.1, 0.02, switched))
+    assert found["stage"].tolist() == [4, 0, 0, 0, 1, 1]
+    assert found["v1_pu"].max() < 0.97

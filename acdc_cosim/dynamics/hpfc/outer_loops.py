@@ -45,20 +45,19 @@ def with_references(
     state: State, settings: Settings, around: Surroundings, share_excess: Scalar, step_s: Scalar
 ) -> State:
     """P, Q1 and Q2. Each integrator is drawn to what the device achieves, so none winds up."""
-    half = (Dq(0, state.b) * state.v_shunt + settings.leak * (state.v1 + state.v2) / 2) / 2
-    s1 = state.v1 * (state.through + half).conjugate()
-    s2 = state.v2 * (state.through - half).conjugate()
+    s1, s2 = _powers(state, settings)
     z1, z2 = (_tuned(each, settings) for each in around.own_impedances())
     pace = approach(step_s, settings.voltage_time_s)
     q1 = state.q1_ref + pace * (s1.imag - state.q1_ref - (settings.v1 - abs(state.v1)) / z1)
     q2 = state.q2_ref + pace * (s2.imag - state.q2_ref + (settings.v2 - abs(state.v2)) / z2)
+    most = settings.i_max * casadi.fmax(casadi.fmax(abs(state.v1), abs(state.v2)), 1)
     p_needed = (s1.real + s2.real) / 2 - share_excess
     p = state.p_ref + approach(step_s, _SHARE_TIME_S) * (p_needed - state.p_ref)
     return replace(
         state,
         p_ref=casadi.if_else(settings.holds_share, p, settings.p),
-        q1_ref=casadi.if_else(settings.holds_voltages, q1, settings.q1),
-        q2_ref=casadi.if_else(settings.holds_voltages, q2, settings.q2),
+        q1_ref=casadi.if_else(settings.holds_voltages, clip(q1, -most, most), settings.q1),
+        q2_ref=casadi.if_else(settings.holds_voltages, clip(q2, -most, most), settings.q2),
     )
 
 
@@ -77,7 +76,10 @@ def demand(state: State, settings: Settings, charging: Scalar) -> Demand:
     i_s = (Dq(p + half, q1) / v1).conjugate()
     i_r = (Dq(p - half, q2) / v2).conjugate()
     cut = abs(Dq(p - state.p_ref, abs(Dq(q1 - state.q1_ref, q2 - state.q2_ref))))
-    return Demand((i_s + i_r) / 2, i_s - i_r, 2 * half, cut)
+    # The shunt serves the power that flows, which a saturated device may keep far from the wanted.
+    short = Dq(clip(_powers(state, settings)[0].real, -most, most) - half - p)
+    shunt = i_s - i_r + (short / v1 - short / v2).conjugate()
+    return Demand((i_s + i_r) / 2, shunt, 2 * half, cut)
 
 
 def with_susceptance(
@@ -105,6 +107,13 @@ def _sparing(state: State, settings: Settings, shunt: Dq) -> Scalar:
     current = (shunt - settings.leak * (state.v1 + state.v2) / 2).dot(ray * Dq(0, 1))
     best = casadi.if_else(distance > 0, current / distance, settings.b_high)
     return clip(best, settings.b_low, settings.b_high) + settings.b_bias
+
+
+def _powers(state: State, settings: Settings) -> tuple[Dq, Dq]:
+    """Into terminal 1, and out of terminal 2."""
+    half = (Dq(0, state.b) * state.v_shunt + settings.leak * (state.v1 + state.v2) / 2) / 2
+    i_s, i_r = state.through + half, state.through - half
+    return state.v1 * i_s.conjugate(), state.v2 * i_r.conjugate()
 
 
 def _tuned(impedance: Scalar, settings: Settings) -> Scalar:

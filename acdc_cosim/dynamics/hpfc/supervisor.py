@@ -47,7 +47,7 @@ def supervise(state: State, settings: Settings, at: Terminals) -> None:
         _go_on(state, settings)
     else:
         _leave_bypass(state, settings, at)
-    _set_shunt(state, settings)
+    _set_shunt(state, settings, at)
     if state.stage == HpfcStage.DIODES != before[1] and settings.opens:
         state.through = state.v_shunt = 0j
     across, beside = _admittances(state, settings)
@@ -132,8 +132,8 @@ def _has_lasted(state: State, time_s: float) -> bool:
     return bool(state.stage_s > time_s - _ROUNDING_S)
 
 
-def _set_shunt(state: State, settings: Settings) -> None:
-    if settings.mode == HpfcMode.OFF:
+def _set_shunt(state: State, settings: Settings, at: Terminals) -> None:
+    if settings.mode == HpfcMode.OFF or not at.live:
         state.b, state.bank_wish = 0, NONE
         return
     if settings.mode == HpfcMode.Z:
