@@ -17,7 +17,7 @@ from ...network.equivalents import Nortons
 from ...network.faults import Fault
 from ...network.model import Network
 from ...network.regulated import branches_at
-from ...network.state import State
+from ...network.state import HpfcLimit, State
 from ...network.table import NONE, Bools, Complexes, Floats, Ints, one_of
 from ...network.topology import converter_grids, dc_grids
 from ..stability.swing import STEP_S, instants
@@ -36,6 +36,7 @@ class Motion:
     machines: Floats  # by state, instant and machine
     currents: Complexes  # of the machines, each in the frame of its emf
     voltages: Complexes  # of the buses
+    tied: Bools  # the HPFCs whose flow the network decides, as they are bypassed or saturated
 
 
 def recorded(network: Network, flow: State, fault: Fault, ends_s: Sequence[float]) -> Motion:
@@ -45,16 +46,25 @@ def recorded(network: Network, flow: State, fault: Fault, ends_s: Sequence[float
         side, moment = simulation.leader.side, simulation.leader.moment
         currents = (moment.emf - moment.voltages[side.of_machines]) * side.machines.admittance
         currents *= np.exp(-1j * moment.machines[ANGLE])
-        rows.append((now_s, moment.machines, currents, bus_voltages(side, moment)))
+        voltages = bus_voltages(side, moment)
+        rows.append((now_s, moment.machines, currents, voltages, _tied(simulation)))
         if simulation.rotors().spread() > OUT_OF_STEP_RAD:
             break
-    time_s, machines, currents, voltages = map(np.array, zip(*rows[1:], strict=True))
+    time_s, machines, currents, voltages, tied = map(np.array, zip(*rows[1:], strict=True))
     switched = np.diff(time_s, prepend=-1) == 0
     kept = (np.arange(len(time_s)) % _STRIDE == 0) | switched | np.append(switched[1:], True)
     kept |= (abs(time_s[:, np.newaxis] - ends_s) < SAME_TIME_S).any(axis=1)
     cleared = np.cumsum(switched) > 0
     machines = machines[kept].swapaxes(0, 1)
-    return Motion(time_s[kept], cleared[kept], machines, currents[kept], voltages[kept])
+    return Motion(time_s[kept], cleared[kept], machines, currents[kept], voltages[kept], tied[kept])
+
+
+def _tied(simulation: Simulation) -> Bools:
+    if "hpfc" not in simulation.followers:
+        return np.zeros(0, bool)
+    results = simulation.followers["hpfc"].results(simulation.leader.seen()["hpfc"])
+    saturated = results["hpfc.limit"] == HpfcLimit.SERIES_VOLTAGE
+    return saturated | ~one_of(results["hpfc.mode"], CONVERTING)
 
 
 class Reduction:
@@ -91,15 +101,16 @@ class Reduction:
 
         The first is the network, reduced to the emfs. The second is in the machine's own frame.
         """
-        stages = self._stage(fault.during(self.network)), self._stage(fault.after(self.network))
-        by_emf, by_drawn = (
-            np.array(each)[motion.cleared.astype(int)] for each in zip(*stages, strict=True)
-        )
+        networks = fault.during(self.network), fault.after(self.network)
+        switches = np.column_stack([motion.cleared, motion.tied])
+        distinct, stage = np.unique(switches, axis=0, return_inverse=True)
+        stages = [self._stage(networks[int(each[0])], each[1:]) for each in distinct]
+        by_emf, by_drawn = (np.array(each)[stage] for each in zip(*stages, strict=True))
         to_own_frame = np.exp(-1j * motion.machines[ANGLE]) * (motion.machines[EMF] > 0)
         voltages = motion.voltages[:, np.newaxis, self.varying]
         return by_emf, by_drawn * voltages * to_own_frame[..., np.newaxis]
 
-    def _stage(self, network: Network) -> tuple[Complexes, Complexes]:
+    def _stage(self, network: Network, tied: Bools) -> tuple[Complexes, Complexes]:
         """The machines' currents per unit of each emf, and of a current drawn at a varying bus."""
         buses, count = network.buses, len(self.at)
         running = self.running & network.generators.in_service[self.units]
@@ -108,16 +119,14 @@ class Reduction:
         np.add.at(shunts, self.at, own)
         np.add.at(sources, self.at, abs(own))
         terminal_buses, is_first = terminal_layout(network)
-        nortons, hpfcs = Nortons.open(len(is_first)), network.hpfcs
-        bypassed = hpfcs.in_service & ~one_of(self._flow.hpfcs.mode, CONVERTING)
-        nortons.series[is_first] = _BYPASS_PU * bypassed
+        nortons = Nortons.open(len(is_first))
+        nortons.series[is_first] = _BYPASS_PU * tied
         ports, terminals = np.append(self.at, self.varying), buses.rows_of(terminal_buses)
         circuit = Circuit(
             network, self.branches(network), shunts, sources, terminals, nortons, ports
         )
-        drawn = (
-            own[:, np.newaxis] * circuit.voltages.to_unit_currents(np.arange(len(ports))).T[:count]
-        )
+        impedances = circuit.voltages.to_unit_currents(np.arange(len(ports))).T[:count]
+        drawn = own[:, np.newaxis] * impedances
         return np.diag(own) - drawn[:, :count] * own, drawn[:, count:] * remains[self.varying]
 
 
@@ -148,6 +157,5 @@ def _remaining(before: Network, after: Network) -> Bools:
     gone = [
         converters.bus[tripped("converter") | parted],
         after.generators.bus[tripped("generator") & ~has_machine(after)],
-        *(after.hpfcs[end][tripped("hpfc")] for end in ("from_bus", "to_bus")),
     ]
     return ~np.isin(after.buses.id, np.concatenate(gone))

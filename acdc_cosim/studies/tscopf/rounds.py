@@ -61,18 +61,17 @@ class Search:
         self._try([*kept, *new], last)
 
     def _back_off(self, best: Point) -> bool:
-        """Move each bound that is dear half-way to where its fault was not survived."""
+        """Move each bound that is dear half-way from what is reached to what is known to fail."""
         answer, premium = best.answer, best.objective - self.points[0].objective
         worth = max(_WORTH_OF_OBJECTIVE * abs(best.objective), _WORTH_OF_PREMIUM * premium)
-        rooms = np.array([self._room_rad(limit) for limit in answer.limits])
-        savings = np.minimum(rooms * answer.prices_per_rad, premium)
-        if self._back_offs == _MOST_BACK_OFFS or savings.sum() <= worth:
+        ranges = [self._range_rad(limit, best) for limit in answer.limits]
+        savings = np.diff(ranges).ravel() * answer.prices_per_rad
+        if self._back_offs == _MOST_BACK_OFFS or min(savings.sum(), premium) <= worth:
             return False
         self._back_offs += 1
-        steps = rooms / 2 * (savings > worth / len(rooms))
         limits = [
-            replace(limit, bound_rad=limit.bound_rad + step)
-            for limit, step in zip(answer.limits, steps, strict=True)
+            replace(limit, bound_rad=sum(ends) / 2) if saving > worth / len(savings) else limit
+            for limit, ends, saving in zip(answer.limits, ranges, savings, strict=True)
         ]
         try:
             self._try(limits, best)
@@ -80,14 +79,15 @@ class Search:
             self._back_offs = _MOST_BACK_OFFS
         return True
 
-    def _room_rad(self, limit: AngleLimit) -> float:
-        """Up to the next angle that a lost point reached, or at which this bound has been."""
-        ends, fault = [_WIDEST_RAD], limit.fault
+    def _range_rad(self, limit: AngleLimit, best: Point) -> tuple[float, float]:
+        """From the best point's angle up to the next that was reached, or asked for in vain."""
+        fault = limit.fault
+        low_rad, ends = limit.reach(best.swings[fault]), [_WIDEST_RAD]
         for point in (each for each in self.points if fault in each.losses or not each.losses):
-            alike = (each for each in point.answer.limits if each.is_like(limit))
+            ends.append(limit.reach(point.swings[fault]))
+            alike = (each for each in point.answer.limits if point.losses and each.is_like(limit))
             ends += [each.bound_rad for each in alike if each.until_s == limit.until_s]
-            ends += [limit.reach(point.swings[fault])] if point.losses else []
-        return min((end - limit.bound_rad for end in ends if end > limit.bound_rad), default=0)
+        return low_rad, min((end for end in ends if end > low_rad), default=low_rad)
 
     def _try(self, limits: Sequence[AngleLimit], near: Point) -> None:
         heading = f"{self._method}, round {len(self.points)}"
