@@ -40,7 +40,7 @@ def every_machine(points: Sequence[Point], fault: Fault) -> AngleLimit:
     limit = next((each for each in points[-1].answer.limits if each.is_like(limit)), limit)
     furthest = (swing.angle @ limit.weights.T).max(axis=1)
     away_s = swing.time_s[furthest > limit.bound_rad + _RUNAWAY_RAD].min(initial=np.inf)
-    limit = replace(limit, until_s=max(_window_s(fault, away_s), limit.until_s))
+    limit = replace(limit, until_s=max(_window_s(swing, away_s), limit.until_s))
     lowered_rad = limit.reach(swing) - _least(_SWING_STEP_RAD, points, fault)
     return replace(limit, bound_rad=min(limit.bound_rad, lowered_rad))
 
@@ -56,7 +56,7 @@ def reference_trajectory(points: Sequence[Point], fault: Fault) -> AngleLimit:
     if end_s is None or not _is_first_swing(swing, loss):
         early = slice(swing.row_at(fault.clear_s + _LONGEST_S) + 1)
         end_s = swing.time_s[(swing.angle[early] @ weights.T).argmax()] + _PAST_PEAK_S
-    limit = AngleLimit(fault, weights, _window_s(fault, end_s), np.inf)
+    limit = AngleLimit(fault, weights, _window_s(swing, end_s), np.inf)
     horizon_s = max(point.losses[fault].time_s[-1], fault.clear_s) + _LONGEST_S
     clearing = point.scans.get(fault) or point.clearing(fault, horizon_s, 0)
     reference = point.simulated(replace(fault, clear_s=clearing.stable_s or 0), limit.until_s)
@@ -115,9 +115,12 @@ def _weights(loss: Assessment) -> Floats:
     return loss.direction * loss.equivalent.weights[np.newaxis]
 
 
-def _window_s(fault: Fault, end_s: float) -> float:
-    """On one of the simulator's steps."""
-    end_s = np.clip(end_s, fault.clear_s + 2 * STEP_S, fault.clear_s + _LONGEST_S)
+def _window_s(swing: Swing, end_s: float) -> float:
+    """On one of the simulator's steps. A loss during the fault tells nothing of what follows it."""
+    clear_s = swing.fault.clear_s
+    if swing.cleared == len(swing.time_s):
+        return clear_s
+    end_s = np.clip(end_s, clear_s + 2 * STEP_S, clear_s + _LONGEST_S)
     return round(round(end_s / STEP_S) * STEP_S, 9)
 
 
