@@ -45,7 +45,7 @@ class Point:
     ) -> None:
         self.answer, self._progress = answer, progress
         self.network = with_columns(network, set_points(network, answer.state))
-        self.swings = {fault: self.simulated(fault) for fault in faults}
+        self.swings = {fault: self.simulated(fault, CONFIRMING_S) for fault in faults}
         self.losses = {fault: swing for fault, swing in self.swings.items() if not swing.stable}
         self.scans: dict[Fault, Clearing] = {}
 
@@ -74,7 +74,7 @@ class Point:
     def is_confirmed(self) -> bool:
         return not self.losses and len(self.scans) == len(self.swings)
 
-    def simulated(self, fault: Fault, duration_s: float = CONFIRMING_S) -> Swing:
+    def simulated(self, fault: Fault, duration_s: float) -> Swing:
         return simulate(self.network, self.flow, fault, duration_s, progress=self._progress)
 
     def clearing(self, fault: Fault, horizon_s: float, longest_s: float) -> Clearing:
@@ -88,5 +88,6 @@ class Point:
             if found.stable_s is None or found.stable_s < fault.clear_s:
                 if found.critical_s is None:
                     raise NoSolutionError(found.failure)
-                self.losses[fault] = self.simulated(replace(fault, clear_s=found.critical_s))
+                critical = replace(fault, clear_s=found.critical_s)
+                self.losses[fault] = self.simulated(critical, CONFIRMING_S)
             self.scans[fault] = found
