@@ -225,3 +225,13 @@ def test_a_tap_keeps_its_position_until_it_is_set():
     assert settled(changed(simulation, load__1__q_set_mvar=0), 0.1)["tap_changer.ratio"] == ratio
     moved = changed(simulation, tap_changer__1__control="fixed", tap_changer__1__ratio_set=1.04)
     assert moved.results()[0]["tap_changer.ratio"] == 1.04
+
+
+def test_what_is_out_at_the_start_takes_up_its_set_point():
+    farm = WindFarms.build(1, bus=8, rating_mw=50, available_mw=40, q_set_mvar=5, in_service=False)
+    network = with_tables(ac.read_case("wscc9-b"), farm)
+    simulation = at_rest(ac.with_changes(network, {"generator.3.in_service": False}))
+    simulation.switch(ac.with_changes(network, {"wind.1.in_service": True}))
+    found = settled(simulation, 0.3)
+    assert found["generator.p_mechanical_mw"][2] == pytest.approx(network.generators.p_set_mw[2])
+    assert [*found["wind.p_mw"], *found["wind.q_mvar"]] == pytest.approx([40, 5], abs=0.5)

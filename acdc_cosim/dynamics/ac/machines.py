@@ -51,7 +51,10 @@ class Machines:
         self._loss = self._impedance.real * abs(current) ** 2
         self.first = np.array([angle, 0 * angle, power.real + self._loss, abs(emf)])
         self._emf_at_rest = np.where(self.running, abs(emf), 1)
-        self._p_ref = Reference(power.real * base, units.p_set_mw[rows], units.participation[rows])
+        self._p_ref = Reference(
+            np.where(self.running, power.real * base, units.p_set_mw[rows]),
+            *(units.p_set_mw[rows], units.participation[rows]),
+        )
         self._v_ref = Reference(
             np.where(self.running, abs(voltage), units.vm_set_pu[rows]),
             *(units.vm_set_pu[rows], units.reactive_control[rows]),

@@ -60,8 +60,11 @@ class Sources:
         setting = np.where(self._is_svc, result("b_mvar") / base, inner.imag)
         self.first = np.array([current, setting])
         active, reactive, _, regulating = self._settings(network)
-        self._p_ref = Reference(inner.real * base, active, self._column(network, "participation"))
-        self._q_ref = Reference(setting * base, reactive, regulating)
+        # The power flow says nothing of what one that is out will give.
+        running = (self._column(network, "in_service") > 0) & (voltage != 0)
+        p_mw, q_mvar = np.where(running, [inner.real * base, setting * base], [active, reactive])
+        self._p_ref = Reference(p_mw, active, self._column(network, "participation"))
+        self._q_ref = Reference(q_mvar, reactive, regulating)
         self._first_regulating, self._limit = regulating, result("limit")
         self._first_vm_set = self._column(network, "vm_set_pu")
         units = network.generators
