@@ -235,3 +235,29 @@ def test_what_is_out_at_the_start_takes_up_its_set_point():
     found = settled(simulation, 0.3)
     assert found["generator.p_mechanical_mw"][2] == pytest.approx(network.generators.p_set_mw[2])
     assert [*found["wind.p_mw"], *found["wind.q_mvar"]] == pytest.approx([40, 5], abs=0.5)
+
+
+def test_islands_that_drifted_whole_turns_apart_are_joined_in_step():
+    simulation = changed(at_rest(regulated("wscc9-b")), branch__9__in_service=False)
+    settled(simulation, 1.5)
+    while abs(np.angle(np.exp(1j * np.ptp(simulation.rotors().angle[[0, 2]])))) > 0.3:
+        settled(simulation, 0.02)
+    apart = simulation.rotors()
+    joined = changed(simulation, branch__9__in_service=True).rotors()
+    assert np.ptp(apart.angle) > 10
+    assert joined.spread() < 0.5
+    assert np.exp(1j * joined.angle) == pytest.approx(np.exp(1j * apart.angle))
+
+
+def test_a_generator_that_returns_with_its_transformer_is_synchronised():
+    simulation = at_rest(regulated("wscc9-b"))
+    settled(changed(simulation, generator__3__in_service=False, branch__9__in_service=False), 2)
+    found = settled(
+        changed(simulation, generator__3__in_service=True, branch__9__in_service=True), 0
+    )
+    assert found["generator.p_mw"][2] == pytest.approx(0, abs=1e-6)
+    assert found["generator.frequency_hz"][2] == pytest.approx(
+        found["system.frequency_hz"], abs=0.1
+    )
+    assert found["system.frequency_hz"] < 59.5
+    assert found["system.angle_spread_deg"] < 30

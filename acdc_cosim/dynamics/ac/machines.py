@@ -14,7 +14,8 @@ from typing import Self
 import numpy as np
 
 from ...network.model import Network
-from ...network.table import Bools, Columns, Complexes, Floats
+from ...network.table import Bools, Columns, Complexes, Floats, Ints
+from ...network.topology import DEAD
 from ..reference import Reference
 
 ANGLE, SPEED, MECHANICAL, EMF = range(4)
@@ -96,12 +97,21 @@ class Machines:
         x, joining = x.copy(), self.running & ~before.running
         if joining.any():
             emf = np.where(voltage != 0, abs(voltage), self.v_ref)
-            others = self.inertia * before.running
-            centre = x[ANGLE] @ others / max(others.sum(), 1e-300)
-            angle = centre + np.angle(voltage * np.exp(-1j * centre))
-            x = np.where(joining, np.array([angle, speed, 0 * speed, emf]), x)
+            x = np.where(joining, np.array([np.angle(voltage), speed, 0 * speed, emf]), x)
         x[MECHANICAL] = np.where(self._governed, x[MECHANICAL], self.p_ref)
         return x * self.running
+
+    def rejoined(self, x: Floats, earlier: Ints, islands: Ints) -> Floats:
+        """Without the whole turns that islands drifted apart, which are no slipped poles."""
+        x = x.copy()
+        for island in np.unique(islands[islands != DEAD]):
+            here = islands == island
+            parts = np.unique(earlier[here])[:, np.newaxis] == earlier
+            weights = (parts & here) * self.inertia
+            centres = x[ANGLE] @ weights.T / weights.sum(axis=1)
+            heaviest = centres[..., [weights.sum(axis=1).argmax()]]
+            x[ANGLE] -= 2 * np.pi * np.round((centres - heaviest) / (2 * np.pi)) @ (parts & here)
+        return x
 
     def phasors(self, x: Floats) -> Complexes:
         return x[EMF] * np.exp(1j * x[ANGLE])

@@ -41,8 +41,7 @@ class Rotors:
 def rotors(side: AcSide, moment: Moment) -> Rotors:
     machines, x = side.machines, moment.machines
     electrical = machines.electrical(moment.emf, moment.voltages[..., side.of_machines])
-    island = np.where(machines.running, side.circuit.island[machines.at], DEAD)
-    return Rotors(x[ANGLE], x[SPEED], x[MECHANICAL], electrical, machines.inertia, island)
+    return Rotors(x[ANGLE], x[SPEED], x[MECHANICAL], electrical, machines.inertia, side.islands)
 
 
 def bus_voltages(side: AcSide, moment: Moment) -> Complexes:

@@ -12,6 +12,7 @@ from ...network.equivalents import Nortons
 from ...network.model import Network
 from ...network.regulated import branches_at
 from ...network.table import Columns, Complexes, Floats, Ints
+from ...network.topology import DEAD
 from ...solvers.anderson import Anderson
 from ..reference import Reference
 from .circuit import Circuit
@@ -78,11 +79,27 @@ class AcSide:
             if np.array_equal(nortons.current, moment.terminals):
                 return self, moment
             return self, self.moment(moment.machines, moment.sources, nortons.current)
+        staying = network.generators.in_service & self.network.generators.in_service
+        if (staying == network.generators.in_service).all():
+            return self._switched(moment, network, nortons)
+        # Generators come last, so that they are synchronised to what the other switches leave.
+        without = replace(network, generators=network.generators.changed(in_service=staying))
+        side, moment = self._switched(moment, without, nortons)
+        return side._switched(moment, network, nortons)
+
+    def _switched(self, moment: Moment, network: Network, nortons: Nortons) -> tuple[Self, Moment]:
         side, own = self._under(network, nortons), self.of_machines
         seen = moment.voltages[..., own], self.speeds(moment.machines)[..., own]
         machines = side.machines.switched(moment.machines, self.machines, *seen)
+        if not np.array_equal(self.islands, side.islands):
+            machines = side.machines.rejoined(machines, self.islands, side.islands)
         sources = side.sources.switched(moment.sources) if self.has_sources else moment.sources
         return side, side.moment(machines, sources, nortons.current)
+
+    @property
+    def islands(self) -> Ints:
+        """Of the machines. One that is out is in none."""
+        return np.where(self.machines.running, self.circuit.island[self.machines.at], DEAD)
 
     def moment(self, machines: Floats, sources: Complexes, terminals: Complexes) -> Moment:
         emf = self.machines.phasors(machines)
