@@ -7,7 +7,7 @@ import numpy as np
 from ..errors import InputError, InputWarning, listing
 from .elements import ActiveControl
 from .groups import among
-from .model import Network
+from .model import Cell, Network
 from .table import Bools
 from .topology import converter_grids
 
@@ -21,6 +21,18 @@ _MOST_LINE_LOSS = 0.05
 def has_machine(network: Network) -> Bools:
     """Per generator."""
     return np.isin(network.generators.ids, network.machines.generator)
+
+
+def why_idle(network: Network, cell: Cell) -> str | None:
+    """Why nothing follows this set-point in time."""
+    if cell.column == "generator.q_set_mvar" and has_machine(network)[cell.row]:
+        return "a machine has no control of reactive power"
+    excited = network.machines.generator[network.machines.exciter_gain > 0]
+    if cell.column == "generator.vm_set_pu" and cell.row + 1 not in excited:
+        return "the generator has no exciter"
+    if cell.column in ("tap_changer.vm_set_pu", "tap_changer.q_set_mvar", "phase_shifter.p_set_mw"):
+        return "its control is too slow to be simulated"
+    return None
 
 
 def require_dynamic_data(network: Network) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import listing
 from ..formats.scenario import Scenario
-from ..network.dynamic_data import OUT_OF_STEP_RAD
+from ..network.dynamic_data import OUT_OF_STEP_RAD, why_idle
 from ..network.holds import instead_of_held, with_holds
 from ..network.limits import saturations, violations
 from ..network.model import Cell, Network, with_columns
@@ -50,10 +50,9 @@ class StepRecords:
             happened += self._supply_changes(columns) + self._new_violations(network, columns)
             held = with_holds(network, {self._find(n): v for n, v in orders.holds.items()})
             happened += self._new_saturations(held, columns)
-            if self._scenario.settings.dynamics:  # where set-points are only ever approached
+            happened += self._newly_unmet(held, orders, columns)
+            if self._scenario.settings.dynamics:
                 happened += self._loss_of_step(columns)
-            else:
-                happened += self._newly_unmet(held, orders, columns)
         else:
             happened.append(("step_failed", failure))
         record = Step(
@@ -89,8 +88,11 @@ class StepRecords:
     ) -> list[tuple[str, str]]:
         unmet = {}
         for name, held in orders.holds.items():
-            found = instead_of_held(network, self._find(name), held, columns)
-            if found is not None:
+            cell = self._find(name)
+            if self._scenario.settings.dynamics:  # where set-points are only ever approached
+                if reason := why_idle(network, cell):
+                    unmet[name] = f"{name} is held at {held:g} to no effect: {reason}"
+            elif (found := instead_of_held(network, cell, held, columns)) is not None:
                 unmet[name] = f"{name} is held at {held:g}, but the result is {found:.6g}"
         known, self._unmet = self._unmet, set(unmet)
         return [("hold_not_met", text) for name, text in unmet.items() if name not in known]

@@ -13,6 +13,8 @@ import acdc_cosim as ac
 from acdc_cosim.runtime.federate import federate_class
 from acdc_cosim.runtime.messages import Message
 from acdc_cosim.runtime.run_file import Recording
+from acdc_cosim.runtime.signals import Signals
+from acdc_cosim.runtime.step_record import StepRecords
 
 CONTROLLERS = "[changes]\n" + "".join(
     f"'machine.{n}.governor_droop_pu' = 0.05\n'machine.{n}.exciter_gain' = 50\n"
@@ -175,3 +177,16 @@ def test_it_starts_at_the_first_step_that_has_a_power_flow(tmp_path):
     failures = [run.step() and run.failure is not None for _ in range(4)]
     assert failures == [True, True, False, False]
     assert run.step()["system.frequency_hz"] == pytest.approx(60)
+
+
+@pytest.mark.filterwarnings("ignore:.*no machine data")
+def test_a_hold_is_followed_or_said_to_have_no_effect(tmp_path):
+    body = "[[add.generator]]\nbus = 8\nvm_set_pu = 1.05\n[changes]\n'machine.3.exciter_gain' = 9\n"
+    run = Stepper(dynamic(tmp_path, body))
+    assert run.step()["generator.q_mvar"][3] > 5
+    holds = {f"generator.{n}.vm_set_pu": 1.04 for n in (2, 3)}
+    run.step(holds | {f"generator.{n}.q_set_mvar": 0 for n in (1, 4)})
+    assert [run.step() for _ in range(20)][-1]["generator.q_mvar"][3] == pytest.approx(0, abs=0.1)
+    _, events = StepRecords(run.scenario, Signals(run.scenario)).make(run.orders, run.reports)
+    unmet = [each.text.split()[0] for each in events if each.kind == "hold_not_met"]
+    assert unmet == ["generator.2.vm_set_pu", "generator.1.q_set_mvar"]

@@ -64,7 +64,8 @@ class Sources:
         running = (self._column(network, "in_service") > 0) & (voltage != 0)
         p_mw, q_mvar = np.where(running, [inner.real * base, setting * base], [active, reactive])
         self._p_ref = Reference(p_mw, active, self._column(network, "participation"))
-        self._q_ref = Reference(q_mvar, reactive, regulating)
+        control = self._column(network, "reactive_control")
+        self._q_ref = Reference(q_mvar, reactive, regulating, control)
         self._first_regulating, self._limit = regulating, result("limit")
         self._first_vm_set = self._column(network, "vm_set_pu")
         units = network.generators
@@ -109,7 +110,7 @@ class Sources:
         idle = (self._limit == Saturation.BLOCKED) & (twin._vm_set == self._first_vm_set)
         twin._regulating = regulating & twin.running & ~idle
         active = self._p_ref(active, self._column(network, "participation"))
-        reactive = self._q_ref(reactive, regulating)
+        reactive = self._q_ref(reactive, regulating, self._column(network, "reactive_control"))
         twin._power = (active + 1j * reactive).astype(complex) / network.base_mva
         return twin
 
