@@ -118,7 +118,7 @@ class DynamicAc(Leading, AcFederate):
             super().solve(devices)
             self._start(devices)
             return
-        with self.stepping():
+        with self.stepping(self._leader):
             for time_s, network in self.switchings.items():
                 self._leader.advance(time_s, network, partial(_advance, devices))
 

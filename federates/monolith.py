@@ -55,7 +55,7 @@ class DynamicMonolith(Leading, Monolith):
             self.note_origin(solved := super().results())
             self._simulation = Simulation(self.network, solved, self.time_s)
             return
-        with self.stepping():
+        with self.stepping(self._simulation.leader):
             for time_s, network in self.switchings.items():
                 self._simulation.advance(time_s, network)
 

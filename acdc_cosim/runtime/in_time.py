@@ -10,8 +10,10 @@ from itertools import accumulate
 
 import numpy as np
 
+from ..dynamics.ac.machines import SPEED
 from ..dynamics.device import DeviceModel, Follower
-from ..errors import NoSolutionError
+from ..dynamics.leader import Leader
+from ..errors import NoSolutionError, listing
 from ..formats.scenario import Scenario
 from ..network.equivalents import Thevenin
 from ..network.holds import with_holds
@@ -73,12 +75,13 @@ class Leading(InTime, Grid):
     _broke_at_s = np.nan
 
     @contextmanager
-    def stepping(self) -> Iterator[None]:
+    def stepping(self, leader: Leader) -> Iterator[None]:
         """A step that fails leaves no state to go on from, so all later ones fail too."""
         if not np.isnan(self._broke_at_s):
             raise NoSolutionError(f"the simulation broke down at {self._broke_at_s:g} s")
         try:
             yield
+            _require_turning(leader)
         except NoSolutionError:
             self._broke_at_s = self.time_s
             raise
@@ -89,6 +92,15 @@ class Leading(InTime, Grid):
     def restore(self, saved: Columns) -> None:
         super().restore(saved)
         self._broke_at_s = float(saved["broke_at_s"][0])
+
+
+def _require_turning(leader: Leader) -> None:
+    """The swing equation would run on into negative frequencies."""
+    side = leader.side
+    halted = leader.moment.machines[SPEED] <= -2 * np.pi * side.network.frequency_hz
+    if halted.any():
+        units = listing(side.machines.units[halted] + 1)
+        raise NoSolutionError(f"the frequency of generator {units} has fallen to nothing")
 
 
 class Following(InTime, Device):

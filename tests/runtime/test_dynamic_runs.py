@@ -190,3 +190,15 @@ def test_a_hold_is_followed_or_said_to_have_no_effect(tmp_path):
     _, events = StepRecords(run.scenario, Signals(run.scenario)).make(run.orders, run.reports)
     unmet = [each.text.split()[0] for each in events if each.kind == "hold_not_met"]
     assert unmet == ["generator.2.vm_set_pu", "generator.1.q_set_mvar"]
+
+
+@pytest.mark.parametrize("monolithic", [False, True])
+def test_a_machine_that_halts_fails_that_step_and_all_later_ones(tmp_path, monolithic):
+    body = "[changes]\n'machine.3.inertia_s' = 0.03\n"
+    body += event(0.01, generator__1__in_service="false", generator__2__in_service="false")
+    run = Stepper(dynamic(tmp_path, body), monolithic=monolithic)
+    while (found := run.step()) and not run.failure:
+        assert found["system.frequency_hz"] > 0
+    assert run.failure == "the frequency of generator 3 has fallen to nothing"
+    run.step({"generator.1.in_service": True})
+    assert "broke down at" in run.failure
