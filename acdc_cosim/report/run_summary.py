@@ -27,8 +27,9 @@ _SUMS = (
 _RANGES = {
     "AC voltages": ("bus.*.vm_pu", "p.u."),
     "DC voltages": ("dc_bus.*.v_pu", "p.u."),
-    "Frequency": ("system.*.frequency_hz", "Hz"),
+    "Frequencies": ("bus.*.frequency_hz", "Hz"),
 }
+_SPREAD = "system.*.angle_spread_deg"
 
 
 def run_document(status: Status) -> dict[str, Any]:
@@ -114,10 +115,10 @@ def _print_events(events: list[Event], step_s: float) -> None:
 def _figures(file: RunFile, step_h: float) -> list[tuple[str, str]]:
     """Over the steps that have a solution."""
     names = np.array(file.signals())
-    patterns = *_SUMS, *(pattern for pattern, _ in _RANGES.values()), "hpfc.*.mode"
+    patterns = *_SUMS, *(pattern for pattern, _ in _RANGES.values()), _SPREAD, "hpfc.*.mode"
     place = {pattern: np.isin(names, matching(names, pattern)) for pattern in patterns}
     totals, modes, solved, violating = dict.fromkeys(_SUMS, 0.0), Counter[int](), 0, 0
-    ranges = dict.fromkeys(_RANGES, (np.inf, -np.inf))
+    ranges, widest_deg = dict.fromkeys(_RANGES, (np.inf, -np.inf)), 0.0
     for step in file.steps():
         if step.failure is not None:
             continue
@@ -128,6 +129,7 @@ def _figures(file: RunFile, step_h: float) -> list[tuple[str, str]]:
             values = step.values[place[_RANGES[title][0]]]
             live = values[values > 0]
             ranges[title] = live.min(initial=low), live.max(initial=high)
+        widest_deg = step.values[place[_SPREAD]].max(initial=widest_deg)
         modes.update(step.values[place["hpfc.*.mode"]].astype(int).tolist())
     if not solved:
         return []
@@ -137,8 +139,8 @@ def _figures(file: RunFile, step_h: float) -> list[tuple[str, str]]:
         rows.append(("Wind", f"{wind:,.0f} MWh used of {available:,.0f} MWh"))
     if np.isfinite(cost):
         rows.append(("Cost", f"{cost:,.0f} $"))
-    if place["system.*.frequency_hz"].any():
-        rows = []  # the seconds of a dynamic run add up to no energy worth telling
+    if place[_SPREAD].any():  # the seconds of a dynamic run add up to no energy worth telling
+        rows = [("Widest angle", f"{widest_deg:,.1f}° between two rotors of one island")]
     for title, (low, high) in ranges.items():
         rows += [(title, f"{low:.4f} to {high:.4f} {_RANGES[title][1]}")] * bool(high > 0)
     if modes:

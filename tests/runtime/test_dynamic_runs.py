@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support import ROOT
 from support.dynamics import at_rest, traces
-from support.processes import cli_json
+from support.processes import cli, cli_json
 from support.stepping import Stepper, write_scenario
 
 import acdc_cosim as ac
@@ -202,3 +202,13 @@ def test_a_machine_that_halts_fails_that_step_and_all_later_ones(tmp_path, monol
     assert run.failure == "the frequency of generator 3 has fallen to nothing"
     run.step({"generator.1.in_service": True})
     assert "broke down at" in run.failure
+
+
+def test_the_summary_has_the_widest_angle_and_every_islands_frequency(tmp_path):
+    scenario = dynamic(tmp_path, event(0.1, branch__9__in_service="false"))
+    found = stepped(scenario)
+    summary = cli("run", scenario, "--monolithic", cwd=tmp_path).stdout
+    hertz = found["bus.frequency_hz"]
+    assert hertz.max() > found["system.frequency_hz"].max() + 1
+    assert f"{hertz.min():.4f} to {hertz.max():.4f} Hz" in summary
+    assert f"{found['system.angle_spread_deg'].max():.1f}° between" in summary
