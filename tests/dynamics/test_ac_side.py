@@ -261,3 +261,9 @@ def test_a_generator_that_returns_with_its_transformer_is_synchronised():
     )
     assert found["system.frequency_hz"] < 59.5
     assert found["system.angle_spread_deg"] < 30
+
+
+def test_a_generator_that_returns_into_a_fault_is_excited():
+    simulation = changed(at_rest(ac.read_case("wscc9-b")), generator__1__in_service=False)
+    simulation.switch(Fault(1, 0).during(ac.read_case("wscc9-b")))
+    assert settled(simulation, 0)["generator.emf_pu"][0] == pytest.approx(1.05)

@@ -21,6 +21,8 @@ from ..reference import Reference
 ANGLE, SPEED, MECHANICAL, EMF = range(4)
 # An infinite bus: heavy enough never to move, and still a weight in a centre of inertia.
 _MOST_INERTIA_S = 1e12
+# A machine that joins a dead or faulted bus comes with its own voltage.
+_LEAST_MATCHED_PU = 0.5
 
 
 def machine_constants(network: Network) -> tuple[Complexes, Floats, Floats]:
@@ -96,7 +98,7 @@ class Machines:
         """One that comes into service is synchronised to its bus, at no load."""
         x, joining = x.copy(), self.running & ~before.running
         if joining.any():
-            emf = np.where(voltage != 0, abs(voltage), self.v_ref)
+            emf = np.where(abs(voltage) > _LEAST_MATCHED_PU, abs(voltage), self.v_ref)
             x = np.where(joining, np.array([np.angle(voltage), speed, 0 * speed, emf]), x)
         x[MECHANICAL] = np.where(self._governed, x[MECHANICAL], self.p_ref)
         return x * self.running
