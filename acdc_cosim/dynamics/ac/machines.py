@@ -105,14 +105,15 @@ class Machines:
 
     def rejoined(self, x: Floats, earlier: Ints, islands: Ints) -> Floats:
         """Without the whole turns that islands drifted apart, which are no slipped poles."""
-        x = x.copy()
+        # Each machine that returns is a part of its own.
+        x, earlier = x.copy(), np.where(earlier == DEAD, DEAD - np.arange(len(earlier)), earlier)
         for island in np.unique(islands[islands != DEAD]):
             here = islands == island
-            parts = np.unique(earlier[here])[:, np.newaxis] == earlier
-            weights = (parts & here) * self.inertia
+            parts = (np.unique(earlier[here])[:, np.newaxis] == earlier) & here
+            weights = parts * self.inertia
             centres = x[ANGLE] @ weights.T / weights.sum(axis=1)
             heaviest = centres[..., [weights.sum(axis=1).argmax()]]
-            x[ANGLE] -= 2 * np.pi * np.round((centres - heaviest) / (2 * np.pi)) @ (parts & here)
+            x[ANGLE] -= 2 * np.pi * np.round((centres - heaviest) / (2 * np.pi)) @ parts
         return x
 
     def phasors(self, x: Floats) -> Complexes:
