@@ -14,7 +14,9 @@ from ..errors import listing
 from ..network.model import Network
 from ..network.topology import DEAD
 from ..studies.stability.clearing import Clearing
+from ..studies.stability.sime import island_generators
 from ..studies.stability.study import Sime, Stability
+from ..studies.stability.swing import Swing
 from .console import facts, show
 
 _TEXT_WIDTH = 60
@@ -75,8 +77,7 @@ def stability_facts(found: Stability) -> list[tuple[str, str]]:
     rows = [
         ("Fault", f"at bus {fault.bus}{through}, cleared at {_ms(fault.clear_s)}{tripped}"),
         ("Verdict", _verdict(found)),
-        *([("DE-ENERGISED", listing(found.de_energised))] if found.de_energised else []),
-        *_of_islands(found),
+        *aftermath_facts(found.swing),
         *(_of_sime(found, found.sime) if found.sime else ()),
         *(clearing_facts(found.clearing) if found.clearing else ()),
     ]
@@ -88,6 +89,16 @@ def stability_facts(found: Stability) -> list[tuple[str, str]]:
                 low, high = np.nanmin(values), np.nanmax(values)
                 rows.append((title, f"{low:{digits}} to {high:{digits}} {unit}"))
     return rows
+
+
+def aftermath_facts(swing: Swing) -> Iterator[tuple[str, str]]:
+    """What is left of the grid, of which a verdict on angles says nothing."""
+    if swing.de_energised:
+        yield "DE-ENERGISED", listing(swing.de_energised)
+    if len(islands := island_generators(swing)) > 1:
+        yield "Islands", f"judged apart: {listing(map(_generators, islands), separator='; ')}"
+    if gone := swing.generators((swing.island == DEAD) & (swing.island_before != DEAD)):
+        yield "Taken out", _generators(gone)
 
 
 def clearing_facts(found: Clearing) -> Iterator[tuple[str, str]]:
@@ -121,15 +132,6 @@ def _verdict(found: Stability) -> str:
     if found.cct_s is not None and found.cct_s < found.fault.clear_s:
         text += "\nNOT SECURE: a shorter fault loses synchronism"
     return text
-
-
-def _of_islands(found: Stability) -> Iterator[tuple[str, str]]:
-    swing = found.swing
-    if len(found.islands) > 1:
-        each = (_generators(members) for members in found.islands)
-        yield "Islands", f"judged apart: {listing(each, separator='; ')}"
-    if (gone := (swing.island == DEAD) & (swing.island_before != DEAD)).any():
-        yield "Taken out", _generators(swing.generator[gone].tolist())
 
 
 def _of_sime(found: Stability, sime: Sime) -> Iterator[tuple[str, str]]:

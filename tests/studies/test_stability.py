@@ -174,6 +174,12 @@ def test_a_trip_that_leaves_a_bus_without_supply_says_so():
     assert found.stable and found.de_energised == ("bus.5",)
 
 
+def test_a_swing_without_signals_knows_of_a_collapsed_dc_link():
+    network = ac.read_case("two-area-hvdc")
+    swing = simulate(network, ac.PowerFlow(network).solve(), ac.Fault(7, 0.4), 0.44, 0.02)
+    assert swing.stable and swing.de_energised == ("dc_bus.1",)
+
+
 def test_islands_that_hvdc_joins_are_judged_apart():
     network = ac.with_changes(ac.read_case("two-area-hvdc"), {"branch.12.x_pu": 0.08})
 

@@ -89,6 +89,10 @@ def islands(swing: Swing) -> list[Bools]:
     return [swing.island == each for each in dict.fromkeys(swing.island.tolist()) if each != DEAD]
 
 
+def island_generators(swing: Swing) -> tuple[tuple[int, ...], ...]:
+    return tuple(sorted(map(swing.generators, islands(swing))))
+
+
 def _lost(swing: Swing) -> Assessment:
     """The first split to go unstable, of those that are then the widest gap and do run away."""
     members = max(islands(swing), key=lambda each: np.ptp(swing.angle[-1, each]))

@@ -1,7 +1,6 @@
 """Whether an operating point survives a fault, by how much, and for how long a fault."""
 
 from dataclasses import dataclass, field, replace
-from fnmatch import filter as matching
 from math import degrees
 
 import numpy as np
@@ -11,13 +10,13 @@ from ...network.dynamic_data import require_dynamic_data
 from ...network.faults import Fault
 from ...network.model import Network, with_columns
 from ...network.state import State
-from ...network.table import Bools, Floats
+from ...network.table import Floats
 from ..batch.workers import Workers, using
 from ..power_flow import PowerFlow
 from ..progress import Progress, quietly
 from ..set_points import set_points
 from .clearing import Clearing, critical_clearing
-from .sime import Assessment, assess, islands
+from .sime import Assessment, assess, island_generators
 from .swing import STEP_S, Swing, require_fault, simulate
 from .traces import traces
 
@@ -97,17 +96,14 @@ def assess_stability(
             borrowed = assess(lost)
     assessment = assess(swing, borrowed)
     curves = traces(network, swing, assessment)
-    voltages = matching(curves, "bus.*.vm_pu") + matching(curves, "dc_bus.*.v_pu")
     return Stability(
         fault=fault,
         stable=swing.stable,
         lost_at_s=swing.lost_at_s,
         duration_s=duration_s,
         angle_spread_deg=float(curves["system.1.angle_spread_deg"].max()),
-        islands=tuple(sorted(_generators(swing, each) for each in islands(swing))),
-        de_energised=tuple(
-            name.rsplit(".", 1)[0] for name in voltages if curves[name][0] > 0 >= curves[name][-1]
-        ),
+        islands=island_generators(swing),
+        de_energised=swing.de_energised,
         sime=_sime(swing, assessment),
         clearing=clearing,
         traces=curves,
@@ -119,13 +115,9 @@ def assess_stability(
 def _sime(swing: Swing, found: Assessment) -> Sime | None:
     if found.equivalent is None:
         return None
-    critical, backward = _generators(swing, found.equivalent.critical), found.direction < 0
+    critical, backward = swing.generators(found.equivalent.critical), found.direction < 0
     angle_deg = None if found.angle is None else degrees(found.angle)
     return Sime(critical, backward, found.swing_number, found.time_s, angle_deg, found.margin)
-
-
-def _generators(swing: Swing, machines: Bools) -> tuple[int, ...]:
-    return tuple(sorted(swing.generator[machines].tolist()))
 
 
 def _start(network: Network, optimum: State | None, limits: bool) -> tuple[Network, State]:

@@ -14,7 +14,7 @@ from ...network.dynamic_data import OUT_OF_STEP_RAD
 from ...network.faults import Fault
 from ...network.model import Network
 from ...network.state import State
-from ...network.table import Columns, Complexes, Floats, Ints
+from ...network.table import Bools, Columns, Complexes, Floats, Ints
 from ..checks import row_in_service
 from ..progress import Progress, quietly
 
@@ -34,6 +34,7 @@ class Swing(Rotors):
     The start of the fault and its clearing each have two rows, before and after the switching. So
     row 0 is the steady state, and `cleared` is the first row after the fault, or the number of rows
     if synchronism was lost before that. A machine that is out reads zero.
+    `de_energised` has the AC and DC buses that had a voltage, and end without one.
     """
 
     fault: Fault
@@ -42,6 +43,7 @@ class Swing(Rotors):
     time_s: Floats
     cleared: int
     lost_at_s: float | None
+    de_energised: tuple[str, ...]
     signals: Columns  # keyed `kind.quantity`, with a column per element
     terminal_voltages: Complexes
     terminal_currents: Complexes  # into their buses
@@ -49,6 +51,9 @@ class Swing(Rotors):
     @property
     def stable(self) -> bool:
         return self.lost_at_s is None
+
+    def generators(self, machines: Bools) -> tuple[int, ...]:
+        return tuple(sorted(self.generator[machines].tolist()))
 
     def stages(self) -> tuple[Rotors, Rotors]:
         """The rows up to the clearing and those after it, each with the islands of its time."""
@@ -81,18 +86,20 @@ def simulate(
     if not state.buses.vm_pu[network.buses.rows_of(fault.bus)] > 0:
         raise InputError(f"{network.name}: bus {fault.bus} has no voltage before the fault")
     simulation = Simulation(network, state.columns())
+    energised = _energised(network, simulation)
     times, rotors, readings, phasors = [], [], [], []
     for time_s in instants(simulation, network, fault, duration_s, step_s):
         progress(f"simulating {fault}", time_s / duration_s)
         times.append(time_s)
         rotors.append(simulation.rotors())
         if signals:
-            results = {key: values for part in simulation.results() for key, values in part.items()}
+            results = _results(simulation)
             readings.append({key: results[key] for key in _SIGNALS if key in results})
         if terminals:
             phasors.append(_at_terminals(simulation))
         if lost := rotors[-1].spread() > OUT_OF_STEP_RAD:
             break
+    left = set(_energised(network, simulation))
     switchings = np.flatnonzero(np.diff(times) == 0) + 1
     voltages, currents = np.swapaxes(phasors, 0, 1) if terminals else np.zeros((2, 0, 0), complex)
     return Swing(
@@ -108,6 +115,7 @@ def simulate(
         time_s=np.array(times),
         cleared=int(switchings[1]) if len(switchings) > 1 else len(times),
         lost_at_s=times[-1] if lost else None,
+        de_energised=tuple(name for name in energised if name not in left),
         signals={key: np.array([row[key] for row in readings]) for key in next(iter(readings), ())},
         terminal_voltages=voltages,
         terminal_currents=currents,
@@ -163,6 +171,20 @@ def require_times(fault: Fault, duration_s: float, step_s: float) -> None:
             f"the fault is cleared at {fault.clear_s:g} s, but the simulation ends at "
             f"{duration_s:g} s; both are in seconds"
         )
+
+
+def _results(simulation: Simulation) -> Columns:
+    return {key: values for part in simulation.results() for key, values in part.items()}
+
+
+def _energised(network: Network, simulation: Simulation) -> list[str]:
+    results = _results(simulation)
+    return [
+        f"{kind}.{number}"
+        for kind, key in (("bus", "bus.vm_pu"), ("dc_bus", "dc_bus.v_pu"))
+        if key in results
+        for number in network.table(kind).ids[results[key] > 0]
+    ]
 
 
 def _at_terminals(simulation: Simulation) -> tuple[Complexes, Complexes]:
