@@ -205,6 +205,11 @@ def test_the_terminals_phasors_give_the_devices_powers():
     assert p_mw[:, [6]] == approx(swing.signals["hpfc.p_mw"], abs=1e-3)
 
 
+def test_machines_that_do_not_move_are_not_critical():
+    fault = ac.Fault(7, 0.1, x_pu=1e12)
+    assert ac.assess_stability(ac.read_case("wscc9-a"), fault, duration_s=1, cct=False).sime is None
+
+
 def test_machines_that_are_each_alone_have_no_equivalent(one_machine):
     fault = replace(AT_TERMINAL, trip=["branch.1", "branch.2"])
     found = ac.assess_stability(one_machine(90), fault, duration_s=1, cct=False)

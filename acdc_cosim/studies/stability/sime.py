@@ -15,7 +15,7 @@ from .swing import Swing
 # Machines that lead with more of their island's inertia than this are the grid, and the others fall
 # behind it. So an infinite bus is never critical.
 _MOST_CRITICAL_SHARE = 2 / 3
-_AT_REST_RAD_S = 1e-6
+_AT_REST_RAD_S, _UNMOVED_RAD = 1e-6, 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,7 +142,7 @@ def _most_moved(swing: Swing) -> tuple[Equivalent, int] | None:
     """The split at the widest gap between the machines' moves, when they are furthest apart."""
     moved = swing.angle - swing.angle[0]
     members = max(islands(swing), key=lambda m: np.ptp(moved[:, m], axis=1).max(), default=None)
-    if members is None or not (apart := np.ptp(moved[:, members], axis=1)).any():
+    if members is None or (apart := np.ptp(moved[:, members], axis=1)).max() < _UNMOVED_RAD:
         return None
     ahead = _above_widest_gap(moved[[apart.argmax()]], members)[0]
     speed = Equivalent.of(swing, ahead, members & ~ahead).speed[swing.cleared :]
