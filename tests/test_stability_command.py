@@ -14,7 +14,7 @@ import acdc_cosim as ac
 from acdc_cosim.cli.arguments import parser
 from acdc_cosim.cli.arguments.faults import given_faults
 from acdc_cosim.report.curves import Mark, Panel, curves_figure
-from acdc_cosim.report.stability import clearing_facts
+from acdc_cosim.report.stability import clearing_facts, stability_facts
 from acdc_cosim.report.stability_plot import power_angle_figure
 from acdc_cosim.studies.stability.clearing import Clearing
 
@@ -78,6 +78,13 @@ def test_several_faults_in_words():
 def test_a_search_without_a_limit_says_why(critical_s, stable_s, failure, words):
     found = Clearing(critical_s, stable_s, (), 0.02, 0.001, 5, failure)
     assert words in dict(clearing_facts(found))["Critical clearing"]
+
+
+@pytest.mark.parametrize(("clear_s", "undecided"), [(0.05, False), (0.55, True)])
+def test_a_simulation_that_ends_in_the_first_swing_says_so(clear_s, undecided):
+    fault = ac.Fault(7, clear_s, x_pu=0.05)
+    found = ac.assess_stability(ac.read_case("wscc9-a"), fault, duration_s=0.56, cct=False)
+    assert found.stable and ("UNDECIDED" in dict(stability_facts(found))["Verdict"]) == undecided
 
 
 def test_options_belong_to_the_fault_before_them():

@@ -129,6 +129,8 @@ def _verdict(found: Stability) -> str:
         return "stable only in that no two machines are left in one island"
     text = f"stable for {found.duration_s:g} s; at most {found.angle_spread_deg:.1f} degrees apart"
     text += " in any island" * (len(found.islands) > 1)
+    if found.sime and found.sime.time_s is None:
+        text += "\nUNDECIDED: the first swing has not ended; give a longer --duration"
     if found.cct_s is not None and found.cct_s < found.fault.clear_s:
         text += "\nNOT SECURE: a shorter fault loses synchronism"
     return text
