@@ -26,6 +26,8 @@ P = TypeVar("P", bound=Profile)
 # A load factor beyond this is a column in MW that was not scaled.
 _LARGEST_LOAD_FACTOR = 10
 _HIGHEST_SPEED_M_S = 100
+# A new dispatch in mid-swing can throw the machines out of step.
+_SWINGING_S = 10.0
 
 
 def read_scenario(
@@ -43,6 +45,9 @@ def read_scenario(
             f"a dynamic run takes steps of at most {LONGEST_STEP_S:g} s, not {settings.step_s:g} s"
         )
         raise file.error(("step_s",), cause)
+    if settings.dynamics and settings.dispatch and "delay_s" not in settings.dispatch.model_fields_set:
+        waiting = settings.dispatch.model_copy(update={"delay_s": _SWINGING_S})
+        settings = settings.model_copy(update={"dispatch": waiting})
     own_steps = _whole_steps(file, ("duration_s",), settings.duration_s, settings.step_s)
     if settings.dispatch:
         _whole_steps(file, ("dispatch", "period_s"), settings.dispatch.period_s, settings.step_s)

@@ -27,7 +27,7 @@ def scenario(folder, mode="stable", clear_s=0.25, more="", **options):
 
 @pytest.mark.parametrize(("mode", "survives"), [("opf", False), ("stable", True)])
 def test_the_fault_then_strikes_in_the_run(tmp_path, mode, survives):
-    run = Stepper(scenario(tmp_path, mode, more=f"delay_s = 60\n{FAULT}", steps=300, step_s=0.01))
+    run = Stepper(scenario(tmp_path, mode, more=FAULT, steps=300, step_s=0.01))
     spread_deg = max(run.step()["system.angle_spread_deg"][0] for _ in range(300))
     assert (spread_deg < 360) == survives
 
