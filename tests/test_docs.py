@@ -30,7 +30,13 @@ def run_python(code, folder):
 def test_commands_and_python_snippets(tmp_path):
     for line in blocks("README.md", "sh")[1].splitlines():
         assert cli(*shlex.split(line, comments=True)[1:], cwd=tmp_path).stdout
-    for page in "docs/runs.md", "docs/studies.md", "docs/scopf.md", "docs/stability.md", "docs/tscopf.md":
+    for page in (
+        "docs/runs.md",
+        "docs/studies.md",
+        "docs/scopf.md",
+        "docs/stability.md",
+        "docs/tscopf.md",
+    ):
         assert run_python(blocks(page, "python")[0], tmp_path)
 
 

@@ -76,14 +76,14 @@ def station(
     power, i_squared = voltage * current.conjugate(), current.squared_magnitude()
     i_dc_squared = (p_dc / v_dc) ** 2
     factors = loss_a_pu, loss_b_pu, loss_c_rectifying_pu, loss_c_inverting_pu, loss_g_pu
-    loss = valve_loss(power.re, i, i_squared, v_dc, *factors) + loss_dc_pu * i_dc
+    loss = valve_loss(power.real, i, i_squared, v_dc, *factors) + loss_dc_pu * i_dc
     return {
         "drawn": p_dc,
-        "balance": power.re + loss - p_dc,
-        "pc": pc - power.re,
-        "qc": qc - power.im,
+        "balance": power.real + loss - p_dc,
+        "pc": pc - power.real,
+        "qc": qc - power.imag,
         "ec": ec - casadi.sqrt(voltage.squared_magnitude()),
-        "ec_angle": ec_angle - va - casadi.atan2(voltage.im, voltage.re),
+        "ec_angle": ec_angle - va - casadi.atan2(voltage.imag, voltage.real),
         "i_as_root": i - casadi.sqrt(i_squared + IDLE_CURRENT_PU**2),
         "i_as_square": i**2 - i_squared - IDLE_CURRENT_PU**2,
         "i_dc_as_root": i_dc - casadi.sqrt(i_dc_squared + IDLE_CURRENT_PU**2),

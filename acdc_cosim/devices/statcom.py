@@ -44,14 +44,14 @@ def statcom(
     power, ec = voltage * current.conjugate(), casadi.sqrt(voltage.squared_magnitude())
     room = casadi.sqrt(casadi.fmax((i_max * vm) ** 2 - p**2, _LEAST_ROOM_PU**2))
     most_stored = ACTIVE_SHARE * i_max * vm
-    held = casadi.if_else(control == int(StatcomControl.QC), power.im, q)
+    held = casadi.if_else(control == int(StatcomControl.QC), power.imag, q)
     by_voltage = control == int(StatcomControl.V)
     return {
         "p": -p,
         "q": -q,
-        "pc": power.re,
-        "store": power.re - casadi.fmin(casadi.fmax(scheduled, -most_stored), most_stored),
-        "qc": power.im,
+        "pc": power.real,
+        "store": power.real - casadi.fmin(casadi.fmax(scheduled, -most_stored), most_stored),
+        "qc": power.imag,
         "ec": ec,
         "i_squared": current.squared_magnitude(),
         "loop": casadi.if_else(by_voltage, vm_set - droop * q - vm_watched, q_set - held),

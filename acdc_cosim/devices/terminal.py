@@ -60,7 +60,7 @@ def inner_source(
     source = Phasor(vm) + Phasor(r, x) * Phasor(p / vm, -q / vm)
     return {
         "magnitude": casadi.sqrt(source.squared_magnitude()),
-        "angle": va + casadi.atan2(source.im, source.re),
+        "angle": va + casadi.atan2(source.imag, source.real),
     }
 
 

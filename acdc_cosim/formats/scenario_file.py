@@ -45,7 +45,11 @@ def read_scenario(
             f"a dynamic run takes steps of at most {LONGEST_STEP_S:g} s, not {settings.step_s:g} s"
         )
         raise file.error(("step_s",), cause)
-    if settings.dynamics and settings.dispatch and "delay_s" not in settings.dispatch.model_fields_set:
+    if (
+        settings.dynamics
+        and settings.dispatch
+        and "delay_s" not in settings.dispatch.model_fields_set
+    ):
         waiting = settings.dispatch.model_copy(update={"delay_s": _SWINGING_S})
         settings = settings.model_copy(update={"dispatch": waiting})
     own_steps = _whole_steps(file, ("duration_s",), settings.duration_s, settings.step_s)

@@ -10,6 +10,11 @@ from .kernel import Scalar
 from .system import Floats
 
 
+def clip(value: Scalar, lowest: Scalar, highest: Scalar) -> Scalar:
+    """Where the two cross, the upper end counts."""
+    return casadi.fmin(casadi.fmax(value, lowest), highest)
+
+
 class Substeps:
     """`step(x, u, p)` gives the next state, as CasADi column vectors of the given sizes.
 

@@ -40,8 +40,8 @@ def circuit(
     i_receiving = Phasor(p_2 / vm_2, -q_2 / vm_2) * turn
     mismatch = i_sending - i_receiving - Phasor(0, b) * v_middle
     return {
-        "current_re": mismatch.re,
-        "current_im": mismatch.im,
+        "current_re": mismatch.real,
+        "current_im": mismatch.imag,
         "vx_squared": vx.squared_magnitude(),
         "vy_squared": (Phasor(vm_2) * turn - v_middle).squared_magnitude(),
         "is_squared": i_sending.squared_magnitude(),

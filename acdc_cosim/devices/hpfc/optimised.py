@@ -53,8 +53,8 @@ def series_voltages(
     # Keeps the root real where both voltages are too small to break the limit.
     floor = casadi.fmax(most_gap**2 - x - y, 0) ** 2 / most_gap**2
     return {
-        "loop_re": loop.re,
-        "loop_im": loop.im,
+        "loop_re": loop.real,
+        "loop_im": loop.imag,
         "vx_squared": x,
         "vy_squared": y,
         "gap": (x - y) / casadi.sqrt(2 * (x + y + floor) - most_gap**2),

@@ -2,8 +2,10 @@
 
 import casadi
 
+from ...devices.phasor import Phasor
 from ...solvers.kernel import Scalar
-from .dq import ONE, Dq, approach, beside, clip, larger_end
+from ...solvers.substeps import clip
+from .expressions import ONE, approach, beside, larger_end
 from .outer_loops import Demand
 from .records import Settings, State
 from .surroundings import Converters, Surroundings
@@ -26,13 +28,13 @@ def within_reach(
     The drop at right angles to the line's current comes first, as it steers and costs no energy.
     """
     most = settings.v_max * casadi.fmin(state.v_dc, 1)
-    gradient = around.power_by_drop(state.v1 - state.v2, Dq(0, state.b) * state.v_shunt)
+    gradient = around.power_by_drop(state.v1 - state.v2, Phasor(0, state.b) * state.v_shunt)
     frame = gradient.direction()
     wanted_drop = around.drop_for(wanted.through, wanted.shunt)
     asked = wanted_drop * frame.conjugate()
     reactive = clip(asked.imag, -2 * most, 2 * most)
     room = beside(2 * most, reactive)
-    drop = Dq(clip(asked.real, -room, room), reactive) * frame
+    drop = Phasor(clip(asked.real, -room, room), reactive) * frame
 
     lacking = wanted.charging - around.power(drop, wanted.shunt)
     shunt = wanted.shunt + _making_up(lacking, around.power_by_shunt(drop, wanted.shunt), _LEAST_PU)
@@ -56,7 +58,7 @@ def tracking(
     With Kp = L / tau and Ki = R / tau the integrator holds R I, also when it is reset at a limit.
     So the loop closes exactly as a lag of tau, for as long as the DC link allows the voltage.
     """
-    capacitor, pace = Dq(0, state.b), approach(step_s, settings.current_time_s)
+    capacitor, pace = Phasor(0, state.b), approach(step_s, settings.current_time_s)
     goal_shunt = around.shunt_under(goal, state.b)
     d_through = (around.through(goal.drop, goal_shunt) - state.through) * pace
     d_v_shunt = (around.mean(goal.drop, goal_shunt) + goal.offset - state.v_shunt) * pace
@@ -65,7 +67,7 @@ def tracking(
     drop = around.drop_for(through, shunt)
     offset = v_shunt - around.mean(drop, shunt)
 
-    stepping = Dq(settings.inductance_s / step_s)
+    stepping = Phasor(settings.inductance_s / step_s)
     switched = Converters(
         drop - (settings.filter * through + stepping * d_through) * 2,
         offset + (settings.filter * shunt + stepping * capacitor * d_v_shunt) / 2,
@@ -79,17 +81,17 @@ def tracking(
     )
 
 
-def _making_up(power: Scalar, gradient: Dq, least: Scalar) -> Dq:
+def _making_up(power: Scalar, gradient: Phasor, least: Scalar) -> Phasor:
     """The shortest move that adds this power. It fades where the gradient is below `least`."""
     return gradient * (power / (gradient.dot(gradient) + least**2))
 
 
-def _offset_for(shunt: Dq, mean: Dq, b: Scalar, settings: Settings) -> Dq:
+def _offset_for(shunt: Phasor, mean: Phasor, b: Scalar, settings: Settings) -> Phasor:
     """Solves shunt = jB (mean + offset), and stays where it began as B goes to zero."""
     weight = (_OPEN_SHUNT * settings.i_max) ** 2
-    excess = shunt - (Dq(0, b) + settings.leak) * mean
+    excess = shunt - (Phasor(0, b) + settings.leak) * mean
     at_rest = settings.offset_at_rest * mean.direction()
-    return (excess * Dq(0, -b) + at_rest * weight) / (b**2 + weight)
+    return (excess * Phasor(0, -b) + at_rest * weight) / (b**2 + weight)
 
 
 def _fitted(asked: Converters, most: Scalar) -> Converters:

@@ -5,9 +5,11 @@ Voltages are per unit of its nominal one, and powers per unit of one converter's
 
 import casadi
 
+from ...devices.phasor import Phasor
 from ...network.state import HpfcStage
 from ...solvers.kernel import Scalar
-from .dq import Dq, approach, clip, either
+from ...solvers.substeps import clip
+from .expressions import approach, either
 from .records import Settings, State
 from .surroundings import Converters, Surroundings
 
@@ -45,14 +47,14 @@ def starting(state: State, settings: Settings, around: Surroundings) -> Converte
     # The shunt closes the circuit, and can pass only so much.
     most_power = state.b * state.v2.dot(state.v2) / 4
     across = state.v2 - state.v_shunt
-    shunt = (Dq(casadi.fmin(power, most_power)) / across).conjugate()
+    shunt = (Phasor(casadi.fmin(power, most_power)) / across).conjugate()
     drop = around.drop_for(shunt / -2, shunt)
-    offset = shunt / Dq(0, state.b) - around.mean(drop, shunt)
+    offset = shunt / Phasor(0, state.b) - around.mean(drop, shunt)
 
     # The line's own current passes the converter.
-    gradient = around.power_by_drop(state.v1 - state.v2, Dq(0, state.b) * state.v_shunt)
+    gradient = around.power_by_drop(state.v1 - state.v2, Phasor(0, state.b) * state.v_shunt)
     most = casadi.fmin(settings.v_max * v_dc, settings.i_max / 2 / abs(around.through.by_drop))
-    in_line = (Dq(power) / gradient).conjugate().within(most)
+    in_line = (Phasor(power) / gradient).conjugate().within(most)
     return Converters(
         either(settings.opens, drop, in_line), either(settings.opens, offset, in_line / 2)
     )

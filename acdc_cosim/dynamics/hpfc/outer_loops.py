@@ -4,10 +4,12 @@ from dataclasses import dataclass, replace
 
 import casadi
 
+from ...devices.phasor import Phasor
 from ...network.elements import HpfcMode
 from ...network.state import HpfcStage
 from ...solvers.kernel import Scalar
-from .dq import Dq, approach, beside, clip
+from ...solvers.substeps import clip
+from .expressions import approach, beside
 from .records import Settings, State
 from .surroundings import Surroundings
 
@@ -26,8 +28,8 @@ _STIFFEST_PU = 0.02
 class Demand:
     """`charging` is P1 - P2. `cut` is by how much the current limit has cut the powers back."""
 
-    through: Dq
-    shunt: Dq
+    through: Phasor
+    shunt: Phasor
     charging: Scalar
     cut: Scalar
 
@@ -73,11 +75,11 @@ def demand(state: State, settings: Settings, charging: Scalar) -> Demand:
     q2 = clip(state.q2_ref, -beside(most_2, half), beside(most_2, half))
     room_1, room_2 = beside(most_1, q1), beside(most_2, q2)
     p = clip(clip(state.p_ref, -room_1 - half, room_1 - half), half - room_2, half + room_2)
-    i_s = (Dq(p + half, q1) / v1).conjugate()
-    i_r = (Dq(p - half, q2) / v2).conjugate()
-    cut = abs(Dq(p - state.p_ref, abs(Dq(q1 - state.q1_ref, q2 - state.q2_ref))))
+    i_s = (Phasor(p + half, q1) / v1).conjugate()
+    i_r = (Phasor(p - half, q2) / v2).conjugate()
+    cut = abs(Phasor(p - state.p_ref, abs(Phasor(q1 - state.q1_ref, q2 - state.q2_ref))))
     # The shunt serves the power that flows, which a saturated device may keep far from the wanted.
-    short = Dq(clip(_powers(state, settings)[0].real, -most, most) - half - p)
+    short = Phasor(clip(_powers(state, settings)[0].real, -most, most) - half - p)
     shunt = i_s - i_r + (short / v1 - short / v2).conjugate()
     return Demand((i_s + i_r) / 2, shunt, 2 * half, cut)
 
@@ -97,21 +99,21 @@ def with_susceptance(
     return replace(state, b=b, b_wanted=b_wanted)
 
 
-def _sparing(state: State, settings: Settings, shunt: Dq) -> Scalar:
+def _sparing(state: State, settings: Settings, shunt: Phasor) -> Scalar:
     """The B that carries this current with the least series voltage, as in the power flow."""
     ray = state.v_shunt.direction()
     one, two = state.v1.dot(ray), state.v2.dot(ray)
     gap = casadi.if_else(one == two, 1, 2 * (one - two))
     equidistant = (state.v1.dot(state.v1) - state.v2.dot(state.v2)) / gap
     distance = clip(equidistant, casadi.fmin(one, two), casadi.fmax(one, two))
-    current = (shunt - settings.leak * (state.v1 + state.v2) / 2).dot(ray * Dq(0, 1))
+    current = (shunt - settings.leak * (state.v1 + state.v2) / 2).dot(ray * Phasor(0, 1))
     best = casadi.if_else(distance > 0, current / distance, settings.b_high)
     return clip(best, settings.b_low, settings.b_high) + settings.b_bias
 
 
-def _powers(state: State, settings: Settings) -> tuple[Dq, Dq]:
+def _powers(state: State, settings: Settings) -> tuple[Phasor, Phasor]:
     """Into terminal 1, and out of terminal 2."""
-    half = (Dq(0, state.b) * state.v_shunt + settings.leak * (state.v1 + state.v2) / 2) / 2
+    half = (Phasor(0, state.b) * state.v_shunt + settings.leak * (state.v1 + state.v2) / 2) / 2
     i_s, i_r = state.through + half, state.through - half
     return state.v1 * i_s.conjugate(), state.v2 * i_r.conjugate()
 

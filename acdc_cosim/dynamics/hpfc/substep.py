@@ -6,11 +6,12 @@ from itertools import islice
 
 import casadi
 
+from ...devices.phasor import Phasor
 from ...network.state import HpfcLimit, HpfcStage
 from ...solvers.kernel import Scalar
 from ...solvers.substeps import Substeps
 from . import converters, dc_link, outer_loops
-from .dq import ZERO, Dq, either, larger_end
+from .expressions import ZERO, either, larger_end
 from .records import Settings, State
 from .surroundings import Converters, Surroundings
 
@@ -25,7 +26,11 @@ def _device_step() -> casadi.Function:
     state, settings, network, rest = map(casadi.vertsplit, given)
     phasors = _phasors(network)
     after = _stepped(
-        State.taken(state, Dq), Settings.taken(settings, Dq), phasors[:2], phasors[2:], *rest
+        State.taken(state, Phasor),
+        Settings.taken(settings, Phasor),
+        phasors[:2],
+        phasors[2:],
+        *rest,
     )
     return casadi.Function("hpfc", given, [casadi.vertcat(*after.flat())], {"cse": True})
 
@@ -45,7 +50,7 @@ def compiled(count: int) -> Substeps:
         speeds, live, step_s = [*islice(given, count)], [*islice(given, count)], next(given)
         voltages, excess = _phasors(inputs[: 4 * count]), inputs[4 * count :]
         turned = [
-            _turned(State.taken(casadi.vertsplit(state), Dq), speed * step_s)
+            _turned(State.taken(casadi.vertsplit(state), Phasor), speed * step_s)
             for state, speed in zip(states, speeds, strict=True)
         ]
         for row in range(count):
@@ -60,28 +65,28 @@ def compiled(count: int) -> Substeps:
                 casadi.vertcat(*(part for each in seen for part in (each.real, each.imag))),
                 casadi.vertcat(excess[row], live[row], step_s),
             )
-            turned[row] = State.taken(casadi.vertsplit(after), Dq)
+            turned[row] = State.taken(casadi.vertsplit(after), Phasor)
         return casadi.vertcat(*(value for each in turned for value in each.flat()))
 
     parameters = count * (Settings.size() + 8 * count + 2) + 1
     return Substeps(step, count * State.size(), 5 * count, parameters)
 
 
-def _phasors(parts: list[Scalar]) -> list[Dq]:
-    return [Dq(*pair) for pair in zip(parts[::2], parts[1::2], strict=True)]
+def _phasors(parts: list[Scalar]) -> list[Phasor]:
+    return [Phasor(*pair) for pair in zip(parts[::2], parts[1::2], strict=True)]
 
 
 def _turned(state: State, angle: Scalar) -> State:
     """The controls work in a frame that turns with the grid."""
-    turn = Dq(casadi.cos(angle), casadi.sin(angle))
+    turn = Phasor(casadi.cos(angle), casadi.sin(angle))
     return replace(state, **{name: getattr(state, name) * turn for name in sorted(State.PHASORS)})
 
 
 def _stepped(
     state: State,
     settings: Settings,
-    voltages: list[Dq],
-    impedances: list[Dq],
+    voltages: list[Phasor],
+    impedances: list[Phasor],
     share_excess: Scalar,
     live: Scalar,
     step_s: Scalar,

@@ -16,12 +16,12 @@ from ...devices.phasor import Phasor
 from ...network.model import Network
 from ...network.table import Columns, Complexes, Floats, Ints
 from ...solvers.kernel import Scalar
-from ...solvers.substeps import Substeps
+from ...solvers.substeps import Substeps, clip
 from . import tuning
 from .layout import Layout, Loops
 from .settings import Settings
 from .sizes import at_dc_buses
-from .station import Stations, clip, run_back_share
+from .station import Stations, run_back_share
 
 
 def _groups(settings: Settings, impedance: Complexes, substep_s: float) -> list[Columns]:
@@ -140,10 +140,10 @@ class Equations:
         *rows, v, inductive = casadi.vertsplit(x, [*ends, self._layout.voltages.stop, x.numel()])
         loops, z = Loops(*rows), whole.impedance
         voltage = Phasor(*casadi.vertsplit(unfed, [0, count, 2 * count])) + Phasor(
-            z.re @ loops.source_re - z.im @ loops.source_im,
-            z.re @ loops.source_im + z.im @ loops.source_re,
+            z.real @ loops.source_re - z.imag @ loops.source_im,
+            z.real @ loops.source_im + z.imag @ loops.source_re,
         )
-        own = Phasor(casadi.diag(z.re), casadi.diag(z.im)) * Phasor(
+        own = Phasor(casadi.diag(z.real), casadi.diag(z.imag)) * Phasor(
             loops.source_re, loops.source_im
         )
         stations = Stations(

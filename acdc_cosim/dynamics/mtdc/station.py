@@ -13,16 +13,12 @@ from ...devices.converter_capability import capability
 from ...devices.converter_droop import beyond_band
 from ...devices.phasor import Phasor
 from ...solvers.kernel import Scalar
+from ...solvers.substeps import clip
 from . import tuning
 from .layout import Loops
 
 EXCESSES = "p_above", "p_below", "q_above", "q_below"
 _TINY = 1e-24
-
-
-def clip(value: Scalar, lowest: Scalar, highest: Scalar) -> Scalar:
-    """Where the two cross, the upper end counts."""
-    return casadi.fmin(casadi.fmax(value, lowest), highest)
 
 
 def run_back_share(v_dc: Scalar, v_high: Scalar) -> Scalar:
@@ -77,7 +73,7 @@ class Stations:
             offset, s.dead_band, 0
         )
         self._b_shortfall = (
-            s.b_set * casadi.if_else(limits["b_at_dc"], v_dc, self._ec_size) ** 2 - self._inner.im
+            s.b_set * casadi.if_else(limits["b_at_dc"], v_dc, self._ec_size) ** 2 - self._inner.imag
         )
         self.rates, self.readings = self._controlled()
 
@@ -85,7 +81,7 @@ class Stations:
         s, v_dc, i_squared = self._s, self._v_dc, self._ic.squared_magnitude()
         i = casadi.sqrt(i_squared + IDLE_CURRENT_PU**2)
         factors = s.loss_a, s.loss_b, s.loss_c_rectifying, s.loss_c_inverting, s.loss_g
-        most = self._inner.re + valve_loss(self._inner.re, i, i_squared, v_dc, *factors)
+        most = self._inner.real + valve_loss(self._inner.real, i, i_squared, v_dc, *factors)
         # The rest goes with the DC current, which it is part of.
         i_dc = most / (v_dc - casadi.sign(most) * casadi.fmin(s.loss_dc, v_dc / 2))
         return s.running * (most + s.loss_dc * casadi.sqrt(i_dc**2 + IDLE_CURRENT_PU**2))
@@ -94,8 +90,8 @@ class Stations:
         # No converter keeps its own voltage up in a fault.
         floors = {name: limits[name] * self._healthy for name in ("ec_min", "modulation_min")}
         found = capability(
-            *(self._vm, self._power.re, self._power.im, self._v_dc, self.p_dc),
-            *(self._inner.re, self._inner.im, self._ec_size),
+            *(self._vm, self._power.real, self._power.imag, self._v_dc, self.p_dc),
+            *(self._inner.real, self._inner.imag, self._ec_size),
             **{**limits, **floors},
             admittance=self._s.q_per_ec,
             p_side=0,
@@ -105,7 +101,7 @@ class Stations:
 
     def _controlled(self) -> tuple[Loops, dict[str, Scalar]]:
         x, s, excess, healthy = self._x, self._s, self._excess, self._healthy
-        p, q = self._power.re, self._power.im
+        p, q = self._power.real, self._power.imag
         p_demand, p_drive, p_low, p_high = self._active()
         q_drive, q_high = self._reactive_drive(), q - excess["q_above"]
         q_low = casadi.fmin(q + excess["q_below"], q_high)
@@ -113,8 +109,8 @@ class Stations:
         kept = 1 - s.run_back * run_back_share(self._v_dc, s.v_high)
         sourcing, spare = self._sourcing(kept)
         wanted = Phasor(
-            casadi.if_else(s.is_source, sourcing.re, following.re),
-            casadi.if_else(s.is_source, sourcing.im, following.im),
+            casadi.if_else(s.is_source, sourcing.real, following.real),
+            casadi.if_else(s.is_source, sourcing.imag, following.imag),
         )
         q_room = [
             casadi.if_else(s.is_source, (end - q) / s.q_per_state, end - x.reactive)
@@ -130,7 +126,7 @@ class Stations:
             healthy * q_step + (1 - healthy) * _towards_zero(q_drive, casadi.fmin(x.reactive, 0)),
         )
 
-        slip = self._v.im / casadi.fmax(self._vm, tuning.PLL_FADING_PU[1])
+        slip = self._v.imag / casadi.fmax(self._vm, tuning.PLL_FADING_PU[1])
         slip *= clip((self._grid_vm - tuning.PLL_FADING_PU[0]) / tuning.PLL_FADING_WIDTH_PU, 0, 1)
         pll_speed = clip(x.pll_speed, -tuning.PLL_RANGE_RAD_S, tuning.PLL_RANGE_RAD_S)
         pll_turning = pll_speed + 2 * tuning.PLL_RAD_S * slip
@@ -142,8 +138,8 @@ class Stations:
         source = (wanted - self._ic) * s.current_gain * self._frame
         source += spin * Phasor(x.source_re, x.source_im)
         rates = Loops(
-            source_re=source.re,
-            source_im=source.im,
+            source_re=source.real,
+            source_im=source.imag,
             pll_angle=pll_turning,
             pll_speed=tuning.PLL_RAD_S**2 * slip * healthy + s.rate * (pll_speed - x.pll_speed),
             vm_filtered=(self._vm - x.vm_filtered) / tuning.VOLTAGE_FILTER_S,
@@ -157,10 +153,10 @@ class Stations:
             "p": p,
             "q": q,
             "p_dc": self.p_dc,
-            "pc": self._inner.re,
-            "qc": self._inner.im,
+            "pc": self._inner.real,
+            "qc": self._inner.imag,
             "ec": self._ec_size,
-            "ec_angle": x.pll_angle + casadi.atan2(self._ec.im, self._ec.re),
+            "ec_angle": x.pll_angle + casadi.atan2(self._ec.imag, self._ec.real),
             "current": _size(self._ic),
             "healthy": healthy,
             "p_drive": p_drive,
@@ -170,7 +166,7 @@ class Stations:
 
     def _active(self) -> tuple[Scalar, Scalar, Scalar, Scalar]:
         """The power that is asked for, how far its integrator is off, and the two ends for it."""
-        s, p = self._s, self._power.re
+        s, p = self._s, self._power.real
         prompt = s.p_per_v_dc * self._dc_error
         drive = prompt + s.p_weight * (s.p_set - casadi.if_else(s.on_dc_side, self.p_dc, p))
         high = p - self._excess["p_above"]
@@ -189,7 +185,7 @@ class Stations:
         s, error = self._s, self._s.vm_set - self._vm
         wanted = s.q_set + s.q_per_vm * beyond_band(error, s.ac_dead_band, 0)
         shortfall = (
-            s.holds_q * (wanted + self._support() * self._vm - self._power.im)
+            s.holds_q * (wanted + self._support() * self._vm - self._power.imag)
             + s.holds_vm * error
             + s.holds_modulation * (s.modulation_set * self._v_dc - self._ec_size)
             + s.holds_b * self._b_shortfall
@@ -209,9 +205,9 @@ class Stations:
         # Scaled as a whole, or the power that should give way could keep the other's room.
         wanted *= Phasor(casadi.fmin(1, s.i_max / _size(wanted)))
         wanted -= s.d * Phasor(0, self._support())
-        reactive = clip(wanted.im, -s.i_max, s.i_max)
+        reactive = clip(wanted.imag, -s.i_max, s.i_max)
         room = casadi.sqrt(casadi.fmax(s.i_max**2 - reactive**2, 0))
-        return Phasor(clip(wanted.re, -room, room), reactive)
+        return Phasor(clip(wanted.real, -room, room), reactive)
 
     def _sourcing(self, kept: Scalar) -> tuple[Phasor, Scalar]:
         """A voltage source's current, scaled down to the limit, and whether its voltage may move.

@@ -66,8 +66,8 @@ def station(
     v_bus = Phasor(d_re, d_im) * inner - Phasor(b_re, b_im) * current
     s = v_bus * (Phasor(a_re, a_im) * current - Phasor(c_re, c_im) * inner).conjugate()
     return {
-        "p": s.re,
-        "q": s.im,
+        "p": s.real,
+        "q": s.imag,
         "balance": pc + loss - p_dc,
         "pc": pc,
         "p_dc": p_dc,

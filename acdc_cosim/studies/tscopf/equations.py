@@ -39,7 +39,7 @@ def start(
     current = Phasor(p / vm, -q / vm)
     behind = Phasor(vm) + Phasor(r, x) * current
     return {
-        "angle": angle - va - casadi.atan2(behind.im, behind.re),
+        "angle": angle - va - casadi.atan2(behind.imag, behind.real),
         "mechanical": mechanical - p - r * current.squared_magnitude(),
         "emf": emf - casadi.sqrt(behind.squared_magnitude()),
     }
@@ -55,7 +55,7 @@ def coupling(
     """What another machine adds to one's current: in phase with its emf, and across."""
     ahead = angle - own_angle
     current = Phasor(g, b) * Phasor(emf * casadi.cos(ahead), emf * casadi.sin(ahead))
-    return {"along": current.re, "across": current.im}
+    return {"along": current.real, "across": current.imag}
 
 
 # The next three are half a step of the trapezoidal rule. `end` is -1 at its start and 1 at its end.
