@@ -88,8 +88,9 @@ def _of_fault(title: str, verdict: Verdict) -> Iterator[tuple[str, str]]:
     text = f"holds for {CONFIRMING_S:g} s"
     if verdict.swing.lost_at_s is not None:
         text = f"LOSES SYNCHRONISM at {verdict.swing.lost_at_s:g} s"
-    elif not verdict.stable:
-        text += ", but NOT AFTER EVERY SHORTER FAULT"
+    elif verdict.loss:
+        is_own = verdict.loss.fault == verdict.fault
+        text += f", but NOT {'AT A FINER STEP' if is_own else 'AFTER EVERY SHORTER FAULT'}"
     yield "  This dispatch", text
     for name, told in clearing_facts(verdict.clearing) if verdict.clearing else ():
         yield f"  {name}", told

@@ -112,6 +112,20 @@ def test_such_an_optimum_is_made_secure():
     assert found.stable and found.method and found.cct_s > 0.302
 
 
+def test_surviving_only_by_the_steps_error_is_not_enough(monkeypatch):
+    """Real cases are erratic late swings, so here the finer step is made worse by 3 ms."""
+    simulated = Point.simulated
+
+    def erring(point, fault, duration_s, step_s=0.01):
+        longer = replace(fault, clear_s=fault.clear_s + 0.003 * (step_s < 0.01))
+        return simulated(point, longer, min(duration_s, 2), step_s)
+
+    monkeypatch.setattr(Point, "simulated", erring)
+    found = ac.stable_dispatch(ac.read_case("wscc9-a"), Fault(7, 0.137, "5-7"), cct=False)
+    assert found.verdicts[0].opf_swing.stable and found.stable and found.method
+    assert ac.assess_stability(found.network, Fault(7, 0.14, "5-7"), cct=False).stable
+
+
 def test_a_stable_optimum_is_returned_as_it_is():
     network = ac.read_case("wscc9-a")
     found = ac.stable_dispatch(network, Fault(7, 0.1, "5-7"), objective="losses", cct=False)

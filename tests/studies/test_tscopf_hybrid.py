@@ -35,6 +35,7 @@ hpfc = [{ branch = 5, end = "to", b_max_mvar = 60, i_max_pu = 2, v_series_max_pu
 def brief_simulations(monkeypatch):
     """Those with devices are slow, and these swings are decided early."""
     monkeypatch.setattr(points, "CONFIRMING_S", 1.5)
+    monkeypatch.setattr(points, "_WIDE_RAD", np.inf)
 
 
 @pytest.mark.parametrize("kind", ["hpfc", *thorough("converter")])

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import pi
 
 from ...errors import NoSolutionError
 from ...network.faults import Fault
@@ -14,10 +15,13 @@ from ..power_flow import PowerFlow
 from ..progress import Progress
 from ..set_points import set_points
 from ..stability.clearing import Clearing, critical_clearing
-from ..stability.swing import Swing, simulate
+from ..stability.swing import STEP_S, Swing, simulate
 from .limits import AngleLimit
 
 CONFIRMING_S = 10.0
+# An optimum lies at the edge of stability, where the step's error can decide a late swing. So a
+# wide swing must hold at a finer step too.
+_FINE_STEP_S, _WIDE_RAD = 0.002, pi / 2
 _REPLAYED_PU = 1e-3
 
 
@@ -34,7 +38,7 @@ class Answer:
 
 
 class Point:
-    """The faults are simulated at once, and shorter ones only by `scan`, which takes longer.
+    """The faults are simulated at once, and more thoroughly only by `scan`, which takes longer.
 
     `losses` has, for each fault that is not survived, a swing that loses synchronism.
     Raises `NoSolutionError` if the power flow or a simulation fails.
@@ -67,22 +71,22 @@ class Point:
 
     @property
     def is_fragile(self) -> bool:
-        """Whether it survives some fault, but not a shorter one."""
+        """Whether it survives some fault, but not a shorter one, or not at a finer step."""
         return any(self.swings[fault].stable for fault in self.losses)
 
     @property
     def is_confirmed(self) -> bool:
         return not self.losses and len(self.scans) == len(self.swings)
 
-    def simulated(self, fault: Fault, duration_s: float) -> Swing:
-        return simulate(self.network, self.flow, fault, duration_s, progress=self._progress)
+    def simulated(self, fault: Fault, duration_s: float, step_s: float = STEP_S) -> Swing:
+        return simulate(self.network, self.flow, fault, duration_s, step_s, progress=self._progress)
 
     def clearing(self, fault: Fault, horizon_s: float, longest_s: float) -> Clearing:
         start = self.network, self.flow, fault, horizon_s
         return critical_clearing(*start, longest_s=longest_s, progress=self._progress)
 
     def scan(self, longest_s: float) -> None:
-        """For each fault that is survived: all clearing times up to its own, or `longest_s`."""
+        """For each fault survived: all clearing times to its own or `longest_s`; a finer step."""
         for fault in [each for each in self.swings if each not in self.losses | self.scans]:
             found = self.clearing(fault, CONFIRMING_S, longest_s)
             if found.stable_s is None or found.stable_s < fault.clear_s:
@@ -90,4 +94,8 @@ class Point:
                     raise NoSolutionError(found.failure)
                 critical = replace(fault, clear_s=found.critical_s)
                 self.losses[fault] = self.simulated(critical, CONFIRMING_S)
+            elif max(stage.spread().max() for stage in self.swings[fault].stages()) > _WIDE_RAD:
+                fine = self.simulated(fault, CONFIRMING_S, _FINE_STEP_S)
+                if not fine.stable:
+                    self.losses[fault] = fine
             self.scans[fault] = found

@@ -11,13 +11,14 @@ from ..stability.swing import Swing
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
-    """`stable` if synchronism holds for 10 s after the fault, and after every shorter one."""
+    """`stable` if synchronism holds for 10 s: after the fault, at a finer step, and if shorter."""
 
     fault: Fault
     stable: bool
     clearing: Clearing | None
     swing: Swing = field(repr=False)
     opf_swing: Swing = field(repr=False)  # from the plain optimum
+    loss: Swing | None = field(repr=False)  # the one that makes it not stable
 
     @property
     def cct_s(self) -> float | None:
