@@ -3,6 +3,9 @@
 from pytest import approx
 from support.processes import cli, cli_json
 
+import acdc_cosim as ac
+from acdc_cosim.report.tscopf import dispatch_facts, stable_dispatch_document
+
 FAULT = ("--fault-bus", "29", "--trip", "26-29", "--clear", "0.1")
 
 
@@ -29,6 +32,16 @@ def test_what_cannot_be_stabilised_says_why(tmp_path):
     assert all("NOT STABLE" in (tmp_path / name).read_text() for name in ("no.toml", "no.html"))
     found = cli_json(*command, "--method", "sensitivity", code=1)
     assert (found["status"], found["stable"], found["cct_s"]) == ("unstable", False, 0)
+
+
+def test_a_stable_dispatch_tells_what_its_faults_cut_off():
+    faults = ac.Fault(5, 0.02, ["4-5", "5-7"]), ac.Fault(2, 0.02, "2-7")
+    found = ac.stable_dispatch(ac.read_case("wscc9-a"), faults, cct=False)
+    load, machine = stable_dispatch_document(found)["faults"]
+    assert (load["de_energised"], machine["islands"]) == (("bus.5",), ((1, 3), (2,)))
+    told = {name.strip(): text for name, text in dispatch_facts(found, "cost")}
+    assert told["Result"] == "stable, but a fault leaves buses DE-ENERGISED"
+    assert told["DE-ENERGISED"] == "bus.5" and "generator 2" in told["Islands"]
 
 
 def test_wrong_options():

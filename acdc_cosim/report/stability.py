@@ -19,6 +19,7 @@ from ..studies.stability.study import Sime, Stability
 from ..studies.stability.swing import Swing
 from .console import facts, show
 
+NONE_TOGETHER = "stable only in that no two machines are left in one island"
 _TEXT_WIDTH = 60
 _RANGES = {
     "Machine frequency": ("generator.*.frequency_hz", ".2f", "Hz"),
@@ -126,7 +127,7 @@ def _verdict(found: Stability) -> str:
         early = ", before the fault is cleared" * (found.swing.cleared == len(found.swing.time_s))
         return f"UNSTABLE: synchronism is lost at {found.lost_at_s:g} s{early}"
     if all(len(each) < 2 for each in found.islands):
-        return "stable only in that no two machines are left in one island"
+        return NONE_TOGETHER
     text = f"stable for {found.duration_s:g} s; at most {found.angle_spread_deg:.1f} degrees apart"
     text += " in any island" * (len(found.islands) > 1)
     if found.sime and found.sime.time_s is None:

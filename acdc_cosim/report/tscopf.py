@@ -5,12 +5,14 @@ from dataclasses import asdict
 from textwrap import fill
 from typing import Any
 
+import numpy as np
+
 from ..errors import listing
 from ..studies.tscopf.points import CONFIRMING_S
 from ..studies.tscopf.results import StableDispatch, Verdict
 from .console import facts, show, table
 from .operating_point import print_tables, state_document
-from .stability import clearing_facts
+from .stability import NONE_TOGETHER, aftermath_facts, clearing_facts
 
 _TEXT_WIDTH = 60
 _METHODS = {
@@ -34,6 +36,8 @@ def stable_dispatch_document(found: StableDispatch) -> dict[str, Any]:
                 "stable": each.stable,
                 "lost_at_s": each.swing.lost_at_s,
                 "opf_lost_at_s": each.opf_swing.lost_at_s,
+                "islands": each.islands,
+                "de_energised": each.de_energised,
                 "cct_s": each.cct_s,
                 "clearing": each.clearing and asdict(each.clearing),
             }
@@ -75,13 +79,21 @@ def dispatch_facts(found: StableDispatch, objective: str) -> list[tuple[str, str
         ("Method", _METHODS[found.method]),
     ]
     for number, verdict in enumerate(found.verdicts, 1):
-        rows += _of_fault(f"Fault {number}" if len(found.verdicts) > 1 else "Fault", verdict)
+        title = f"Fault {number}" if len(found.verdicts) > 1 else "Fault"
+        rows += _of_fault(title, verdict, found.network.frequency_hz)
     rows += [("Note", each) for each in found.notes]
-    best_effort = "NOT STABLE; this is the dispatch that came nearest"
-    return [*rows, ("Result", "stable" if found.stable else best_effort)]
+    return [*rows, ("Result", _result(found))]
 
 
-def _of_fault(title: str, verdict: Verdict) -> Iterator[tuple[str, str]]:
+def _result(found: StableDispatch) -> str:
+    if not found.stable:
+        return "NOT STABLE; this is the dispatch that came nearest"
+    if any(each.de_energised for each in found.verdicts):
+        return "stable, but a fault leaves buses DE-ENERGISED"
+    return "stable"
+
+
+def _of_fault(title: str, verdict: Verdict, nominal_hz: float) -> Iterator[tuple[str, str]]:
     yield title, str(verdict.fault).removeprefix("the fault ")
     if verdict.opf_swing.lost_at_s is not None:
         yield "  Plain optimum", f"loses synchronism at {verdict.opf_swing.lost_at_s:g} s"
@@ -91,9 +103,16 @@ def _of_fault(title: str, verdict: Verdict) -> Iterator[tuple[str, str]]:
     elif verdict.loss:
         is_own = verdict.loss.fault == verdict.fault
         text += f", but NOT {'AT A FINER STEP' if is_own else 'AFTER EVERY SHORTER FAULT'}"
-    yield "  This dispatch", text
-    for name, told in clearing_facts(verdict.clearing) if verdict.clearing else ():
-        yield f"  {name}", told
+    elif all(len(each) < 2 for each in verdict.islands):
+        text = NONE_TOGETHER
+    frequency_hz = nominal_hz + verdict.swing.speed / (2 * np.pi)
+    rows = [
+        ("This dispatch", text),
+        *aftermath_facts(verdict.swing),
+        *(clearing_facts(verdict.clearing) if verdict.clearing else ()),
+        ("Machine frequency", f"{frequency_hz.min():.2f} to {frequency_hz.max():.2f} Hz"),
+    ]
+    yield from ((f"  {name}", told) for name, told in rows)
 
 
 def _lost(numbers: tuple[int, ...], faults: int) -> str:

@@ -6,6 +6,7 @@ from ...network.faults import Fault
 from ...network.model import Network
 from ...network.state import State
 from ..stability.clearing import Clearing
+from ..stability.sime import island_generators
 from ..stability.swing import Swing
 
 
@@ -23,6 +24,14 @@ class Verdict:
     @property
     def cct_s(self) -> float | None:
         return self.clearing.critical_s if self.clearing else None
+
+    @property
+    def islands(self) -> tuple[tuple[int, ...], ...]:
+        return island_generators(self.swing)
+
+    @property
+    def de_energised(self) -> tuple[str, ...]:
+        return self.swing.de_energised
 
 
 @dataclass(frozen=True)
