@@ -87,6 +87,10 @@ def test_a_simulation_that_ends_in_the_first_swing_says_so(clear_s, undecided):
     assert found.stable and ("UNDECIDED" in dict(stability_facts(found))["Verdict"]) == undecided
 
 
+def test_faults_that_differ_in_impedance_are_named_apart():
+    assert "bus 7 through 0 + j0.1 p.u., cleared" in str(ac.Fault(7, 0.1, x_pu=0.1))
+
+
 def test_options_belong_to_the_fault_before_them():
     options = "c --clear 0.1 --trip 1-2 --fault-bus 1 --trip branch.3 --fault-bus 2 --clear 0.2"
     assert given_faults(parsed(f"{options} --fault-r 0.5")) == [

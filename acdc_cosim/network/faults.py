@@ -37,8 +37,9 @@ class Fault:
                 raise InputError(f"a fault's {name} must be 0 or more, not {value!r}")
 
     def __str__(self) -> str:
+        through = f" through {self.r_pu:g} + j{self.x_pu:g} p.u." * bool(self.r_pu or self.x_pu)
         tripped = f" by tripping {listing(self.trip)}" if self.trip else ""
-        return f"the fault at bus {self.bus}, cleared at {self.clear_s:g} s{tripped}"
+        return f"the fault at bus {self.bus}{through}, cleared at {self.clear_s:g} s{tripped}"
 
     def during(self, network: Network) -> Network:
         try:

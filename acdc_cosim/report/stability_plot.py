@@ -109,5 +109,4 @@ def _instant(assessment: Assessment) -> str:
 
 
 def _title(found: Stability, count: int) -> str:
-    fault = found.fault
-    return f"Fault at bus {fault.bus}, cleared at {fault.clear_s:g} s" * (count > 1)
+    return f"After {found.fault}" * (count > 1)
