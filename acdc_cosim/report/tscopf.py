@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import listing
+from ..studies.stability.swing import Swing
 from ..studies.tscopf.points import CONFIRMING_S
 from ..studies.tscopf.results import StableDispatch, Verdict
 from .console import facts, show, table
@@ -15,6 +16,7 @@ from .operating_point import print_tables, state_document
 from .stability import NONE_TOGETHER, aftermath_facts, clearing_facts
 
 _TEXT_WIDTH = 60
+_HOLDS = f"holds for {CONFIRMING_S:g} s"
 _METHODS = {
     None: "none: this is the plain optimum",
     "global": "global (the conventional form)",
@@ -95,14 +97,11 @@ def _result(found: StableDispatch) -> str:
 
 def _of_fault(title: str, verdict: Verdict, nominal_hz: float) -> Iterator[tuple[str, str]]:
     yield title, str(verdict.fault).removeprefix("the fault ")
-    if verdict.opf_swing.lost_at_s is not None:
-        yield "  Plain optimum", f"loses synchronism at {verdict.opf_swing.lost_at_s:g} s"
-    text = f"holds for {CONFIRMING_S:g} s"
-    if verdict.swing.lost_at_s is not None:
-        text = f"LOSES SYNCHRONISM at {verdict.swing.lost_at_s:g} s"
-    elif verdict.loss:
-        is_own = verdict.loss.fault == verdict.fault
-        text += f", but NOT {'AT A FINER STEP' if is_own else 'AFTER EVERY SHORTER FAULT'}"
+    if verdict.opf_loss:
+        yield "  Plain optimum", _how_lost(verdict.opf_swing, verdict.opf_loss).lower()
+    text = _HOLDS
+    if verdict.loss:
+        text = _how_lost(verdict.swing, verdict.loss)
     elif all(len(each) < 2 for each in verdict.islands):
         text = NONE_TOGETHER
     frequency_hz = nominal_hz + verdict.swing.speed / (2 * np.pi)
@@ -113,6 +112,13 @@ def _of_fault(title: str, verdict: Verdict, nominal_hz: float) -> Iterator[tuple
         ("Machine frequency", f"{frequency_hz.min():.2f} to {frequency_hz.max():.2f} Hz"),
     ]
     yield from ((f"  {name}", told) for name, told in rows)
+
+
+def _how_lost(swing: Swing, loss: Swing) -> str:
+    if not swing.stable:
+        return f"LOSES SYNCHRONISM at {swing.lost_at_s:g} s"
+    when = "AT A FINER STEP" if loss.fault == swing.fault else "AFTER EVERY SHORTER FAULT"
+    return f"{_HOLDS}, but NOT {when}"
 
 
 def _lost(numbers: tuple[int, ...], faults: int) -> str:

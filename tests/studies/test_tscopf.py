@@ -10,6 +10,7 @@ import acdc_cosim as ac
 from acdc_cosim import Fault
 from acdc_cosim.network.limits import violations
 from acdc_cosim.network.model import Cell, with_columns
+from acdc_cosim.report.tscopf import dispatch_facts
 from acdc_cosim.studies.dispatch_problem import DispatchProblem
 from acdc_cosim.studies.progress import quietly
 from acdc_cosim.studies.tscopf.methods import METHODS, every_machine
@@ -124,6 +125,7 @@ def test_surviving_only_by_the_steps_error_is_not_enough(monkeypatch):
     found = ac.stable_dispatch(ac.read_case("wscc9-a"), Fault(7, 0.137, "5-7"), cct=False)
     assert found.verdicts[0].opf_swing.stable and found.stable and found.method
     assert ac.assess_stability(found.network, Fault(7, 0.14, "5-7"), cct=False).stable
+    assert "holds for 10 s, but not" in dict(dispatch_facts(found, "cost"))["  Plain optimum"]
 
 
 def test_a_stable_optimum_is_returned_as_it_is():

@@ -20,6 +20,7 @@ class Verdict:
     swing: Swing = field(repr=False)
     opf_swing: Swing = field(repr=False)  # from the plain optimum
     loss: Swing | None = field(repr=False)  # the one that makes it not stable
+    opf_loss: Swing | None = field(repr=False)
 
     @property
     def cct_s(self) -> float | None:

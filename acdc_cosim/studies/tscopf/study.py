@@ -120,5 +120,6 @@ def _verdict(point: Point, plain: Point, fault: Fault, cct: bool) -> Verdict:
     clearing = None
     if cct:
         clearing = point.scans.get(fault) or point.clearing(fault, CONFIRMING_S, 0)
-    swings = point.swings[fault], plain.swings[fault], point.losses.get(fault)
-    return Verdict(fault, fault not in point.losses, clearing, *swings)
+    swings = point.swings[fault], plain.swings[fault]
+    losses = point.losses.get(fault), plain.losses.get(fault)
+    return Verdict(fault, fault not in point.losses, clearing, *swings, *losses)
