@@ -83,6 +83,8 @@ class Planner:
         found = stabilise(problem, network, faults, *task, afresh=afresh, cct=False)
         lost = [str(f) for f, each in zip(given, found.verdicts, strict=True) if not each.stable]
         remark = f"; stable after {len(faults) - len(lost)} of {len(faults)} faults"
+        if dark := dict.fromkeys(name for each in found.verdicts for name in each.de_energised):
+            remark += f", which de-energise {listing(dark)}"
         return Plan(found.state, found.network, remark=remark, at_fault=listing(lost, 4, "; "))
 
     def _with_what_can_trip(self, fault: Fault) -> Fault:

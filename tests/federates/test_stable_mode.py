@@ -43,6 +43,14 @@ def test_it_keeps_holds_and_leaves_out_a_trip_that_is_out_already(tmp_path):
     assert "stable after 1 of 1 faults" in dict(run.reports["dispatcher"].events)["dispatch"]
 
 
+def test_what_a_survived_fault_cuts_off_is_named(tmp_path):
+    path = scenario(tmp_path, clear_s=0.02)
+    path.write_text(path.read_text().replace('"5-7"', '["5-7", "4-5"]'))
+    run = Stepper(path)
+    run.step()
+    assert dict(run.reports["dispatcher"].events)["dispatch"].endswith("which de-energise bus.5")
+
+
 def test_a_fault_that_cannot_be_survived_is_named(tmp_path):
     run = Stepper(scenario(tmp_path))
     run.step({"generator.2.p_set_mw": 190})

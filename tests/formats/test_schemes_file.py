@@ -89,7 +89,8 @@ def test_a_server_reads_no_schemes_outside_its_folder(tmp_path):
 
 def test_studies_and_runs_agree_on_what_can_be_set():
     columns = [f"{kind}.{name}" for kind, table in TABLE_TYPES.items() for name in table.schema()]
-    assert {*filter(is_settable, columns)} == {q.key for q in QUANTITIES.values() if q.writable}
+    writable = {q.key for q in QUANTITIES.values() if q.writable and not q.in_time}
+    assert {*filter(is_settable, columns)} == writable
     set_points = {q.key for q in QUANTITIES.values() if q.role is Role.SET_POINT}
     assert {*filter(is_dispatched, columns)} == set_points - {"converter.active_control"}
 
