@@ -33,9 +33,11 @@ class Rotors:
 
     def spread(self) -> Floats:
         """The widest angle between two machines of one island."""
-        islands = np.unique(self.island[self.island != DEAD])
-        spreads = [np.ptp(self.angle[..., self.island == each], axis=-1) for each in islands]
-        return np.max([np.zeros(self.angle.shape[:-1]), *spreads], axis=0)
+        widest = np.zeros(self.angle.shape[:-1])
+        for island in set(self.island.tolist()) - {DEAD}:
+            angles = self.angle[..., self.island == island]
+            widest = np.maximum(widest, angles.max(axis=-1) - angles.min(axis=-1))
+        return widest
 
 
 def rotors(side: AcSide, moment: Moment) -> Rotors:
