@@ -58,5 +58,5 @@ $(VENV)/dev.stamp: requirements/dev.txt $(VENV)/run.stamp
 # Pins every dependency anew, with hashes. Needs uv.
 LOCK := uv pip compile --quiet --universal --python-version 3.11 --generate-hashes --no-header pyproject.toml
 lock:
-	$(LOCK) --output-file requirements/run.txt
-	$(LOCK) --extra dev --constraints requirements/run.txt --output-file requirements/dev.txt
+	$(LOCK) --extra dev --output-file requirements/dev.txt
+	$(LOCK) --constraints requirements/dev.txt --output-file requirements/run.txt

@@ -10,7 +10,8 @@ from support import ROOT
 from support.processes import cli, cli_json
 
 import acdc_cosim as ac
-from acdc_cosim.formats.scenario_keys import SECTIONS, Settings
+from acdc_cosim.formats.keys import sections
+from acdc_cosim.formats.scenario_keys import Settings
 from acdc_cosim.network.model import TABLE_TYPES
 from acdc_cosim.runtime.quantities import QUANTITIES
 
@@ -68,6 +69,7 @@ def test_the_signal_table_is_the_codes():
         )
         meaning = f"{each.description}: {choices}" if choices else each.description
         meaning = f"in a dynamic run, {meaning}" if each.in_time else meaning
+        meaning = f"in real time, {meaning}" if each.paced else meaning
         cells = (
             f"`{each.kind}.N.{each.name}`",
             each.unit,
@@ -81,12 +83,24 @@ def test_the_signal_table_is_the_codes():
 
 
 def test_every_key_is_documented():
-    scenarios, cases = ((ROOT / f"docs/{name}.md").read_text() for name in ("scenarios", "cases"))
-    for name in "remedial-action", "dynamics":
-        scenarios += (ROOT / f"docs/{name}.md").read_text()
-    for section in Settings, *SECTIONS.values():
-        for key in section.model_fields:
-            assert re.search(rf"`\[*{key}\b", scenarios), key
+    def keys_of(section):
+        yield from section.model_fields
+        for inner in sections(section).values():
+            yield from keys_of(inner)
+
+    pages = [
+        "scenarios",
+        "remedial-action",
+        "dynamics",
+        "real-time",
+        "peers",
+        "federation",
+        "modbus",
+    ]
+    scenarios = "".join((ROOT / f"docs/{name}.md").read_text() for name in pages)
+    for key in keys_of(Settings):
+        assert re.search(rf"`\[*(\w+\.)?{key}\b", scenarios), key
+    cases = (ROOT / "docs/cases.md").read_text()
     cases += "".join(page.read_text() for page in ROOT.glob("docs/dynamics*.md"))
     for kind, table in TABLE_TYPES.items():
         part = "".join(text.split("##")[0] for text in re.split(rf"### .*`{kind}`.*", cases)[1:])

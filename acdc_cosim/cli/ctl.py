@@ -32,7 +32,8 @@ def ctl(arguments: Namespace) -> bool:
                 options = {
                     name: getattr(arguments, name) for name in ("paused", "steps", "monolithic")
                 }
-                answer = client.start(arguments.scenario, **options)
+                speed = 1 if arguments.realtime and arguments.speed is None else arguments.speed
+                answer = client.start(arguments.scenario, speed=speed, **options)
             case "step":
                 answer = _step(client, arguments)
             case "set":

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
+from ..control.launch import prepare_run
 from ..errors import InputError
 from ..formats.scenario_file import read_scenario
 from ..report.console import clock, console, json_text
@@ -34,7 +35,10 @@ def run(arguments: Namespace) -> bool:
     scenario = read_scenario(arguments.scenario, arguments.steps)
     if arguments.without:
         scenario = scenario.without_schemes()
-    this_run = Run(scenario, monolithic=arguments.monolithic, paused=arguments.paused)
+    if arguments.realtime or arguments.speed is not None:
+        scenario = scenario.paced(arguments.speed)
+    options = {name: getattr(arguments, name) for name in ("monolithic", "paused", "insecure")}
+    this_run = prepare_run(scenario, **options)
     with _interruptions() as interruptions, ExitStack() as stack:
         if arguments.listen:
             from ..control.runs import Runs
@@ -78,7 +82,7 @@ def serve(arguments: Namespace) -> bool:
 
     if not arguments.data.is_dir():
         raise InputError(f"{arguments.data}: there is no such folder")
-    runs = Runs(arguments.data.resolve())
+    runs = Runs(arguments.data.resolve(), insecure=arguments.insecure)
     with (
         _interruptions() as interruptions,
         Server(runs, arguments.listen, insecure=arguments.insecure) as server,
@@ -139,7 +143,11 @@ def _follow(this_run: Run, interruptions: list[str]) -> Status:
         disable=not errors.is_terminal,
     ) as progress:
         task = progress.add_task("starting", total=this_run.scenario.steps)
+        announced: set[str] = set()
         while not (status := this_run.wait(lambda _: False, _POLL_S)).state.has_ended:
+            for what in sorted(status.listeners.keys() - announced):
+                announced.add(what)
+                print(f"{what}: listening on {status.listeners[what]}", file=sys.stderr, flush=True)
             if interruptions:
                 this_run.abort(interruptions[0])
             label = f"{status.scenario} {clock(status.time_s or 0)} {status.state:8}"

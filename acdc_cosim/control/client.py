@@ -9,8 +9,8 @@ from typing import Any, Self, TypeVar
 import grpc
 
 from ..errors import Error, InputError, RunError, unknown
+from ..formats.address import DEFAULT_ADDRESS, split_address
 from ..runtime.status import Event, Receipt, Status
-from .address import DEFAULT_ADDRESS, split_address
 from .v1 import control_pb2 as pb
 from .v1.control_pb2_grpc import SimulationServiceStub
 from .wire import STATUS_CODES, mode_message, objective_message, read_status
@@ -93,12 +93,17 @@ class Client:
         paused: bool = False,
         steps: int | None = None,
         monolithic: bool = False,
+        speed: float | None = None,
     ) -> Status:
-        """Start a bundled scenario, or one in the server's data folder."""
+        """Start a bundled scenario, or one in the server's data folder. Speed 1 is real time."""
         if steps is not None:
             _require_count("steps", steps, least=1)
         request = pb.StartRunRequest(
-            scenario=str(scenario), paused=paused, steps=steps or 0, monolithic=monolithic
+            scenario=str(scenario),
+            paused=paused,
+            steps=steps or 0,
+            monolithic=monolithic,
+            speed=speed,
         )
         status = self._status(self._stub.StartRun, request)
         self.run_id = status.run_id

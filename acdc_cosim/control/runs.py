@@ -8,6 +8,7 @@ from ..formats.scenario_file import read_scenario
 from ..runtime.recorder import new_run_file
 from ..runtime.status import Status
 from ..runtime.supervisor import Run
+from .launch import prepare_run
 from .wire import UnknownRunError
 
 MAX_LIVE_RUNS = 8
@@ -16,21 +17,30 @@ MAX_LIVE_RUNS = 8
 class Runs:
     """Clients may start runs only if there is a `data_folder`, and only on files inside it."""
 
-    def __init__(self, data_folder: Path | None = None) -> None:
-        self._data_folder = data_folder
+    def __init__(self, data_folder: Path | None = None, *, insecure: bool = False) -> None:
+        self._data_folder, self._insecure = data_folder, insecure
         self._runs: dict[str, Run] = {}
         self._starting, self._closed = threading.Lock(), False
 
     def add(self, run: Run) -> None:
         self._runs = {**self._runs, run.status().run_id: run}  # a new dict: readers take no lock
 
-    def start(self, scenario: str, steps: int | None, *, paused: bool, monolithic: bool) -> Run:
+    def start(
+        self,
+        scenario: str,
+        steps: int | None,
+        speed: float | None,
+        *,
+        paused: bool,
+        monolithic: bool,
+    ) -> Run:
         if self._data_folder is None:
             raise CommandError("this server belongs to one run; 'acdc-cosim serve' starts others")
         if not scenario:
             raise InputError("name a scenario, such as 'demo'")
         loaded = read_scenario(scenario, steps, within=self._data_folder)
-        run = Run(loaded, monolithic=monolithic, paused=paused)
+        loaded = loaded if speed is None else loaded.paced(speed)
+        run = prepare_run(loaded, monolithic=monolithic, paused=paused, insecure=self._insecure)
         with self._starting:
             if self._closed:
                 raise CommandError("the server is shutting down")

@@ -9,7 +9,7 @@ from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
 from ..errors import InputError
-from .address import is_loopback, split_address
+from ..formats.address import listening_address
 from .runs import Runs
 from .service import MAX_STREAMS, SimulationService
 from .v1 import control_pb2, control_pb2_grpc
@@ -24,12 +24,7 @@ class Server:
     """Takes its port when it is made, so that a bad address is refused before a run starts."""
 
     def __init__(self, runs: Runs, address: str, *, insecure: bool = False) -> None:
-        host, port = split_address(address)
-        if not (insecure or is_loopback(host)):
-            raise InputError(
-                f"{host} is not a loopback address, and the server has no encryption and no "
-                "passwords; pass --insecure if everyone who can reach it may control it"
-            )
+        host, port = listening_address(address, insecure=insecure)
         threads = ThreadPoolExecutor(MAX_STREAMS + _COMMAND_THREADS)
         # By default a second server would share the port without a word.
         self._server = server = grpc.server(threads, options=[("grpc.so_reuseport", 0)])

@@ -46,7 +46,8 @@ class SimulationService(SimulationServiceServicer):
     def StartRun(self, request: pb.StartRunRequest, context: Context) -> pb.StartRunResponse:
         with _status_codes(context):
             options = {"paused": request.paused, "monolithic": request.monolithic}
-            run = self._runs.start(request.scenario, request.steps or None, **options)
+            speed = request.speed if request.HasField("speed") else None
+            run = self._runs.start(request.scenario, request.steps or None, speed, **options)
             return pb.StartRunResponse(status=status_message(run.status()))
 
     def GetStatus(self, request: pb.GetStatusRequest, context: Context) -> pb.GetStatusResponse:

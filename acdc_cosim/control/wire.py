@@ -29,7 +29,17 @@ _MODES = {
     "worst_case": pb.MODE_WORST_CASE,
     "stable": pb.MODE_STABLE,
 }
-_CONVERTED = ("state", "objective", "federates", "holds", "time_s", "mode", "outages", "moves")
+_CONVERTED = (
+    "listeners",
+    "state",
+    "objective",
+    "federates",
+    "holds",
+    "time_s",
+    "mode",
+    "outages",
+    "moves",
+)
 _PLAIN = [field.name for field in fields(Status) if field.name not in _CONVERTED]
 
 
@@ -63,6 +73,7 @@ def status_message(status: Status) -> pb.Status:
         mode=_MODES.get(status.mode, pb.MODE_UNSPECIFIED),
         outages=status.outages,
         moves=status.moves,
+        listeners=status.listeners,
         **{name: getattr(status, name) for name in _PLAIN},
     )
 
@@ -77,5 +88,6 @@ def read_status(message: pb.Status) -> Status:
         mode=mode_name(message.mode),
         outages=tuple(message.outages),
         moves=dict(sorted(message.moves.items())),
+        listeners=dict(sorted(message.listeners.items())),
         **{name: getattr(message, name) for name in _PLAIN},
     )

@@ -8,11 +8,12 @@ from typing import Any, Self
 
 import numpy as np
 
+from ..errors import InputError
 from ..network.model import Network
 from ..network.table import Bools, Columns
 from . import own_case
-from .scenario_keys import LoadProfile, Profile, Settings
-from .toml_file import TomlFile
+from .scenario_keys import FASTEST, SLOWEST, LoadProfile, Profile, Realtime, Settings
+from .toml_file import Place, TomlFile
 
 
 class Series:
@@ -47,6 +48,21 @@ class Scenario:
 
     def without_schemes(self) -> Self:
         return replace(self, settings=self.settings.model_copy(update={"arm_schemes": False}))
+
+    def paced(self, speed: float | None = None) -> Self:
+        """In real time, or at `speed` times that."""
+        keys = self.settings.realtime or Realtime()
+        if speed is not None:
+            if not SLOWEST <= speed <= FASTEST:
+                raise InputError(
+                    f"the speed must be from {SLOWEST:g} to {FASTEST:g}, not {speed:g}"
+                )
+            keys = keys.model_copy(update={"speed": speed})
+        return replace(self, settings=self.settings.model_copy(update={"realtime": keys}))
+
+    def error(self, place: Place, cause: str) -> InputError:
+        """An error that names the place in the scenario's file, if it came from one."""
+        return self.source.error(place, cause) if self.source else InputError(cause)
 
     def time_s(self, step: int) -> float:
         return round(step * self.settings.step_s, 9)

@@ -13,11 +13,12 @@ from ..network.model import Network, id_range, with_columns
 from ..network.scaling import why_no_zone
 from ..network.topology import require_dc_regulation, require_source
 from .cases import load_case, with_island_references
+from .keys import read_keys
 from .locate import locate
 from .own_case import edited
 from .profile import ProfileFile
 from .scenario import Scenario, loads_under
-from .scenario_keys import VERSION, Profile, Settings, WindProfile, read_keys
+from .scenario_keys import VERSION, Profile, Settings, WindProfile
 from .schemes import SchemesFile, checked_schemes
 from .toml_file import Place, TomlFile
 

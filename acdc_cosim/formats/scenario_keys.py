@@ -2,21 +2,20 @@
 
 from datetime import date, datetime, time
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self, TypeVar, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
-from ..errors import unknown
 from ..network.objective import Objective
-from .toml_file import TomlFile, flattened
+from .federation_keys import FederationKeys
+from .keys import Keys, NotNegative, Positive, Share, Span
+from .modbus_keys import ModbusKeys
+from .peer_keys import PeerKeys, PeersKeys
+from .toml_file import flattened
 
 VERSION = 1
-
-Positive = Annotated[float, Field(gt=0)]
-NotNegative = Annotated[float, Field(ge=0)]
-Share = Annotated[float, Field(ge=0, lt=1)]
-Span = Annotated[float, Field(ge=0, le=1e9)]
+SLOWEST, FASTEST = 1e-6, 1e9  # times the wall clock
 
 Mode = Literal["opf", "preventive", "corrective", "worst_case", "stable"]
 MODES: tuple[Mode, ...] = get_args(Mode)
@@ -46,13 +45,6 @@ def _as_text(value: object) -> object:
 
 def _as_list(value: object) -> object:
     return [value] if isinstance(value, str) else value
-
-
-class Keys(BaseModel):
-    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
-
-
-K = TypeVar("K", bound=Keys)
 
 
 class Profile(Keys):
@@ -183,6 +175,11 @@ class Dynamics(Keys):
     exchanges: Annotated[int, Field(ge=1, le=20)] = 2
 
 
+class Realtime(Keys):
+    speed: Annotated[float, Field(ge=SLOWEST, le=FASTEST)] = 1.0
+    on_overrun: Literal["catch_up", "slip", "stop"] = "catch_up"
+
+
 class Event(Keys):
     time_s: NotNegative
     set: Annotated[dict[str, Any], BeforeValidator(_flat)] = {}
@@ -252,6 +249,11 @@ class Settings(Keys):
     scheme: list[Scheme] = []
     schemes_file: str | None = None
     arm_schemes: bool = True
+    realtime: Realtime | None = None
+    federation: FederationKeys | None = None
+    peers: PeersKeys | None = None
+    peer: list[PeerKeys] = []
+    modbus: ModbusKeys | None = None
 
     @property
     def longest_horizon_s(self) -> float:
@@ -265,39 +267,3 @@ class SchemesKeys(Keys):
     case_digest: str | None = None
     set_points: Annotated[dict[str, Any], BeforeValidator(_flat)] = {}
     scheme: list[Scheme] = []
-
-
-SECTIONS: dict[str, type[Keys]] = {
-    "dynamics": Dynamics,
-    "dispatch": Dispatch,
-    "scenarios": Deviation,
-    "faults": FaultKeys,
-    "load": LoadProfile,
-    "wind": WindProfile,
-    "event": Event,
-    "scheme": Scheme,
-}
-
-
-def read_keys(file: TomlFile, keys: type[K]) -> K:
-    try:
-        return keys.model_validate(file.data)
-    except ValidationError as errors:
-        # A misspelt key also leaves the right one missing; the misspelling is the news.
-        error = min(errors.errors(), key=lambda error: error["type"] != "extra_forbidden")
-    place, cause = error["loc"], error["msg"].removeprefix("Value error, ")
-    if error["type"] == "extra_forbidden":
-        within = [SECTIONS[str(each)] for each in place[:-1] if each in SECTIONS]
-        section = within[-1] if within else keys
-        cause = unknown("key", str(place[-1]), section.model_fields)
-    elif error["type"] == "missing":
-        place, cause = place[:-1], f"the key '{place[-1]}' is missing"
-    elif "full_scale" in place:
-        place, cause = place[:3], f"expected a positive number or 'peak', not {error['input']!r}"
-    elif error["type"] == "list_type" and len(place) == 1 and place[-1] in SECTIONS:
-        cause = f"expected a list of tables, as [[{place[-1]}]] makes"
-    elif error["type"] in ("model_type", "dict_type"):
-        cause = "expected a table of keys"
-    elif error["type"] != "value_error":
-        cause = f"{cause.replace('Input should be', 'expected')}, not {error['input']!r}"
-    raise file.error(place, cause)

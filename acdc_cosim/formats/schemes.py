@@ -17,9 +17,10 @@ from ..network.model import TABLE_TYPES, Cell, Network, with_columns
 from ..network.moved import after_moves
 from ..network.outages import find_outages
 from ..network.settable import is_dispatched, settable_cell, settable_value
+from .keys import read_keys
 from .locate import locate
 from .own_case import own_case_text
-from .scenario_keys import Scheme, SchemesKeys, read_keys
+from .scenario_keys import Scheme, SchemesKeys
 from .toml_file import TomlFile
 
 VERSION = 1

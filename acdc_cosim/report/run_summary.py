@@ -44,7 +44,7 @@ def run_document(status: Status) -> dict[str, Any]:
         "failed_dispatches": status.failed_dispatches,
         "insecure_dispatches": status.insecure_dispatches,
         "degraded_dispatches": status.degraded_dispatches,
-        "overruns": 0,  # a run that is not paced has no deadlines to miss
+        "overruns": status.overruns,
         "run_file": status.run_file,
         "federates": [{"name": name, "pid": pid} for name, pid in status.federates.items()],
     } | (sagged if found else {})

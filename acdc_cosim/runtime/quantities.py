@@ -22,6 +22,7 @@ _UNITS = {
     "_deg": "deg",
     "_pct": "%",
     "_hz": "Hz",
+    "_s": "s",
 }
 
 
@@ -42,6 +43,7 @@ class Quantity:
     choices: type[IntEnum] | None = None
     helper: str | None = None  # a federate whose part is added to the owner's
     in_time: bool = False  # only a dynamic run has it
+    paced: bool = False  # only a run in real time has it
 
     @property
     def kind(self) -> str:
@@ -230,6 +232,16 @@ _IN_TIME: dict[str, list[tuple[str, Role, str]]] = {
         ("hpfc.stage", _SOLVED, "how far it is in its start-up"),
     ],
 }
+_PACED: dict[str, list[tuple[str, Role, str]]] = {
+    "supervisor": [
+        ("system.lateness_s", _GIVEN, "wall time from when the step was due until it began"),
+        ("system.response_s", _GIVEN, "wall time from when it was due until it was solved"),
+        ("system.overrun", _GIVEN, "1 if the next step was due by then"),
+    ],
+    "dispatcher": [
+        ("system.dispatched_from", _GIVEN, "the step that the last dispatch to land started from"),
+    ],
+}
 _CHOICES: dict[str, type[IntEnum]] = {
     "converter.limit": ConverterLimit,
     "converter.limited_by": LimitCause,
@@ -245,15 +257,24 @@ _CHOICES: dict[str, type[IntEnum]] = {
 _HELPERS = {"wind.p_mw": "mtdc", "system.cost_per_h": "mtdc"}
 
 QUANTITIES = {
-    key: Quantity(key, owner, role, description, _CHOICES.get(key), _HELPERS.get(key), in_time)
-    for in_time, by_owner in ((False, _BY_OWNER), (True, _IN_TIME))
+    key: Quantity(key, owner, role, description, _CHOICES.get(key), _HELPERS.get(key), **only)
+    for by_owner, only in (
+        (_BY_OWNER, {}),
+        (_IN_TIME, {"in_time": True}),
+        (_PACED, {"paced": True}),
+    )
     for owner, rows in by_owner.items()
     for key, role, description in rows
 }
 
 
 def quantities_of(scenario: Scenario) -> list[Quantity]:
-    return [each for each in QUANTITIES.values() if scenario.settings.dynamics or not each.in_time]
+    dynamics, realtime = scenario.settings.dynamics, scenario.settings.realtime
+    return [
+        each
+        for each in QUANTITIES.values()
+        if (dynamics or not each.in_time) and (realtime or not each.paced)
+    ]
 
 
 def merged(parts: Iterable[Columns]) -> Columns:

@@ -30,7 +30,7 @@ def federates_of(scenario: Scenario) -> list[str]:
 
 class Signals:
     def __init__(self, scenario: Scenario) -> None:
-        owners = federates_of(scenario)
+        owners = [*federates_of(scenario), "supervisor"]
         self.names: list[str] = []
         self._places: dict[str, slice] = {}
         for quantity in quantities_of(scenario):
@@ -40,15 +40,15 @@ class Signals:
                 self.names += [f"{kind}.{number}.{quantity.name}" for number in ids]
                 if ids:
                     self._places[quantity.key] = slice(first, len(self.names))
-        self._known = frozenset(self.names)
+        self.positions = {name: position for position, name in enumerate(self.names)}
 
     def require_writable(self, name: str) -> None:
-        if name in self._known and quantity_of(name).writable:
+        if name in self.positions and quantity_of(name).writable:
             return
         if set(name) & set("*?["):
             raise InputError(f"'{name}': signals are set and released by name, not by pattern")
         writable = [other for other in self.names if quantity_of(other).writable]
-        if name not in self._known:
+        if name not in self.positions:
             raise InputError(unknown_signal(name, writable))
         element = name.rsplit(".", 1)[0]
         hint = suggestion(name, matching(writable, f"{element}.*"))
@@ -90,6 +90,8 @@ def unknown_signal(name: str, names: Sequence[str]) -> str:
     alike, known = matching(names, f"{kind}.*.{quantity}"), QUANTITIES.get(f"{kind}.{quantity}")
     if known and known.in_time and "system.1.frequency_hz" not in names:
         return f"unknown signal '{name}': only a scenario with a [dynamics] section has it"
+    if known and known.paced and "system.1.overrun" not in names:
+        return f"unknown signal '{name}': only a run in real time has it"
     if alike and number != "*":
         ids = [int(other.split(".")[1]) for other in alike]
         return f"unknown signal '{name}': {kind} ids run from {min(ids)} to {max(ids)}"

@@ -43,6 +43,11 @@ class Status:
     insecure_dispatches: int = 0
     horizon_s: float = 0
     degraded_dispatches: int = 0
+    speed: float = 0  # times the wall clock; 0 if it is not paced
+    overruns: int = 0
+    lateness_s: float = 0
+    worst_lateness_s: float = 0
+    listeners: Mapping[str, str] = field(default_factory=dict)  # addresses, by what is served
 
 
 @dataclass(frozen=True)

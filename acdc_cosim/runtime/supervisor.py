@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from math import inf
 from pathlib import Path
 from typing import Any, Protocol
@@ -10,8 +11,11 @@ from typing import Any, Protocol
 from ..errors import CommandError, Error, RunError
 from ..formats.scenario import Scenario
 from .commands import Command, Orders, Rules
+from .coupling import Coupling
 from .federate import Report
+from .pacing import Pacer
 from .recorder import Recorder
+from .run_file import Step
 from .schemes import Schemes
 from .signals import Signals
 from .single_process import SingleProcess
@@ -19,6 +23,11 @@ from .status import Event, Receipt, RunState, Status
 from .step_record import StepRecords
 
 _POLL_S = 0.1
+_TIMINGS = "overruns", "lateness_s", "worst_lateness_s"
+
+
+class _Stopped(Exception):
+    """A client has stopped the run."""
 
 
 class Engine(Protocol):
@@ -33,17 +42,32 @@ class Engine(Protocol):
 
 
 class Run:
-    """Checks its scenario when it is made, and touches nothing until `start`."""
+    """Checks its scenario when it is made, and touches nothing until `start`.
 
-    def __init__(self, scenario: Scenario, *, monolithic: bool = False, paused: bool = False):
+    With `insecure`, the scenario may have it listen on other addresses than loopback.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        *,
+        monolithic: bool = False,
+        paused: bool = False,
+        insecure: bool = False,
+    ) -> None:
         self.scenario, self.signals = scenario, Signals(scenario)
         self._rules, self._monolithic = Rules(scenario, self.signals), monolithic
         self._records = StepRecords(scenario, self.signals)
         self._schemes = Schemes(scenario, self.signals, self._rules)
+        self.insecure, realtime = insecure, scenario.settings.realtime
+        self._pacer = Pacer(realtime, scenario.settings.step_s) if realtime else None
+        self._engine: Engine | None = None
         # Guards everything below, and wakes whoever waits for any of it.
         self._changed = threading.Condition()
         self._orders = self._rules.first_orders  # for the first step that has not begun
         self._queued: list[Command] = []  # clients' commands for that step
+        self._news: list[Event] = []  # events for that step
+        self._couplings: tuple[Coupling, ...] = ()
         self._pause_at: float = 0 if paused else inf
         self._stopping, self._closing = False, False
         self._abort_cause: str | None = None
@@ -52,9 +76,9 @@ class Run:
         """`run_file` must exist and be empty."""
         scenario = self.scenario
         self._recorder = Recorder(run_file, scenario, self.signals, self._monolithic)
-        self._status = Status(
-            run_file.stem, scenario.name, str(run_file), scenario.steps, scenario.settings.step_s
-        )
+        keys = scenario.settings
+        about = run_file.stem, scenario.name, str(run_file), scenario.steps, keys.step_s
+        self._status = Status(*about, speed=keys.realtime.speed if keys.realtime else 0)
         self._thread = threading.Thread(target=self._run, name="run", daemon=True)
         self._thread.start()
 
@@ -106,16 +130,56 @@ class Run:
         """Returns when the command's step is stored, or at once if the run pauses before it."""
         with self._changed:
             self._require_live()
-            step = self._orders.step
-            if step >= self.scenario.steps:
-                raise CommandError("the run has begun its last step")
-            command = self._rules.checked(command, self._coming_orders())
-            self._recorder.command(step, "client", command)
-            self._queued.append(command)
+            command, step = self._accept(command, "client"), self._orders.step
+            self.note("command", str(command))
             status = self.wait(lambda status: status.steps > step or self._pause_at <= step)
             if status.steps <= step and status.state.has_ended:
                 raise CommandError(f"the run has {status.state} before the command took effect")
             return Receipt(step, self.scenario.time_s(step))
+
+    def offer(self, command: Command, source: str) -> Receipt:
+        """For couplings, which command at every step: it returns at once, and is no event."""
+        with self._changed:
+            if self._closing or self._stopping:
+                raise CommandError("the run is ending")
+            self._accept(command, source)
+            return Receipt(self._orders.step, self.scenario.time_s(self._orders.step))
+
+    def note(self, kind: str, text: str) -> None:
+        """Add an event to the first step that has not begun."""
+        with self._changed:
+            self._news.append(Event(self._orders.step, kind, text))
+
+    def attach(self, coupling: Coupling) -> None:
+        with self._changed:
+            if self._closing:
+                raise CommandError("the run has ended")
+            self._couplings += (coupling,)
+
+    def detach(self, coupling: Coupling) -> None:
+        with self._changed:
+            self._couplings = tuple(each for each in self._couplings if each is not coupling)
+
+    def listening(self, what: str, address: str) -> None:
+        """Tell clients where something is served."""
+        with self._changed:
+            self._update(listeners={**self._status.listeners, what: address})
+
+    def check(self) -> None:
+        """Raises if the run must end. For whatever waits on the run's thread."""
+        self._raise_if_aborted()
+        if self._stopping:
+            raise _Stopped
+        if self._engine:
+            self._engine.check()
+
+    def _accept(self, command: Command, source: str) -> Command:
+        if self._orders.step >= self.scenario.steps:
+            raise CommandError("the run has begun its last step")
+        command = self._rules.checked(command, self._coming_orders())
+        self._recorder.command(self._orders.step, source, command)
+        self._queued.append(command)
+        return command
 
     def _go_until(self, step: float) -> Status:
         self._require_live()
@@ -144,34 +208,36 @@ class Run:
             self._changed.notify_all()
 
     def _run(self) -> None:
-        engine, error = None, ""
-        try:
-            engine = self._engine()
-            engine.start()
-            self._update(federates=engine.pids)
-            while self._orders.step < self.scenario.steps and (
-                next_step := self._begin_step(engine)
-            ):
-                orders, commands = next_step
-                self._store(orders, commands, engine.step(orders))
-        except Error as failure:
-            error = str(failure)
-        except Exception as failure:  # clients must never be left waiting
-            error = f"internal error: {type(failure).__name__}: {failure}"
+        error = _failure_of(self._run_steps)
         with self._changed:
             self._closing = True
+        engine, orderly = self._engine, not error
+        parts: list[Coupling | Engine] = [*self._couplings, *([engine] if engine else [])]
+        for part in parts:
+            failure = _failure_of(partial(part.close, orderly=orderly))
+            error = error or failure
         done = self._status.steps == self.scenario.steps
         state = RunState.FAILED if error else RunState.FINISHED if done else RunState.STOPPED
-        try:
-            if engine:
-                engine.close(orderly=not error)
-            self._recorder.close(state, error or None)
-        except Error as failure:
-            state, error = RunState.FAILED, error or str(failure)
-        finally:
-            self._update(state=state, error=error, federates=engine.pids if engine else {})
+        if failure := _failure_of(partial(self._recorder.close, state, error or None)):
+            state, error = RunState.FAILED, error or failure
+        self._update(state=state, error=error, federates=engine.pids if engine else {})
 
-    def _engine(self) -> Engine:
+    def _run_steps(self) -> None:
+        for coupling in self._couplings:
+            coupling.open()
+        engine = self._engine = self._new_engine()
+        engine.start()
+        self._update(federates=engine.pids)
+        for step in range(self.scenario.steps):
+            orders, news = self._begin_step(step)
+            reports = engine.step(orders)
+            record = self._store(orders, news, reports)
+            for coupling in self._couplings:
+                coupling.after_step(record)
+            if self._pacer:
+                self._pacer.require_on_time(step)
+
+    def _new_engine(self) -> Engine:
         if self._monolithic:
             return SingleProcess.monolithic(self.scenario)
         from .federation import Federation  # a monolithic run loads no HELICS
@@ -182,37 +248,53 @@ class Run:
         if self._abort_cause:
             raise RunError(self._abort_cause)
 
-    def _begin_step(self, engine: Engine) -> tuple[Orders, list[Command]] | None:
-        """Wait out a pause, then close the next step to further commands. None means stop."""
+    def _begin_step(self, step: int) -> tuple[Orders, list[Event]]:
+        """Wait for the step's turn, then close it to further commands."""
+        self._await_turn(step)
+        for coupling in self._couplings:
+            coupling.before_step(step)
         with self._changed:
-            step = self._orders.step
-            while step >= self._pause_at and not (self._stopping or self._abort_cause):
-                if self._status.state is not RunState.PAUSED:
-                    self._update(state=RunState.PAUSED)
-                self._changed.wait(_POLL_S)
-                engine.check()
-            self._raise_if_aborted()
-            if self._stopping:
-                return None
+            self._await_turn(step)  # a pause may have come meanwhile
+            if self._pacer:
+                self._pacer.begin()
             events = self._rules.events.get(step, [])
             for command in events:
                 self._recorder.command(step, "scenario", command)
             self._queued[:0] = events  # so that clients have the last word
-            commands = self._queued
-            orders, actions = self._schemes.act(self._coming_orders(), commands)
+            orders, actions = self._schemes.act(self._coming_orders(), self._queued)
             for command in actions:
                 self._recorder.command(step, "scheme", command)
-            self._orders, self._queued = orders.following(), []
-            self._update(state=RunState.RUNNING)
-            return orders, commands
+            news = [Event(step, "command", str(command)) for command in events] + self._news
+            self._orders, self._queued, self._news = orders.following(), [], []
+            if self._status.state is not RunState.RUNNING:
+                self._update(state=RunState.RUNNING)
+            return orders, news
 
-    def _store(
-        self, orders: Orders, commands: list[Command], reports: Mapping[str, Report]
-    ) -> None:
-        step = orders.step
-        events = [Event(step, "command", str(command)) for command in commands]
-        record, outcomes = self._records.make(orders, reports)
-        events += self._schemes.news(step) + outcomes
+    def _await_turn(self, step: int) -> None:
+        """Wait out a pause, and for the wall clock."""
+        with self._changed:
+            while not (self._stopping or self._abort_cause):
+                if step >= self._pause_at:
+                    if self._status.state is not RunState.PAUSED:
+                        self._update(state=RunState.PAUSED)
+                    self._changed.wait(_POLL_S)
+                    if self._pacer:
+                        self._pacer.resume()
+                elif self._pacer and (wait_s := self._pacer.wait_s()) > 0:
+                    if wait_s < _POLL_S:
+                        self._changed.wait(wait_s)
+                        continue
+                    self._changed.wait(_POLL_S / 2)
+                else:
+                    return
+                self.check()
+            self.check()
+
+    def _store(self, orders: Orders, news: list[Event], reports: Mapping[str, Report]) -> Step:
+        step, pacer = orders.step, self._pacer
+        timed = {**reports, "supervisor": pacer.end(step)} if pacer else reports
+        record, outcomes = self._records.make(orders, timed)
+        events = news + self._schemes.news(step) + outcomes
         self._schemes.observe(orders, record, reports)
         events += self._schemes.news(step)
         saved = {name: report.saved for name, report in reports.items()}
@@ -226,4 +308,19 @@ class Run:
             failed_dispatches=status.failed_dispatches + kinds.count("dispatch_failed"),
             insecure_dispatches=status.insecure_dispatches + kinds.count("dispatch_insecure"),
             degraded_dispatches=status.degraded_dispatches + kinds.count("dispatch_degraded"),
+            **{name: getattr(pacer, name) for name in _TIMINGS if pacer},
         )
+        return record
+
+
+def _failure_of(action: Callable[[], None]) -> str:
+    """Empty if it went well. Nothing may escape, or clients would be left waiting."""
+    try:
+        action()
+    except _Stopped:
+        pass
+    except Error as failure:
+        return str(failure)
+    except Exception as failure:
+        return f"internal error: {type(failure).__name__}: {failure}"
+    return ""

@@ -109,7 +109,7 @@ class DispatcherFederate(Dispatcher):
             self.events.append(("dispatch_degraded", listing(plan.concessions, 4, "; ")))
 
     def results(self) -> Columns:
-        return self._prices
+        return self._prices | {"system.dispatched_from": np.array([self._last_step], float)}
 
     def save(self) -> Columns:
         optimum = self._problem.last_optimum

@@ -72,7 +72,8 @@ def test_every_step_obeys_the_circuit_laws(day):
     file = ac.RunFile(day[1])
     keys = np.array([".".join(name.split(".")[::2]) for name in file.signals()])
     for step in file.steps():
-        columns = {key: step.values[keys == key] for key, q in QUANTITIES.items() if not q.in_time}
+        steady = [key for key, q in QUANTITIES.items() if not (q.in_time or q.paced)]
+        columns = {key: step.values[keys == key] for key in steady}
         settings = {key: values for key, values in columns.items() if QUANTITIES[key].writable}
         assert_balanced(with_columns(network, settings), columns)
 

@@ -15,7 +15,8 @@ from support.thorough import thorough
 import acdc_cosim as ac
 from acdc_cosim.formats.scenario_file import read_scenario
 from acdc_cosim.runtime import child
-from acdc_cosim.runtime.helics_link import Broker, Link
+from acdc_cosim.runtime.broker import Broker
+from acdc_cosim.runtime.helics_link import Link
 from acdc_cosim.runtime.messages import Message
 from acdc_cosim.runtime.recorder import new_run_file
 from acdc_cosim.runtime.supervisor import Run

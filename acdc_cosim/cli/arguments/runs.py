@@ -4,7 +4,7 @@ from argparse import SUPPRESS, ArgumentParser
 from pathlib import Path
 from typing import Any
 
-from ...control.address import DEFAULT_ADDRESS
+from ...formats.address import DEFAULT_ADDRESS
 from .common import add_command, count, move_options
 
 _PATTERNS = "signal names, or patterns like 'bus.*.vm_pu' (default: all)"
@@ -103,6 +103,10 @@ def _scenario_options(command: ArgumentParser) -> None:
     )
     command.add_argument(
         "--paused", action="store_true", help="wait for a client before the first step"
+    )
+    command.add_argument("--realtime", action="store_true", help="keep pace with the wall clock")
+    command.add_argument(
+        "--speed", type=float, metavar="X", help="keep pace with X times the wall clock"
     )
 
 

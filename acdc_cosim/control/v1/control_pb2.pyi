@@ -165,6 +165,26 @@ class Status(_message.Message):
         def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
         def WhichOneof(self, oneof_group: _Never) -> None: ...
 
+    @_typing.final
+    class ListenersEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.str
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     RUN_ID_FIELD_NUMBER: _builtins.int
     SCENARIO_FIELD_NUMBER: _builtins.int
     STATE_FIELD_NUMBER: _builtins.int
@@ -186,6 +206,11 @@ class Status(_message.Message):
     INSECURE_DISPATCHES_FIELD_NUMBER: _builtins.int
     HORIZON_S_FIELD_NUMBER: _builtins.int
     DEGRADED_DISPATCHES_FIELD_NUMBER: _builtins.int
+    SPEED_FIELD_NUMBER: _builtins.int
+    OVERRUNS_FIELD_NUMBER: _builtins.int
+    LATENESS_S_FIELD_NUMBER: _builtins.int
+    WORST_LATENESS_S_FIELD_NUMBER: _builtins.int
+    LISTENERS_FIELD_NUMBER: _builtins.int
     run_id: _builtins.str
     """Names the run in other calls."""
     scenario: _builtins.str
@@ -220,6 +245,14 @@ class Status(_message.Message):
     """How far the dispatcher looks ahead, in simulated seconds; 0 if it does not."""
     degraded_dispatches: _builtins.int
     """Dispatches that gave up a ramp limit, a store's final energy or a limit of a later period."""
+    speed: _builtins.float
+    """The multiple of the wall clock that the run keeps pace with; 0 if it goes as fast as it can."""
+    overruns: _builtins.int
+    """Paced steps that ended after the next one was due."""
+    lateness_s: _builtins.float
+    """Wall time from when the last stored step was due until it began."""
+    worst_lateness_s: _builtins.float
+    """The most that has been so far."""
     @_builtins.property
     def holds(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
         """The held signals, those accepted for the next step included."""
@@ -235,6 +268,10 @@ class Status(_message.Message):
     @_builtins.property
     def moves(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
         """How far set-points may move after an outage in corrective mode."""
+
+    @_builtins.property
+    def listeners(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
+        """HOST:PORT of what the run serves beside gRPC: `peers`, `federates` or `modbus`."""
 
     def __init__(
         self,
@@ -260,10 +297,15 @@ class Status(_message.Message):
         insecure_dispatches: _builtins.int = ...,
         horizon_s: _builtins.float = ...,
         degraded_dispatches: _builtins.int = ...,
+        speed: _builtins.float = ...,
+        overruns: _builtins.int = ...,
+        lateness_s: _builtins.float = ...,
+        worst_lateness_s: _builtins.float = ...,
+        listeners: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_time_s", b"_time_s", "time_s", b"time_s"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_time_s", b"_time_s", "degraded_dispatches", b"degraded_dispatches", "dispatches", b"dispatches", "error", b"error", "failed_dispatches", b"failed_dispatches", "failed_steps", b"failed_steps", "federates", b"federates", "holds", b"holds", "horizon_s", b"horizon_s", "insecure_dispatches", b"insecure_dispatches", "mode", b"mode", "moves", b"moves", "objective", b"objective", "outages", b"outages", "run_file", b"run_file", "run_id", b"run_id", "scenario", b"scenario", "state", b"state", "step_s", b"step_s", "steps", b"steps", "time_s", b"time_s", "total_steps", b"total_steps"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_time_s", b"_time_s", "degraded_dispatches", b"degraded_dispatches", "dispatches", b"dispatches", "error", b"error", "failed_dispatches", b"failed_dispatches", "failed_steps", b"failed_steps", "federates", b"federates", "holds", b"holds", "horizon_s", b"horizon_s", "insecure_dispatches", b"insecure_dispatches", "lateness_s", b"lateness_s", "listeners", b"listeners", "mode", b"mode", "moves", b"moves", "objective", b"objective", "outages", b"outages", "overruns", b"overruns", "run_file", b"run_file", "run_id", b"run_id", "scenario", b"scenario", "speed", b"speed", "state", b"state", "step_s", b"step_s", "steps", b"steps", "time_s", b"time_s", "total_steps", b"total_steps", "worst_lateness_s", b"worst_lateness_s"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__time_s: _TypeAlias = _typing.Literal["time_s"]  # noqa: Y015
     _WhichOneofArgType__time_s: _TypeAlias = _typing.Literal["_time_s", b"_time_s"]  # noqa: Y015
@@ -471,6 +513,7 @@ class StartRunRequest(_message.Message):
     PAUSED_FIELD_NUMBER: _builtins.int
     STEPS_FIELD_NUMBER: _builtins.int
     MONOLITHIC_FIELD_NUMBER: _builtins.int
+    SPEED_FIELD_NUMBER: _builtins.int
     scenario: _builtins.str
     """A bundled scenario's name, or a path inside the server's data folder."""
     paused: _builtins.bool
@@ -479,6 +522,8 @@ class StartRunRequest(_message.Message):
     """Run so many steps instead of the scenario's duration; 0 for the duration."""
     monolithic: _builtins.bool
     """Solve each step as one system inside the server, without HELICS."""
+    speed: _builtins.float
+    """Keep pace with this multiple of the wall clock. If absent, the scenario decides."""
     def __init__(
         self,
         *,
@@ -486,12 +531,15 @@ class StartRunRequest(_message.Message):
         paused: _builtins.bool = ...,
         steps: _builtins.int = ...,
         monolithic: _builtins.bool = ...,
+        speed: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_speed", b"_speed", "speed", b"speed"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["monolithic", b"monolithic", "paused", b"paused", "scenario", b"scenario", "steps", b"steps"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_speed", b"_speed", "monolithic", b"monolithic", "paused", b"paused", "scenario", b"scenario", "speed", b"speed", "steps", b"steps"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__speed: _TypeAlias = _typing.Literal["speed"]  # noqa: Y015
+    _WhichOneofArgType__speed: _TypeAlias = _typing.Literal["_speed", b"_speed"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__speed) -> _WhichOneofReturnType__speed | None: ...
 
 Global___StartRunRequest: _TypeAlias = StartRunRequest  # noqa: Y015
 

@@ -4,7 +4,8 @@ from ipaddress import ip_address
 
 from ..errors import InputError
 
-DEFAULT_ADDRESS = "127.0.0.1:50051"
+LOOPBACK = "127.0.0.1"
+DEFAULT_ADDRESS = f"{LOOPBACK}:50051"
 
 
 def split_address(address: str) -> tuple[str, int]:
@@ -12,7 +13,18 @@ def split_address(address: str) -> tuple[str, int]:
     host, _, port = address.rpartition(":")
     if not (port.isascii() and port.isdigit() and len(port) < 6 and int(port) < 2**16):
         raise InputError(f"'{address}' is not an address like {DEFAULT_ADDRESS}")
-    return host or "127.0.0.1", int(port)
+    return host or LOOPBACK, int(port)
+
+
+def listening_address(address: str, *, insecure: bool) -> tuple[str, int]:
+    """Nothing that we serve has encryption or passwords, so only loopback is taken unasked."""
+    host, port = split_address(address)
+    if not (insecure or is_loopback(host)):
+        raise InputError(
+            f"{host} is not a loopback address, and the server has no encryption and no "
+            "passwords; pass --insecure if everyone who can reach it may control it"
+        )
+    return host, port
 
 
 def is_loopback(host: str) -> bool:

@@ -1,0 +1,20 @@
+"""A run with everything that its scenario couples to it."""
+
+from ..formats.scenario import Scenario
+from ..runtime.supervisor import Run
+
+
+def prepare_run(
+    scenario: Scenario, *, monolithic: bool = False, paused: bool = False, insecure: bool = False
+) -> Run:
+    """Checks all that can be checked before a file is made or a port taken."""
+    run = Run(scenario, monolithic=monolithic, paused=paused, insecure=insecure)
+    if scenario.settings.peer or scenario.settings.peers:
+        from ..runtime.peers import Gateway  # loads HELICS
+
+        run.attach(Gateway(run))
+    if scenario.settings.modbus:
+        from .modbus import ModbusServer
+
+        run.attach(ModbusServer(run))
+    return run

@@ -1,0 +1,7 @@
+"""The keys of a scenario's [federation] section."""
+
+from .keys import Keys
+
+
+class FederationKeys(Keys):
+    pass

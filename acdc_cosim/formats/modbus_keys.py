@@ -1,0 +1,7 @@
+"""The keys of a scenario's [modbus] section."""
+
+from .keys import Keys
+
+
+class ModbusKeys(Keys):
+    pass
