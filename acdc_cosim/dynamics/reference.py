@@ -13,8 +13,10 @@ class Reference:
     """
 
     def __init__(self, solved: Floats, set_point: Floats, *modes: NDArray[np.generic]) -> None:
-        self._solved, self._first = solved, np.nan_to_num([set_point, *modes])
+        self._solved, self._first = solved, np.array([set_point, *modes])
+        self._first_unset = np.isnan(self._first)
 
     def __call__(self, set_point: Floats, *modes: NDArray[np.generic]) -> Floats:
-        untouched = (np.nan_to_num([set_point, *modes]) == self._first).all(axis=0)
-        return np.where(untouched, self._solved, set_point)
+        now = np.array([set_point, *modes])
+        untouched = (now == self._first) | self._first_unset & np.isnan(now)
+        return np.where(untouched.all(axis=0), self._solved, set_point)

@@ -37,8 +37,11 @@ class Nortons:
 
     def into_buses(self, voltage: Complexes) -> Complexes:
         """The currents that flow at these terminal voltages."""
-        onward = self.series * (voltage - np.roll(voltage, -1))
-        return self.current - self.shunt * voltage - onward + np.roll(onward, 1)
+        onward = self.series[:-1] * (voltage[:-1] - voltage[1:])
+        currents = self.current - self.shunt * voltage
+        currents[:-1] -= onward
+        currents[1:] += onward
+        return currents
 
     def columns(self) -> Columns:
         phasors = np.concatenate([self.current, self.shunt, self.series])

@@ -2,8 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
+from itertools import accumulate
 from typing import Any, Self, get_type_hints
 
 import numpy as np
@@ -53,6 +54,8 @@ class Network:
 _HINTS = {name: hint for name, hint in get_type_hints(Network).items() if issubclass(hint, Table)}
 _ATTRIBUTES = {hint.kind: name for name, hint in _HINTS.items()}
 TABLE_TYPES: dict[str, type[Table]] = {hint.kind: hint for hint in _HINTS.values()}
+_WIDTHS = [len(hint.schema()) for hint in _HINTS.values()]
+_FIRST_COLUMNS = list(zip(_HINTS, accumulate(_WIDTHS, initial=0), strict=False))
 STANDS_IN_FOR = {"bus": ("dc_bus",), "branch": ("converter", "dc_line")}
 
 
@@ -71,7 +74,9 @@ def empty_network(name: str, base_mva: float, frequency_hz: float = FREQUENCY_HZ
 
 def with_tables(network: Network, *tables: Table) -> Network:
     changes: dict[str, Any] = {_ATTRIBUTES[table.kind]: table for table in tables}
-    return replace(network, **changes)
+    twin = object.__new__(Network)  # as in `Table.changed`
+    vars(twin).update(vars(network), **changes)
+    return twin
 
 
 def with_rows(network: Network, *tables: Table) -> Network:
@@ -96,23 +101,26 @@ def reusing(old: Network, new: Network) -> Network:
 
     def differ(one: Table, other: Table) -> bool:
         pairs = zip(vars(one).values(), vars(other).values(), strict=True)
-        return one is not other and any(a is not b and a.tobytes() != b.tobytes() for a, b in pairs)
+        return any(a.tobytes() != b.tobytes() for a, b in pairs if a is not b)
 
-    changed = [new.table(kind) for kind in TABLE_TYPES if differ(old.table(kind), new.table(kind))]
+    changed = [after for _, before, after in _other_tables(old, new) if differ(before, after)]
     return with_tables(old, *changed) if changed else old
 
 
 @lru_cache(maxsize=8)
 def changes_between(original: Network, changed: Network) -> Floats:
     """The columns that differ, as one array: each one's number among all, then its values."""
-    parts, number = [np.zeros(0)], 0
-    for kind, table_type in TABLE_TYPES.items():
-        old, new, names = original.table(kind), changed.table(kind), table_type.schema()
-        for place, name in enumerate(names if new is not old else (), number):
-            if new[name] is not old[name]:
-                parts += [np.array([place]), new[name]]
-        number += len(names)
+    parts: list[ArrayLike] = [np.zeros(0)]
+    for first, old, new in _other_tables(original, changed):
+        pairs = enumerate(zip(vars(old).values(), vars(new).values(), strict=True), first)
+        parts += [part for place, (a, b) in pairs if a is not b for part in ([place], b)]
     return np.concatenate(parts)
+
+
+def _other_tables(old: Network, new: Network) -> list[tuple[int, Table, Table]]:
+    """Those that are not the same object, each with the number of its first column among all."""
+    before, after = vars(old), vars(new)
+    return [(first, before[n], after[n]) for n, first in _FIRST_COLUMNS if before[n] is not after[n]]
 
 
 def with_packed_changes(original: Network, changes: Floats) -> Network:

@@ -1,7 +1,8 @@
 """The AC network between two switchings: linear, with loads and faults as admittances."""
 
+from copy import copy
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,28 +15,38 @@ from ...network.elements import Branches
 from ...network.equivalents import Nortons
 from ...network.groups import among
 from ...network.model import Network
-from ...network.table import Complexes, Floats, Ints
+from ...network.table import Bools, Complexes, Floats, Ints
 from ...network.topology import DEAD, ac_components
 
 # A solid fault. The voltage that is left is below every tolerance, and still tells a live bus.
 SOLID_FAULT_PU = 1e-9
 # Up to this many ports, a dense matrix between them is faster than the sparse factors.
 _MOST_DENSE_PORTS = 200
+# Up to this many buses, solving densely takes less time than setting up a sparse matrix.
+_MOST_DENSE_BUSES = 60
 
 
 class Response:
-    """A sparse linear network, fed and measured at `ports`. Leading axes are separate cases."""
+    """A linear network, fed and measured at `ports`. Leading axes are separate cases."""
 
-    def __init__(self, matrix: csc_array, ports: Ints, fed: NDArray[np.bool_]) -> None:
-        """Only the ports that are `fed` take their currents."""
+    def __init__(
+        self, values: NDArray[Any], places: tuple[Ints, Ints], ports: Ints, live: Bools
+    ) -> None:
+        """Its matrix has the sums of the `values` at their `places`. Dead buses take no current."""
+        size, count = len(live), len(ports)
+        self._ports, self._at_buses, self._dense = ports, None, None
         try:
-            self._factors = splu(matrix)
-        except RuntimeError:
+            if size <= _MOST_DENSE_BUSES:
+                matrix = np.zeros((size, size), values.dtype)
+                np.add.at(matrix, places, values)
+                self._at_buses = np.linalg.solve(matrix, np.diag(live)[:, ports]).T
+                self._dense = self._at_buses[:, ports]
+                return
+            self._factors = splu(coo_array((values, places)).tocsc())
+        except (RuntimeError, np.linalg.LinAlgError):
             raise NoSolutionError("the network's admittance matrix is singular") from None
-        self._ports, count = ports, len(ports)
-        entries = fed.astype(matrix.dtype), (ports, np.arange(count))
-        self._feeds = csc_array(entries, shape=(matrix.shape[0], count))
-        self._dense = None
+        entries = live[ports].astype(values.dtype), (ports, np.arange(count))
+        self._feeds = csc_array(entries, shape=(size, count))
         if count <= _MOST_DENSE_PORTS:
             self._dense = self.to_unit_currents(np.arange(count))
 
@@ -45,6 +56,8 @@ class Response:
         return self.everywhere(currents)[..., self._ports]
 
     def everywhere(self, currents: NDArray[Any]) -> NDArray[Any]:
+        if self._at_buses is not None:
+            return currents @ self._at_buses
         return self._factors.solve(self._feeds @ currents.T).T
 
     def to_unit_currents(self, ports: Ints) -> NDArray[Any]:
@@ -79,17 +92,24 @@ class Circuit:
         self.ends = one, other = buses.rows_of(branches.from_bus), buses.rows_of(branches.to_bus)
         self.closed = branches.in_service & live[one] & live[other]
         self.y = y = two_port(branches, self.closed, branches.ratio, np.radians(branches.shift_deg))
-        self._one, self._other = (
-            np.append(one, terminals[ties]),
-            np.append(other, terminals[ties + 1]),
+        one, other = np.append(one, terminals[ties]), np.append(other, terminals[ties + 1])
+        every = np.arange(len(buses))
+        self._places = (
+            np.hstack([every, one, one, other, other]),
+            np.hstack([every, one, other, one, other]),
         )
         tie = nortons.series[ties] * live[terminals[ties]] * live[terminals[ties + 1]]
         self._links = abs(np.append(y.ft, tie))
         fault_pu = buses.fault_r_pu + 1j * buses.fault_x_pu
         fault_pu = np.where(abs(fault_pu) > SOLID_FAULT_PU, fault_pu, SOLID_FAULT_PU)
-        shunts = shunts + (buses.g_mw + 1j * buses.b_mvar) / network.base_mva
-        parts = (y.ff, tie), (y.ft, -tie), (y.tf, -tie), (y.tt, tie)
-        self.voltages = self._response(shunts + buses.faulted / fault_pu, *map(np.hstack, parts))
+        self._own = (buses.g_mw + 1j * buses.b_mvar) / network.base_mva + buses.faulted / fault_pu
+        self._between = np.hstack([y.ff, tie, y.ft, -tie, y.tf, -tie, y.tt, tie])
+        self.voltages = self._response(shunts + self._own, self._between)
+
+    def with_shunts(self, shunts: Complexes) -> Self:
+        twin = copy(self)
+        twin.voltages = self._response(shunts + self._own, self._between)
+        return twin
 
     @cached_property
     def speeds(self) -> Response:
@@ -99,13 +119,8 @@ class Circuit:
         divider). Unlike the derivative of an angle, that has no spike at a switching.
         """
         links = self._links
-        return self._response(self._sources, links, -links, -links, links)
+        return self._response(self._sources, np.hstack([links, -links, -links, links]))
 
-    def _response(self, own: NDArray[Any], *between: NDArray[Any]) -> Response:
-        one, other, every = self._one, self._other, np.arange(len(own))
-        places = (
-            np.hstack([every, one, one, other, other]),
-            np.hstack([every, one, other, one, other]),
-        )
-        values = np.hstack([np.where(self.live, own, 1), *between])
-        return Response(coo_array((values, places)).tocsc(), self._ports, self.live[self._ports])
+    def _response(self, own: NDArray[Any], between: NDArray[Any]) -> Response:
+        values = np.concatenate([np.where(self.live, own, 1), between])
+        return Response(values, self._places, self._ports, self.live)

@@ -65,7 +65,7 @@ class AcSide:
             solved["tap_changer.ratio"],
             solved["phase_shifter.shift_deg"],
         )
-        self._layout = b""
+        self._wiring = self._loading = b""
 
     def started(self, network: Network, nortons: Nortons) -> tuple[Self, Moment]:
         unfaulted = replace(network, buses=network.buses.changed(faulted=False))
@@ -198,21 +198,25 @@ class AcSide:
         """Factorise the network, unless it is as before."""
         network, nortons, machines = self.network, self.nortons, self.machines
         buses = network.buses
-        admittances = np.concatenate([self.load_admittances, machines.admittance, nortons.shunt])
         switches = buses.in_service, buses.faulted, buses.fault_r_pu, buses.fault_x_pu
-        parts = admittances, self.ratios, self.shifts_deg, network.branches.in_service, *switches
-        layout = b"".join(part.tobytes() for part in parts) + _admittances(nortons)
-        if layout == self._layout:
+        parts = machines.admittance, self.ratios, self.shifts_deg, network.branches.in_service
+        wiring = b"".join(part.tobytes() for part in (*parts, *switches)) + _admittances(nortons)
+        loading = self.load_admittances.tobytes()
+        if (wiring, loading) == (self._wiring, self._loading):
             return
+        admittances = np.concatenate([self.load_admittances, machines.admittance, nortons.shunt])
         shunts, sources = np.zeros(len(buses), complex), np.zeros(len(buses))
         np.add.at(shunts, np.concatenate([self.load_at, machines.at, self.terminals]), admittances)
-        np.add.at(sources, machines.at, abs(machines.admittance))
-        np.add.at(sources, self.terminals, abs(nortons.shunt) * nortons.forms)
-        branches = branches_at(network, self.ratios, self.shifts_deg)
-        self._layout = layout
-        self.circuit = Circuit(
-            network, branches, shunts, sources, self.terminals, nortons, self.ports
-        )
+        if wiring == self._wiring:
+            self.circuit = self.circuit.with_shunts(shunts)
+        else:
+            np.add.at(sources, machines.at, abs(machines.admittance))
+            np.add.at(sources, self.terminals, abs(nortons.shunt) * nortons.forms)
+            branches = branches_at(network, self.ratios, self.shifts_deg)
+            self.circuit = Circuit(
+                network, branches, shunts, sources, self.terminals, nortons, self.ports
+            )
+        self._wiring, self._loading = wiring, loading
         own = np.arange(len(self.ports))[self.of_terminals]
         self.terminal_impedances = self.circuit.voltages.to_unit_currents(own)[:, own].T
 

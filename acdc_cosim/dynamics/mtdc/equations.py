@@ -24,22 +24,25 @@ from .sizes import at_dc_buses
 from .station import Stations, run_back_share
 
 
-def _groups(settings: Settings, impedance: Complexes, substep_s: float) -> list[Columns]:
+def _steady_groups(settings: Settings, substep_s: float) -> list[Columns]:
     first, second = settings.weights(substep_s)
     whole = {
-        "impedance": impedance,
         "watching": settings.watching,
         "conductance": settings.conductance,
         "substep_s": np.array([substep_s]),
         "first": first,
         "second": second,
     }
-    return [settings.stations | settings.gains(impedance), settings.limits, settings.buses, whole]
+    return [settings.stations, settings.limits, settings.buses, whole]
 
 
-def parameters(settings: Settings, impedance: Complexes, substep_s: float) -> Floats:
+def _tuned_group(settings: Settings, impedance: Complexes) -> Columns:
+    return settings.gains(impedance) | {"impedance": impedance.astype(complex)}
+
+
+def _vector(*groups: Columns) -> Floats:
     def real() -> Iterator[np.ndarray]:
-        for group in _groups(settings, impedance.astype(complex), substep_s):
+        for group in groups:
             for values in group.values():
                 flat = values.ravel("F")
                 yield from (flat.real, flat.imag) if flat.dtype == complex else (flat,)
@@ -47,8 +50,18 @@ def parameters(settings: Settings, impedance: Complexes, substep_s: float) -> Fl
     return np.concatenate(list(real()), dtype=float)
 
 
+def steady(settings: Settings, substep_s: float) -> Floats:
+    """The first of the parameters."""
+    return _vector(*_steady_groups(settings, substep_s))
+
+
+def tuned(settings: Settings, impedance: Complexes) -> Floats:
+    """The next ones, which move with the AC network's loads."""
+    return _vector(_tuned_group(settings, impedance))
+
+
 def feeds(network: Network) -> Floats:
-    """The load and then the wind at each DC bus, which follow `parameters`."""
+    """The last ones: the load and then the wind at each DC bus."""
     farms = network.wind_farms
     wind_mw = at_dc_buses(network, farms.scheduled_mw * farms.in_service)
     return np.concatenate([network.dc_buses.load_mw, wind_mw]) / network.base_mva
@@ -65,8 +78,9 @@ class Equations:
     def __init__(self, network: Network, layout: Layout, sample: Settings) -> None:
         self._layout, count, lines = layout, layout.converters, network.dc_lines
         impedance, per_bus = np.zeros((count, count), complex), np.zeros(layout.buses)
-        self._shapes = [*_groups(sample, impedance, 0), {"load": per_bus, "wind": per_bus}]
-        self._parameters = len(parameters(sample, impedance, 0)) + 2 * layout.buses
+        fed = {"load": per_bus, "wind": per_bus}
+        self._shapes = [*_steady_groups(sample, 0), _tuned_group(sample, impedance), fed]
+        self._parameters = len(_vector(*self._shapes))
 
         def at(ids: Ints) -> Any:
             return _picking(network.dc_buses.rows_of(ids), layout.buses)
@@ -122,7 +136,7 @@ class Equations:
 
     def _step(self, x: Scalar, u: Scalar, p: Scalar) -> Scalar:
         named = self._named(p)
-        whole, middle = named[-2], 2 * self._layout.converters
+        whole, middle = named[3], 2 * self._layout.converters
         early, late = casadi.vertsplit(u, [0, middle, 2 * middle])
         loops, fed, lines, _ = self._rates(x, early, named)
         guess = x + casadi.vertcat(whole.substep_s * loops, whole.first @ (fed + lines))
@@ -135,10 +149,11 @@ class Equations:
         self, x: Scalar, unfed: Scalar, named: list[SimpleNamespace]
     ) -> tuple[Scalar, Scalar, Scalar, dict[str, Scalar]]:
         """Of the converters; of the DC grid, by what feeds it and by its lines; and readings."""
-        (s, limits, buses, whole, given), count = named, self._layout.converters
+        (own_laws, limits, buses, whole, gains, given), count = named, self._layout.converters
+        s = SimpleNamespace(**vars(own_laws), **vars(gains))
         ends = [count * row for row in range(len(Loops._fields) + 1)]
         *rows, v, inductive = casadi.vertsplit(x, [*ends, self._layout.voltages.stop, x.numel()])
-        loops, z = Loops(*rows), whole.impedance
+        loops, z = Loops(*rows), s.impedance
         voltage = Phasor(*casadi.vertsplit(unfed, [0, count, 2 * count])) + Phasor(
             z.real @ loops.source_re - z.imag @ loops.source_im,
             z.real @ loops.source_im + z.imag @ loops.source_re,

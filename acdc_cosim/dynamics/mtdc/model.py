@@ -9,7 +9,7 @@ from ...network.model import Network
 from ...network.table import Columns, Floats
 from ..device import DeviceModel
 from . import handover, readings, switching
-from .equations import Equations, feeds, parameters
+from .equations import Equations, feeds, steady, tuned
 from .layout import Layout
 from .memo import Memo
 from .settings import Settings
@@ -84,6 +84,10 @@ class MtdcModel(DeviceModel):
     def _parameters(
         self, settings: Settings, network: Network, seen: Thevenin, substep_s: float
     ) -> Floats:
-        key = settings, seen.impedance.tobytes(), substep_s
-        steady = self._memo(key, lambda: parameters(settings, seen.impedance, substep_s))
-        return np.concatenate([steady, self._memo((network, "feeds"), lambda: feeds(network))])
+        memo, impedance = self._memo, seen.impedance
+        parts = (
+            memo((settings, substep_s), lambda: steady(settings, substep_s)),
+            memo((settings, impedance.tobytes()), lambda: tuned(settings, impedance)),
+            memo((network, "feeds"), lambda: feeds(network)),
+        )
+        return np.concatenate(parts)
