@@ -1,9 +1,12 @@
 """ac, mtdc and hpfc as one Newton system: what `run --monolithic` checks a federation against."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from acdc_cosim.devices.hpfc.dwell import Dwell
 from acdc_cosim.dynamics.simulation import Simulation
+from acdc_cosim.errors import NoSolutionError
 from acdc_cosim.formats.scenario import Scenario
 from acdc_cosim.network.table import Columns
 from acdc_cosim.runtime.federate import Devices, Federate, Grid
@@ -54,6 +57,9 @@ class DynamicMonolith(Leading, Monolith):
             super().solve(devices)
             self.note_origin(solved := super().results())
             self._simulation = Simulation(self.network, solved, self.time_s)
+            if self.is_rehearsing:
+                with suppress(NoSolutionError):
+                    self._simulation.fork().advance(self.scenario.time_s(1))
             return
         with self.stepping(self._simulation.leader):
             for time_s, network in self.switchings.items():

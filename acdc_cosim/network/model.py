@@ -120,7 +120,9 @@ def changes_between(original: Network, changed: Network) -> Floats:
 def _other_tables(old: Network, new: Network) -> list[tuple[int, Table, Table]]:
     """Those that are not the same object, each with the number of its first column among all."""
     before, after = vars(old), vars(new)
-    return [(first, before[n], after[n]) for n, first in _FIRST_COLUMNS if before[n] is not after[n]]
+    return [
+        (first, before[n], after[n]) for n, first in _FIRST_COLUMNS if before[n] is not after[n]
+    ]
 
 
 def with_packed_changes(original: Network, changes: Floats) -> Network:

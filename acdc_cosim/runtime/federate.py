@@ -107,6 +107,9 @@ class Federate(ABC):
     def restore(self, saved: Columns) -> None:  # noqa: B027 (some have nothing to restore)
         """Called before the first `begin`."""
 
+    def close(self) -> None:  # noqa: B027 (few hold anything but memory)
+        """The run has ended."""
+
     def _settings(self, *roles: Role) -> Columns:
         chosen = (quantity for quantity in self._quantities if quantity.role in roles)
         return {q.key: self.network.table(q.kind)[q.name] for q in chosen}

@@ -5,7 +5,8 @@ These classes are mixed in before a federate's steady-state logic, which serves 
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from copy import copy
 from itertools import accumulate
 
 import numpy as np
@@ -15,7 +16,7 @@ from ..dynamics.device import DeviceModel, Follower
 from ..dynamics.leader import Leader
 from ..errors import NoSolutionError, listing
 from ..formats.scenario import Scenario
-from ..network.equivalents import Thevenin
+from ..network.equivalents import Span, Thevenin
 from ..network.holds import with_holds
 from ..network.model import Network, changes_between, reusing, with_packed_changes
 from ..network.table import Columns, prefixed, under
@@ -47,6 +48,11 @@ class InTime(Federate):
             time_s: with_holds(self._earlier, {self._find(n): v for n, v in holds.items()})
             for time_s, holds in self.orders.between
         } | {self.time_s: self.network}
+
+    @property
+    def is_rehearsing(self) -> bool:
+        """Models are compiled in their first step, so in real time step 0 tries one out."""
+        return self.orders.step == 0 and self.scenario.settings.realtime is not None
 
     def note_origin(self, solved: Columns) -> None:
         self.origin = {
@@ -122,7 +128,12 @@ class Following(InTime, Device):
         if self._follower is None:
             return super().respond(request)  # type: ignore[safe-super]
         if request.span is None:
-            self._seen = request.seen
+            assert request.seen
+            self._seen = seen = request.seen
+            if self.is_rehearsing:
+                with suppress(NoSolutionError):
+                    span = Span(0, self.scenario.time_s(1), seen, seen)
+                    copy(self._follower).follow(span, self.network)
             return Reply()
         try:
             answer = self._follower.follow(request.span, self.switchings[request.span.end_s])

@@ -1,5 +1,6 @@
 """Keeping a run in step with the wall clock, and measuring how well that went."""
 
+import gc
 import time
 
 import numpy as np
@@ -33,6 +34,8 @@ class Pacer:
         self._began_at = time.monotonic()
 
     def end(self, step: int) -> Report:
+        if step == 0:
+            gc.freeze()  # a full collection of all that is loaded takes longer than a step
         now, events = time.monotonic(), []
         if step == 0:
             self._due_at = self._began_at = now
@@ -48,6 +51,9 @@ class Pacer:
         measured = {"lateness_s": self.lateness_s, "response_s": response_s, "overrun": overrun}
         columns = {f"system.{name}": np.array([value], float) for name, value in measured.items()}
         return Report(columns, {}, events=events)
+
+    def close(self, *, orderly: bool) -> None:
+        gc.unfreeze()
 
     def require_on_time(self, step: int) -> None:
         if self._is_behind and self._policy == "stop":

@@ -7,7 +7,7 @@ from ..errors import NoSolutionError
 from ..formats.scenario import Scenario
 from ..network.table import Columns
 from .commands import Orders
-from .federate import Device, Dispatcher, Grid, Reply, Report, Request, federate_class
+from .federate import Device, Dispatcher, Federate, Grid, Reply, Report, Request, federate_class
 from .signals import federates_of
 
 
@@ -15,6 +15,7 @@ class SingleProcess:
     def __init__(self, scenario: Scenario, members: Sequence[str]) -> None:
         self._scenario, self._members = scenario, members
         self.pids: dict[str, int] = {}
+        self.federates: dict[str, Federate] = {}
 
     @classmethod
     def monolithic(cls, scenario: Scenario) -> Self:
@@ -52,7 +53,8 @@ class SingleProcess:
         """There is no process to watch."""
 
     def close(self, *, orderly: bool) -> None:
-        """Nor any to end."""
+        for federate in self.federates.values():
+            federate.close()
 
 
 class _DirectCalls:

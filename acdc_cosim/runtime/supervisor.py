@@ -212,8 +212,8 @@ class Run:
         with self._changed:
             self._closing = True
         engine, orderly = self._engine, not error
-        parts: list[Coupling | Engine] = [*self._couplings, *([engine] if engine else [])]
-        for part in parts:
+        parts: list[Coupling | Engine | Pacer | None] = [*self._couplings, engine, self._pacer]
+        for part in filter(None, parts):
             failure = _failure_of(partial(part.close, orderly=orderly))
             error = error or failure
         done = self._status.steps == self.scenario.steps

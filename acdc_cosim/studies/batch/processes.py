@@ -4,75 +4,20 @@ The pools of `multiprocessing` either fork, which is unsafe beside threads, or r
 again. They and loky also leave their workers behind when the parent is killed.
 """
 
-import os
 import pickle
-import signal
-import subprocess
-import sys
 import threading
 import time
 import warnings
 from collections.abc import Generator, Mapping
 from contextlib import suppress
-from multiprocessing import Pipe
 from queue import Empty, SimpleQueue
 from typing import Any
 
 from ...errors import RunError
-from ...runtime.environment import ONE_THREAD
-from . import child
 from .jobs import Job, Outcome, attempt, packed
+from .worker_process import Lost, Unfit, WorkerProcess
 
 START_UP_S = 1.0
-_STDERR = 2
-
-
-class _Lost(Exception):
-    """A worker's process has ended."""
-
-
-class _Unfit(Exception):
-    """A worker cannot start, or cannot load the job."""
-
-
-class _Worker:
-    def __init__(self) -> None:
-        self._link, theirs = Pipe()
-        self._job: bytes | None = None
-        arguments = [str(theirs.fileno()), str(os.getpid())]
-        path = os.pathsep.join(str(folder) or os.curdir for folder in sys.path)
-        with theirs:
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", child.__name__, *arguments],
-                stdin=subprocess.DEVNULL,
-                stdout=_STDERR,  # what a job prints must not get into a command's JSON
-                pass_fds=[theirs.fileno()],
-                env=os.environ | ONE_THREAD | {"PYTHONPATH": path, "PYTHONUNBUFFERED": "1"},
-                start_new_session=True,  # Ctrl-C is the parent's to handle
-            )
-
-    def load(self, job: bytes) -> None:
-        if job is not self._job and (problem := self._ask(child.JOB + job)):
-            raise _Unfit(problem.decode())
-        self._job = job
-
-    def do(self, item: bytes) -> bytes:
-        return self._ask(child.ITEM + item)
-
-    def end(self) -> int:
-        self._process.kill()
-        return self._process.wait()
-
-    def _ask(self, message: bytes) -> bytes:
-        try:
-            self._link.send_bytes(message)
-            return self._link.recv_bytes()
-        except (EOFError, OSError):
-            with suppress(subprocess.TimeoutExpired):
-                self._process.wait(1)
-            code = self.end()
-            how = signal.strsignal(-code) if code < 0 else f"exit code {code}"
-            raise _Lost(how) from None
 
 
 class _Crew:
@@ -81,10 +26,10 @@ class _Crew:
     def __init__(self) -> None:
         self.job = b""
         self.waiting: SimpleQueue[tuple[int, bytes] | None] = SimpleQueue()
-        self.answers: SimpleQueue[tuple[int, bytes] | _Unfit] = SimpleQueue()
+        self.answers: SimpleQueue[tuple[int, bytes] | Unfit] = SimpleQueue()
         self.ready = False
         self._size, self._dismissed = 0, False
-        self._workers: list[_Worker] = []
+        self._workers: list[WorkerProcess] = []
         self._changing = threading.Lock()
 
     def grow(self, most: int) -> None:
@@ -101,11 +46,11 @@ class _Crew:
             for _ in range(self._size):
                 self.waiting.put(None)
 
-    def _hire(self) -> _Worker:
+    def _hire(self) -> WorkerProcess:
         with self._changing:
             if self._dismissed:
-                raise _Unfit
-            self._workers.append(worker := _Worker())
+                raise Unfit
+            self._workers.append(worker := WorkerProcess())
         worker.load(self.job)
         return worker
 
@@ -120,12 +65,12 @@ class _Crew:
                         worker.load(self.job)
                         reply = worker.do(item)
                         break
-                    except _Lost as how:
+                    except Lost as how:
                         lost = RunError(f"item {place + 1} of the batch ended two workers: {how}")
                         reply, worker = packed(Outcome(error=lost)), self._hire()
                 self.answers.put((place, reply))
         except Exception as error:
-            self.answers.put(_Unfit(error))
+            self.answers.put(Unfit(error))
 
 
 class Processes:
@@ -143,7 +88,7 @@ class Processes:
                 for place, outcome in self._shared(packed(job), items):
                     del left[place]
                     yield place, outcome
-            except _Unfit as why:
+            except Unfit as why:
                 warnings.warn(f"the batch goes on without workers: {why}", stacklevel=3)
             finally:
                 if left:  # what they are still doing would turn up in the next batch
@@ -171,7 +116,7 @@ class Processes:
                 if task:
                     own_copy = own_copy or pickle.loads(job)
                     yield task[0], attempt(own_copy, pickle.loads(task[1]))
-                elif isinstance(answer := crew.answers.get(), _Unfit):
+                elif isinstance(answer := crew.answers.get(), Unfit):
                     raise answer
                 else:
                     yield answer[0], pickle.loads(answer[1])
