@@ -8,6 +8,7 @@ import os
 import socket
 import struct
 import threading
+import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 
@@ -18,8 +19,8 @@ Answer = Callable[[int, int, bytes], Awaitable[bytes]]
 _HEADER = struct.Struct(">HHHB")  # transaction, protocol, bytes after this count, unit id
 _LONGEST_PDU = 253
 _MOST_CONNECTIONS = 32
-# After each answer. A client that polls without a pause would take the interpreter from the steps.
-_REST_S = 0.001
+# Clients that poll without a pause would take the interpreter from the steps.
+_REST_PER_WORK, _LONGEST_REST_S = 4, 0.05
 _CLOSING_S = 5
 
 
@@ -44,6 +45,7 @@ class Listener:
         self._answer = answer
         self._clients: list[asyncio.StreamWriter] = []  # the longest silent first
         self._loop, self._closing = asyncio.new_event_loop(), asyncio.Event()
+        self._turn, self._worked_s = asyncio.Lock(), 0.0
         self._thread = threading.Thread(
             target=self._run, args=[listening], name="modbus", daemon=True
         )
@@ -81,9 +83,15 @@ class Listener:
                     pdu = await reader.readexactly(length - 1)
                     clients.remove(client)
                     clients.append(client)
-                    client.write(await self._answer(transaction, unit_id, pdu))
+                    async with self._turn:
+                        if not client.is_closing():
+                            client.write(await self._answer(transaction, unit_id, pdu))
+                            await self._rest()
                     await client.drain()
-                    await asyncio.sleep(_REST_S)
         finally:
             clients.remove(client)
             client.transport.abort()
+
+    async def _rest(self) -> None:
+        before_s, self._worked_s = self._worked_s, time.thread_time()
+        await asyncio.sleep(min(_REST_PER_WORK * (self._worked_s - before_s), _LONGEST_REST_S))
