@@ -50,6 +50,11 @@ class Broker:
         with suppress(helics.HelicsException):
             helics.helicsBrokerGlobalError(self._broker, 1, b"the run was ended")
 
+    def await_end(self, limit_s: float) -> None:
+        """A broker ends by itself when its last federate has left."""
+        with suppress(helics.HelicsException):
+            helics.helicsBrokerWaitForDisconnect(self._broker, round(1000 * limit_s))
+
     def close(self) -> None:
         with suppress(helics.HelicsException):
             helics.helicsBrokerDisconnect(self._broker)

@@ -1,7 +1,5 @@
-from ..coupling import Coupling
-from ..supervisor import Run
+"""Other simulators, coupled by plain HELICS values."""
 
+from .gateway import Gateway
 
-class Gateway(Coupling):
-    def __init__(self, run: Run) -> None:
-        raise NotImplementedError
+__all__ = ["Gateway"]
