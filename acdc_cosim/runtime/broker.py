@@ -34,8 +34,9 @@ class Broker:
             raise RunError(f"a HELICS broker cannot listen on {host}:{port} and the next port")
         for _ in range(3):  # another program may take a port between our check and our use of it
             first = free_ports(2 + federates, host)
-            self.host, self.port = host, port or first
-            self.core_ports = range(first + 2, first + 2 + federates)
+            # Below its own, as it hands those above to cores that name no port.
+            self.core_ports = range(first, first + federates)
+            self.host, self.port = host, port or first + federates
             given = f"--federates={federates} --port={self.port} --local_interface={host}"
             with suppress(helics.HelicsException):
                 self._broker = helics.helicsCreateBroker(
@@ -45,10 +46,19 @@ class Broker:
                     return
         raise RunError(f"the HELICS broker could not start on {host}")
 
-    def abort(self) -> None:
+    @property
+    def address(self) -> str:
+        return f"{self.host}:{self.port}"
+
+    def abort(self, cause: str = "the run was ended") -> None:
         """Make every waiting HELICS call return with an error."""
         with suppress(helics.HelicsException):
-            helics.helicsBrokerGlobalError(self._broker, 1, b"the run was ended")
+            helics.helicsBrokerGlobalError(self._broker, 1, cause.encode())
+
+    def await_leaving(self, limit_s: float) -> None:
+        """Until every federate has left."""
+        with suppress(helics.HelicsException):
+            helics.helicsBrokerWaitForDisconnect(self._broker, round(limit_s * 1000))
 
     def await_end(self, limit_s: float) -> None:
         """A broker ends by itself when its last federate has left."""

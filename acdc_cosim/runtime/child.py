@@ -1,27 +1,27 @@
 """A federate's process, as the supervisor sees it."""
 
+import json
 import os
 import signal
 import subprocess
 import sys
 import threading
 import time
-from collections.abc import Sequence
 
 from . import worker
 from .environment import ONE_THREAD
+from .helics_config import Config
 
 # Long enough for one sparse factorisation of a very large grid, which holds Python's lock.
 SILENCE_LIMIT_S = 20.0
 
 
 class Child:
-    def __init__(self, name: str, members: Sequence[str], broker_port: int, port: int) -> None:
+    def __init__(self, name: str, connection: Config) -> None:
         self.name = name
-        arguments = [name, ",".join(members), str(broker_port), str(port)]
         self._process = subprocess.Popen(
             # -P: a file in the working folder must not stand in for one of our modules.
-            [sys.executable, "-P", "-m", worker.__name__, *arguments],
+            [sys.executable, "-P", "-m", worker.__name__, name, json.dumps(connection)],
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
@@ -48,6 +48,8 @@ class Child:
             return f"{who} was ended by signal {-code} ({signal.strsignal(-code)})"
         self._listener.join(0.5)
         last_words = self._output.decode(errors="replace").strip().rpartition("\n")[2]
+        if code == worker.TOLD_WHY:
+            return last_words
         return f"{who} exited with code {code}" + (f": {last_words}" if last_words else "")
 
     def end(self, grace_s: float = 0) -> None:

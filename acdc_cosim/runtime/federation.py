@@ -4,79 +4,108 @@ import time
 from collections.abc import Callable
 
 from ..errors import RunError
+from ..formats.address import LOOPBACK
 from ..formats.scenario import Scenario
 from .broker import Broker
 from .child import Child
 from .commands import Orders
 from .federate import Report
+from .helics_config import SUPERVISOR, Config, connection
 from .helics_thread import HelicsThread
+from .membership import LEAVE_TIMEOUT_S, Membership
+from .placement import Placement
 from .protocol import SupervisorSide
 from .signals import federates_of
 
-_JOIN_TIMEOUT_S = 120.0
-_LEAVE_TIMEOUT_S = 1.5
+_CONNECT_TIMEOUT_S = 60.0
+_EVERYWHERE = "0.0.0.0"
 
 
 class Federation:
     """`interrupt` is called while waiting, and ends the wait by raising."""
 
-    def __init__(self, scenario: Scenario, interrupt: Callable[[], None]) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        interrupt: Callable[[], None],
+        listening: Callable[[str, str], None],
+        placement: Placement,
+    ) -> None:
         self._scenario, self._interrupt = scenario, interrupt
+        self._listening, self._placement = listening, placement
         self._children: list[Child] = []
         self._broker: Broker | None = None
         self._side: SupervisorSide | None = None
-        self._helics = HelicsThread(self._watch)
+        self._membership = Membership(self._watch)
 
     @property
     def pids(self) -> dict[str, int]:
         return {child.name: child.pid for child in self._children}
 
     def start(self) -> None:
-        members = federates_of(self._scenario)
-        # With --globaltime the broker grants times. Left to agree among themselves, federates
-        # that all depend on each other take three times as long for a step.
-        self._broker = broker = Broker(len(members) + 1, options="--globaltime")
-        own_port, *ports = broker.core_ports
-        for name, port in zip(members, ports, strict=True):
-            self._children.append(Child(name, members, broker.port, port))
-
-        def join() -> None:
-            self._side = SupervisorSide(self._scenario, members, broker.port, own_port)
-            self._side.join()
-
-        late = f"the federates did not all join within {_JOIN_TIMEOUT_S:g} s"
-        self._helics.result(self._helics.submit(join), _JOIN_TIMEOUT_S, lambda: late)
+        members, place = federates_of(self._scenario), self._placement
+        ours = [name for name in members if name not in place.outside]
+        own, *theirs = self._connections(len(members) + 1)
+        for name, each in zip(ours, theirs, strict=False):
+            self._children.append(Child(name, each))
+        self._side = side = self._membership.call(
+            lambda: SupervisorSide(self._scenario, place.outside, own),
+            _CONNECT_TIMEOUT_S,
+            lambda: f"the {SUPERVISOR} cannot reach the broker at {own.get('broker_address')}",
+        )
+        if self._broker and place.outside:
+            self._listening("broker", self._broker.address)
+        watched = bool(place.outside or place.connection)
+        self._membership.join(side.link, members, place.join_timeout_s, watched=watched)
+        self._membership.step(side.set_up, 0, self._scenario.settings.step_timeout_s)
 
     def step(self, orders: Orders) -> dict[str, Report]:
         side, limit_s = self._side, self._scenario.settings.step_timeout_s
         assert side
-        late = f"step {orders.step} took more than {limit_s:g} s, the scenario's step_timeout_s"
-        reports = self._helics.submit(lambda: side.step(orders))
-        return self._helics.result(reports, limit_s, lambda: late)
+        return self._membership.step(lambda: side.step(orders), orders.step, limit_s)
 
     def check(self) -> None:
-        for child in self._children:
-            if fault := child.fault():
-                raise RunError(fault)
+        self._check_children()
+        if self._side:
+            self._membership.check(all_are_needed=self._side.next_step < self._scenario.steps)
 
     def close(self, *, orderly: bool) -> None:
         """No process is left when this returns."""
+        membership = self._membership
         if orderly and self._side:
-            self._helics.attempt(self._side.dismiss, _LEAVE_TIMEOUT_S)
+            membership.attempt(self._side.dismiss)
         elif self._broker:
-            self._broker.abort()
-        deadline = time.monotonic() + _LEAVE_TIMEOUT_S * orderly
+            self._broker.abort(membership.cause)
+        else:
+            membership.fail()
+        deadline = time.monotonic() + LEAVE_TIMEOUT_S * orderly
         for child in self._children:
             child.end(max(deadline - time.monotonic(), 0))
-        self._helics.attempt(self._release, _LEAVE_TIMEOUT_S)
-        self._helics.close()
+        membership.close()
+        if broker := self._broker:
+            closing = HelicsThread(lambda: None)
+            if self._placement.outside:  # they are yet to hear how it has ended
+                broker.await_leaving(LEAVE_TIMEOUT_S)
+            closing.attempt(broker.close, LEAVE_TIMEOUT_S)
+            closing.close()
 
-    def _release(self) -> None:
-        if self._side:
-            self._side.leave()
-        if self._broker:
-            self._broker.close()
+    def _connections(self, count: int) -> list[Config]:
+        """The supervisor's, and then one for each other federate."""
+        if given := self._placement.connection:
+            own = "name", "publications", "subscriptions", "localport", "core_name"
+            return [given, *[{k: v for k, v in given.items() if k not in own}] * (count - 1)]
+        # With --globaltime the broker grants times. Left to agree among themselves, federates
+        # that all depend on each other take three times as long for a step.
+        self._broker = broker = Broker(count, *self._placement.listen, options="--globaltime")
+        host = LOOPBACK if broker.host == _EVERYWHERE else broker.host
+        return [connection(host, broker.port, LOOPBACK, port) for port in broker.core_ports]
+
+    def _check_children(self) -> None:
+        for child in self._children:
+            if fault := child.fault():
+                self._membership.cause = fault
+                raise RunError(fault)
 
     def _watch(self) -> None:
         self._interrupt()
-        self.check()
+        self._check_children()

@@ -31,3 +31,24 @@ class Message:
         for key, size in header["columns"].items():
             columns[key], at = values[at : at + size], at + size
         return cls(header["fields"], columns)
+
+    @classmethod
+    def decode_foreign(cls, data: bytes) -> Self:
+        """For bytes that `encode` may not have made. A `ValueError` says what is wrong."""
+        if (end := _LENGTH.size + int.from_bytes(data[: _LENGTH.size], "little")) > len(data):
+            raise ValueError(f"its {len(data)} bytes do not begin with the length of a header")
+        try:
+            header = json.loads(data[_LENGTH.size : end])
+        except (ValueError, RecursionError):
+            raise ValueError("its header is not JSON") from None
+        for part in "fields", "columns":
+            if not (isinstance(header, dict) and isinstance(header.get(part), dict)):
+                raise ValueError(f"its header has no object '{part}'")
+        for key, size in header["columns"].items():
+            if type(size) is not int or size < 0:
+                raise ValueError(f"its header gives {size!r:.40} as the length of '{key}'")
+        if (count := sum(header["columns"].values())) * 8 != len(data) - end:
+            raise ValueError(
+                f"its header lists {count} doubles, but {len(data) - end} bytes follow"
+            )
+        return cls.decode(data)

@@ -6,38 +6,35 @@ reliable, so each stage of a step has a microsecond of its own:
     before    the supervisor sends the orders
     1         ac, mtdc, hpfc and wind announce their inputs
     2         the dispatcher reads them and sends set-points
-    3         devices send reply 0, their first guess
+    3         ac and the devices read those; devices send reply 0, their first guess
     4 + 2k    ac reads replies k, and sends request k or its last word, which ends the step
     5 + 2k    devices read request k, and send reply k + 1 or their report
     last      the supervisor reads every report
+
+In a dynamic step ac needs no guess, and sends request 0 at stage 3 already.
 """
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 
-from ..errors import NoSolutionError
+from ..errors import NoSolutionError, RunError
 from ..formats.scenario import Scenario
 from ..network.equivalents import Nortons, Span, Thevenin
 from ..network.table import Columns, prefixed, under
 from ..network.terminals import Conditions, Measurements, Sensitivities
 from .commands import Orders
-from .federate import Action, Device, Dispatcher, Federate, Grid, Reply, Report, Request
+from .federate import Action, Device, Dispatcher, Grid, Reply, Report, Request, federate_class
+from .helics_config import DEVICES, SOURCES, Config, federate_config, supervisor_config
 from .helics_link import TICKS_PER_S, Link
+from .message_checks import NORTONS, Checks
 from .messages import Message
+from .signals import federates_of
 
+VERSION = 1
 MAX_EXCHANGES = 400
 _ANNOUNCE, _DISPATCH, _GUESS, _FIRST_EXCHANGE = 1, 2, 3, 4
 _COLLECT = _FIRST_EXCHANGE + 2 * MAX_EXCHANGES + 2  # inside the shortest step, of 1 ms
-_DEVICES = ("mtdc", "hpfc")
-_LISTENS_TO = {
-    "ac": ["wind", "dispatcher"],
-    "mtdc": ["wind", "dispatcher"],
-    "hpfc": ["dispatcher"],
-    "wind": [],
-    "dispatcher": ["ac", "mtdc", "hpfc", "wind"],
-}
 _SETUP = (0, 0)
-_NORTONS = "nortons", "switched"
 
 
 def _tick(scenario: Scenario, step: int, stage: int) -> int:
@@ -45,81 +42,95 @@ def _tick(scenario: Scenario, step: int, stage: int) -> int:
 
 
 class SupervisorSide:
-    def __init__(self, scenario: Scenario, members: Sequence[str], broker_port: int, port: int):
-        self._scenario, self._members, self._next_step = scenario, members, 0
-        reports = [f"{name}/report" for name in members]
-        self._link = Link("supervisor", broker_port, port, ["setup", "orders"], reports)
+    def __init__(self, scenario: Scenario, outside: Sequence[str], connection: Config) -> None:
+        self._scenario, self._members, self.next_step = scenario, federates_of(scenario), 0
+        self.link = Link(supervisor_config(self._members) | connection)
+        self.link.distrust(outside, Checks(scenario, "supervisor"))
 
-    def join(self) -> None:
-        self._link.join()
-        self._link.send("setup", _SETUP, Message(self._scenario.to_document()))
+    def set_up(self) -> None:
+        fields = {"protocol": VERSION, "members": self._members, **self._scenario.to_document()}
+        self.link.send("setup", _SETUP, Message(fields))
 
     def step(self, orders: Orders) -> dict[str, Report]:
-        tag, self._next_step = (orders.step, 0), orders.step + 1
-        self._link.send("orders", tag, Message({"orders": asdict(orders)}))
-        self._link.wait_until(_tick(self._scenario, orders.step, _COLLECT))
-        return {n: _read_report(self._link.read(f"{n}/report", tag)) for n in self._members}
+        tag, self.next_step = (orders.step, 0), orders.step + 1
+        self.link.send("orders", tag, Message({"orders": asdict(orders)}))
+        self.link.wait_until(_tick(self._scenario, orders.step, _COLLECT))
+        return {n: _read_report(self.link.read(f"{n}/report", tag)) for n in self._members}
 
     def dismiss(self) -> None:
-        self._link.send("orders", (self._next_step, 0), Message({"orders": None}))
-        self._link.leave()
-
-    def leave(self) -> None:
-        self._link.leave()
+        self.link.send("orders", (self.next_step, 0), Message({"orders": None}))
+        self.link.leave()
 
 
 class FederateSide:
     """The one loop that puts any federate's logic on HELICS."""
 
-    def __init__(self, name: str, members: Sequence[str], broker_port: int, port: int) -> None:
-        self._name = name
-        self._devices = [member for member in members if member in _DEVICES]
-        sends = ["set_points" if name == "dispatcher" else "inputs"]
-        sources = [member for member in _LISTENS_TO[name] if member in members]
-        self._sources = [f"{s}/set_points" if s == "dispatcher" else f"{s}/inputs" for s in sources]
-        reads = ["supervisor/setup", "supervisor/orders", *self._sources]
-        if name == "ac":
-            sends.append("request")
-            reads += [f"{device}/reply" for device in self._devices]
-        elif name in _DEVICES:
-            sends.append("reply")
-            reads.append("ac/request")
-        self._link = Link(name, broker_port, port, [*sends, "report"], reads)
+    def __init__(self, name: str, connection: Config) -> None:
+        self._name, self._logic_class, self._step = name, federate_class(name), 0
+        self._first_stage = _DISPATCH if issubclass(self._logic_class, Dispatcher) else _ANNOUNCE
+        self.link = Link(federate_config(name) | connection)
 
-    def run(self, logic_class: type[Federate]) -> None:
-        link = self._link
-        first_stage = _DISPATCH if issubclass(logic_class, Dispatcher) else _ANNOUNCE
-        link.join()
-        link.wait_until(first_stage)
-        self._scenario = Scenario.from_document(link.read("supervisor/setup", _SETUP).fields)
-        logic, self._step = logic_class.for_run(self._scenario), 0
-        while orders := self._read("supervisor/orders").fields["orders"]:
-            self._take_part(logic, Orders(**orders))
-            self._send("report", _report_message(logic.report()))
-            self._step += 1
-            self._wait(first_stage)
-        link.leave()
+    def run(self) -> None:
+        self.link.join()
+        self.prepare(self.read_setup())
+        while orders := self.next_orders():
+            self.step(orders)
+        self.link.leave()
 
-    def _take_part(self, logic: Federate, orders: Orders) -> None:
-        inputs = logic.begin(orders)
+    def read_setup(self) -> Scenario:
+        self.link.wait_until(self._first_stage)
+        fields = self.link.read("supervisor/setup", _SETUP).fields
+        if (found := fields.get("protocol")) != VERSION:
+            raise RunError(
+                f"the supervisor speaks version {found} of the protocol, "
+                f"and federate '{self._name}' version {VERSION}"
+            )
+        return Scenario.from_document(fields)
+
+    def prepare(self, scenario: Scenario, outside: Sequence[str] = ()) -> None:
+        """`outside` are those to distrust, besides the ones that the scenario names."""
+        members, keys = federates_of(scenario), scenario.settings.federation
+        self._scenario, self._logic = scenario, self._logic_class.for_run(scenario)
+        self._devices = [member for member in members if member in DEVICES]
+        self._sources = [key for key in SOURCES[self._name] if key.split("/")[0] in members]
+        self._checks = Checks(scenario, self._name)
+        self.link.distrust([*outside, *(keys.outside if keys else ())], self._checks)
+
+    def next_orders(self) -> Orders | None:
+        self.await_step()
+        orders = self._read("supervisor/orders").fields["orders"]
+        return Orders(**orders) if orders else None
+
+    def await_step(self) -> None:
+        self._wait(self._first_stage)
+
+    def step(self, orders: Orders) -> Report:
+        self._take_part(orders)
+        self._send("report", _report_message(report := self._logic.report()))
+        self._step += 1
+        return report
+
+    def _take_part(self, orders: Orders) -> None:
+        logic = self._logic
+        inputs, self._checks.orders = logic.begin(orders), orders
         if isinstance(logic, Dispatcher):
             logic.take(self._gather())
             self._send("set_points", Message(columns=logic.set_points()))
             return
         self._send("inputs", Message(columns=inputs))
-        if isinstance(logic, Device):
+        if isinstance(logic, Device | Grid):
             self._wait(_GUESS)
             logic.take(self._gather())
+        if isinstance(logic, Device):
             self._answer(logic)
         elif isinstance(logic, Grid):
-            self._wait(_FIRST_EXCHANGE)
-            logic.take(self._gather())
             self._lead(logic)
 
     def _answer(self, logic: Device) -> None:
         reply = logic.start()
         for exchange in range(MAX_EXCHANGES + 1):
             self._send("reply", _reply_message(reply), exchange)
+            self._checks.replied = reply
             self._wait(_FIRST_EXCHANGE + 2 * exchange + 1)
             message = self._read("ac/request", exchange)
             if self._name in message.fields["actions"]:
@@ -140,27 +151,32 @@ class FederateSide:
         self._send("request", last_word, self._exchange)
 
     def start(self) -> Mapping[str, Reply]:
-        return {d: _read_reply(self._read(f"{d}/reply", self._exchange)) for d in self._devices}
+        self._checks.asked = {}
+        return self._replies()
 
     def exchange(self, requests: Mapping[str, Request]) -> Mapping[str, Reply]:
         if self._exchange == MAX_EXCHANGES:
             raise NoSolutionError(f"the terminals do not agree after {MAX_EXCHANGES} exchanges")
         self._send("request", _request_message(requests), self._exchange)
         self._exchange += 1
+        self._checks.asked = requests
+        return self._replies()
+
+    def _replies(self) -> Mapping[str, Reply]:
         self._wait(_FIRST_EXCHANGE + 2 * self._exchange)
-        return self.start()
+        return {d: _read_reply(self._read(f"{d}/reply", self._exchange)) for d in self._devices}
 
     def _gather(self) -> Columns:
         return {k: v for source in self._sources for k, v in self._read(source).columns.items()}
 
     def _wait(self, stage: int) -> None:
-        self._link.wait_until(_tick(self._scenario, self._step, stage))
+        self.link.wait_until(_tick(self._scenario, self._step, stage))
 
     def _send(self, key: str, message: Message, exchange: int = 0) -> None:
-        self._link.send(key, (self._step, exchange), message)
+        self.link.send(key, (self._step, exchange), message)
 
     def _read(self, key: str, exchange: int = 0) -> Message:
-        return self._link.read(key, (self._step, exchange))
+        return self.link.read(key, (self._step, exchange))
 
 
 def _report_message(report: Report) -> Message:
@@ -195,14 +211,14 @@ def _read_request(message: Message, name: str) -> Request:
 def _reply_message(reply: Reply) -> Message:
     fields = {name: getattr(reply, name) for name in ("unsettled", "can_fall_back", "failure")}
     columns = reply.conditions.columns() if len(reply.conditions) else {}
-    for name, nortons in zip(_NORTONS, reply.nortons, strict=False):
+    for name, nortons in zip(NORTONS, reply.nortons, strict=False):
         columns |= prefixed(name, nortons.columns())
     return Message(fields, columns)
 
 
 def _read_reply(message: Message) -> Reply:
     columns = message.columns
-    nortons = [Nortons.from_columns(part) for name in _NORTONS if (part := under(name, columns))]
+    nortons = [Nortons.from_columns(part) for name in NORTONS if (part := under(name, columns))]
     if "condition.bus" not in columns:
         return Reply(nortons=nortons, **message.fields)
     return Reply(Conditions.from_columns(columns), **message.fields)

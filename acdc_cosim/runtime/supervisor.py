@@ -13,7 +13,9 @@ from ..formats.scenario import Scenario
 from .commands import Command, Orders, Rules
 from .coupling import Coupling
 from .federate import Report
+from .helics_config import Config
 from .pacing import Pacer
+from .placement import placement
 from .recorder import Recorder
 from .run_file import Step
 from .schemes import Schemes
@@ -45,6 +47,7 @@ class Run:
     """Checks its scenario when it is made, and touches nothing until `start`.
 
     With `insecure`, the scenario may have it listen on other addresses than loopback.
+    With a `connection`, it joins that HELICS broker instead of starting one.
     """
 
     def __init__(
@@ -54,6 +57,7 @@ class Run:
         monolithic: bool = False,
         paused: bool = False,
         insecure: bool = False,
+        connection: Config | None = None,
     ) -> None:
         self.scenario, self.signals = scenario, Signals(scenario)
         self._rules, self._monolithic = Rules(scenario, self.signals), monolithic
@@ -61,6 +65,7 @@ class Run:
         self._schemes = Schemes(scenario, self.signals, self._rules)
         self.insecure, realtime = insecure, scenario.settings.realtime
         self._pacer = Pacer(realtime, scenario.settings.step_s) if realtime else None
+        self._placement = placement(scenario, connection, monolithic=monolithic, insecure=insecure)
         self._engine: Engine | None = None
         # Guards everything below, and wakes whoever waits for any of it.
         self._changed = threading.Condition()
@@ -242,7 +247,7 @@ class Run:
             return SingleProcess.monolithic(self.scenario)
         from .federation import Federation  # a monolithic run loads no HELICS
 
-        return Federation(self.scenario, self._raise_if_aborted)
+        return Federation(self.scenario, self._raise_if_aborted, self.listening, self._placement)
 
     def _raise_if_aborted(self) -> None:
         if self._abort_cause:

@@ -1,12 +1,16 @@
-"""A federate's process: `python -m acdc_cosim.runtime.worker NAME MEMBERS BROKER_PORT PORT`."""
+"""A federate's process: `python -m acdc_cosim.runtime.worker NAME CONNECTION_AS_JSON`."""
 
+import json
 import os
 import sys
 import threading
 import time
 import traceback
 
+from ..errors import RunError
+
 HEARTBEAT = b"\0"
+TOLD_WHY = 3  # the exit code when the fault is another's, and the last line of output names it
 _HEARTBEAT_S = 0.25
 
 
@@ -20,15 +24,16 @@ def _beat() -> None:
         os._exit(1)
 
 
-def main(name: str, members: str, broker_port: str, port: str) -> None:
+def main(name: str, connection: str) -> None:
     threading.Thread(target=_beat, daemon=True).start()
     try:
         # After the heartbeat has started, as these take a while.
-        from .federate import federate_class
         from .protocol import FederateSide
 
-        logic_class = federate_class(name)
-        FederateSide(name, members.split(","), int(broker_port), int(port)).run(logic_class)
+        FederateSide(name, json.loads(connection)).run()
+    except RunError as error:
+        print("\n" + " ".join(str(error).splitlines()), file=sys.stderr, flush=True)
+        os._exit(TOLD_WHY)
     except BaseException:
         traceback.print_exc()
         sys.stderr.flush()

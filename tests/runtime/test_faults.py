@@ -16,6 +16,7 @@ import acdc_cosim as ac
 from acdc_cosim.formats.scenario_file import read_scenario
 from acdc_cosim.runtime import child
 from acdc_cosim.runtime.broker import Broker
+from acdc_cosim.runtime.helics_config import connection, interfaces
 from acdc_cosim.runtime.helics_link import Link
 from acdc_cosim.runtime.messages import Message
 from acdc_cosim.runtime.recorder import new_run_file
@@ -143,13 +144,13 @@ def test_a_run_file_that_cannot_be_written_ends_the_run(tmp_path):
 
 def test_a_stale_message_is_refused():
     broker = Broker(1)
-    link = Link("echo", broker.port, broker.core_ports[0], ["out"], ["echo/out"])
+    link = Link(interfaces("echo", ["out"], ["echo/out"]) | connection(broker.host, broker.port))
     try:
         link.join()
         link.send("out", (0, 0), Message({"word": "old"}))
         link.wait_until(1)
         assert link.read("echo/out", (0, 0)).fields == {"word": "old"}
-        with pytest.raises(ac.RunError, match=r"\[0, 0\] where \[1, 0\] is due"):
+        with pytest.raises(ac.RunError, match=r"for step 1: .* \[0, 0\] where \[1, 0\] is due"):
             link.read("echo/out", (1, 0))
     finally:
         link.leave()
