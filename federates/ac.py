@@ -113,14 +113,19 @@ class AcFederate(Grid):
 class DynamicAc(Leading, AcFederate):
     _leader: Leader | None = None
 
+    @property
+    def opens_early(self) -> bool:
+        return self._leader is not None and bool(len(self._leader.side.terminals))
+
     def solve(self, devices: Devices) -> None:
         if self._leader is None:
             super().solve(devices)
             self._start(devices)
             return
         with self.stepping(self._leader):
-            for time_s, network in self.switchings.items():
-                self._leader.advance(time_s, network, partial(_advance, devices))
+            for time_s in self.instants_s:
+                after = partial(self.network_after, time_s)
+                self._leader.advance(time_s, after, partial(_advance, devices))
 
     def last_word(self) -> Mapping[str, Request]:
         assert self._leader

@@ -62,8 +62,8 @@ class DynamicMonolith(Leading, Monolith):
                     self._simulation.fork().advance(self.scenario.time_s(1))
             return
         with self.stepping(self._simulation.leader):
-            for time_s, network in self.switchings.items():
-                self._simulation.advance(time_s, network)
+            for time_s in self.instants_s:
+                self._simulation.advance(time_s, self.network_after(time_s))
 
     def results(self) -> Columns:
         assert self._simulation

@@ -48,14 +48,16 @@ class Leader:
         self.mismatch_pu = 0.0  # of the voltages that the devices last integrated against
         self._seen: tuple[AcSide | None, Moment | None, dict[str, Thevenin]] = None, None, {}
 
-    def advance(self, end_s: float, network_after: Network, exchange: Exchange) -> None:
-        """Step to `end_s`, and switch there to `network_after`."""
+    def advance(
+        self, end_s: float, network_after: Callable[[], Network], exchange: Exchange
+    ) -> None:
+        """Step to `end_s`, and switch there. `network_after` is not asked for until then."""
         side, start, step_s = self.side, self.moment, end_s - self.time_s
         if self._rows:
             moment, after = self._agree(end_s, exchange)
         else:
             moment, after = side.stepped(start, step_s, start.terminals), side.nortons
-        self.side, self.moment = side.switched(moment, network_after, after)
+        self.side, self.moment = side.switched(moment, network_after(), after)
         self.time_s = end_s
 
     def _agree(self, end_s: float, exchange: Exchange) -> tuple[Moment, Nortons]:

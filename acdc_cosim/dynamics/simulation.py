@@ -48,7 +48,7 @@ class Simulation:
                 name: self.followers[name].follow(span, network) for name, span in spans.items()
             }
 
-        self.leader.advance(end_s, network, exchange)
+        self.leader.advance(end_s, lambda: network, exchange)
 
     def switch(self, network: Network) -> None:
         """Change the set-points and switches now."""

@@ -14,6 +14,7 @@ from ..runtime.run_file import Recording, RunFile
 from ..runtime.status import Event, Status
 from .console import clock, facts, show, status_facts, table
 from .sags import THRESHOLD_PU, Sag, sags
+from .timing import timing, timing_facts
 
 _MOST_EVENTS = 12
 _WITH_EACH_DISPATCH = ("scheme_armed", "dispatch_insecure")
@@ -35,6 +36,7 @@ _SPREAD = "system.*.angle_spread_deg"
 def run_document(status: Status) -> dict[str, Any]:
     found = _sags(status)
     sagged = {"sag_energy_index_s": _index_s(found), "sags": [asdict(each) for each in found]}
+    paced = {"realtime": kept} if (kept := timing(status)) else {}
     return {
         "status": status.state.value,
         "error": status.error or None,
@@ -47,7 +49,9 @@ def run_document(status: Status) -> dict[str, Any]:
         "overruns": status.overruns,
         "run_file": status.run_file,
         "federates": [{"name": name, "pid": pid} for name, pid in status.federates.items()],
-    } | (sagged if found else {})
+        **(sagged if found else {}),
+        **paced,
+    }
 
 
 def print_summary(status: Status, wall_s: float) -> None:
@@ -55,7 +59,11 @@ def print_summary(status: Status, wall_s: float) -> None:
     events = file.events()
     _print_events(list(_news(events)), status.step_s)
     figures = _figures(file, status.step_s / 3600) + _sag_facts(_sags(status))
-    ending = [("Wall time", f"{wall_s:.1f} s"), ("Run file", status.run_file)]
+    ending = [
+        *timing_facts(status),
+        ("Wall time", f"{wall_s:.1f} s"),
+        ("Run file", status.run_file),
+    ]
     show(facts([*status_facts(status), *figures, *_scheme_facts(events), *ending]))
 
 
@@ -88,7 +96,7 @@ def _news(events: list[Event]) -> Iterator[Event]:
     for event in events:
         repeated = event.kind in _WITH_EACH_DISPATCH and last.get(event.kind) == event.text
         last[event.kind] = event.text
-        if event.kind != "dispatch" and not repeated:
+        if event.kind not in ("dispatch", "dispatch_started") and not repeated:
             yield event
 
 

@@ -61,6 +61,11 @@ class Federate(ABC):
         ]
         self._find = cache(partial(Cell.find, scenario.network))
 
+    @property
+    def opens_early(self) -> bool:
+        """Whether its first word in this step's exchanges can come before `take`."""
+        return False
+
     def begin(self, orders: Orders) -> Columns:
         """Start a step, and announce the inputs that the dispatcher and the others need."""
         self.orders, self.time_s = orders, self.scenario.time_s(orders.step)

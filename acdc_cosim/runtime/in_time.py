@@ -26,7 +26,7 @@ from .quantities import QUANTITIES
 
 
 class InTime(Federate):
-    """`switchings` has each instant of the step at which things change, and the network after.
+    """`instants_s` are those of the step at which things change; the last is its own time.
 
     `origin` is the power flow that the run started from, which a restored federate needs too.
     """
@@ -38,16 +38,21 @@ class InTime(Federate):
 
     def begin(self, orders: Orders) -> Columns:
         self._earlier, self._earlier_held = self.unheld, self.network
-        return super().begin(orders)
+        announced = super().begin(orders)
+        self._between = {
+            time_s: with_holds(self._earlier, {self._find(n): v for n, v in holds.items()})
+            for time_s, holds in orders.between
+        }
+        self.instants_s = list(dict.fromkeys([*self._between, self.time_s]))
+        return announced
 
     def take(self, columns: Columns) -> None:
         super().take(columns)
         self.unheld = reusing(self._earlier, self.unheld)
         self.network = reusing(self._earlier_held, self.network)
-        self.switchings = {
-            time_s: with_holds(self._earlier, {self._find(n): v for n, v in holds.items()})
-            for time_s, holds in self.orders.between
-        } | {self.time_s: self.network}
+
+    def network_after(self, time_s: float) -> Network:
+        return self.network if time_s == self.time_s else self._between[time_s]
 
     @property
     def is_rehearsing(self) -> bool:
@@ -115,6 +120,10 @@ class Following(InTime, Device):
     @abstractmethod
     def model(self) -> DeviceModel: ...
 
+    @property
+    def opens_early(self) -> bool:
+        return self._follower is not None
+
     def start(self) -> Reply:
         return Reply() if self._follower else super().start()  # type: ignore[safe-super]
 
@@ -136,7 +145,7 @@ class Following(InTime, Device):
                     copy(self._follower).follow(span, self.network)
             return Reply()
         try:
-            answer = self._follower.follow(request.span, self.switchings[request.span.end_s])
+            answer = self._follower.follow(request.span, self.network_after(request.span.end_s))
         except NoSolutionError as error:
             return Reply(failure=str(error))
         return Reply(nortons=answer)
