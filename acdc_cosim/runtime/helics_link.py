@@ -73,7 +73,7 @@ class Link:
         helics.helicsPublicationPublishBytes(self._outputs[key], tagged.encode())
 
     def read(self, key: str, tag: tuple[int, int]) -> Message:
-        data, (sender, what) = helics.helicsInputGetBytes(self._inputs[key]), key.split("/")
+        data, (sender, what) = _bytes_of(self._inputs[key]), key.split("/")
         is_foreign = sender in self._outside
         try:
             decode = Message.decode_foreign if is_foreign else Message.decode
@@ -105,6 +105,14 @@ class Link:
     def leave(self) -> None:
         with suppress(helics.HelicsException):
             helics.helicsFederateDisconnect(self._federate)
+
+
+def _bytes_of(source: Any) -> bytes:
+    """`helicsInputGetBytes` parses a C type for each new length, which takes 2 ms, and keeps it."""
+    size, ffi = helics.helicsInputGetByteCount(source), helics.capi.ffi
+    data, filled = ffi.new("char[]", size + 1), ffi.new("int *")
+    helics.capi.lib.helicsInputGetBytes(source.handle, data, size + 1, filled, ffi.NULL)
+    return ffi.unpack(data, filled[0])
 
 
 def _ended(error: Exception) -> RunError:

@@ -11,10 +11,13 @@ reliable, so each stage of a step has a microsecond of its own:
     5 + 2k    devices read request k, and send reply k + 1 or their report
     last      the supervisor reads every report
 
-In a dynamic step ac needs no guess, and sends request 0 at stage 3 already.
+A message may be sent earlier and read later than this, and a stage that nobody asks for costs
+nothing. A dynamic step needs no guess, so ours leave out stages 3 and 4 there.
 """
 
+import gc
 from collections.abc import Mapping, Sequence
+from contextlib import closing
 from dataclasses import asdict
 
 from ..errors import NoSolutionError, RunError
@@ -67,14 +70,16 @@ class FederateSide:
 
     def __init__(self, name: str, connection: Config) -> None:
         self._name, self._logic_class, self._step = name, federate_class(name), 0
+        self._is_yet_to_take = False
         self._first_stage = _DISPATCH if issubclass(self._logic_class, Dispatcher) else _ANNOUNCE
         self.link = Link(federate_config(name) | connection)
 
     def run(self) -> None:
         self.link.join()
         self.prepare(self.read_setup())
-        while orders := self.next_orders():
-            self.step(orders)
+        with closing(self._logic):
+            while orders := self.next_orders():
+                self.step(orders)
         self.link.leave()
 
     def read_setup(self) -> Scenario:
@@ -107,6 +112,8 @@ class FederateSide:
     def step(self, orders: Orders) -> Report:
         self._take_part(orders)
         self._send("report", _report_message(report := self._logic.report()))
+        if self._step == 0:
+            gc.freeze()  # a full collection of all that is loaded takes longer than a short step
         self._step += 1
         return report
 
@@ -118,9 +125,9 @@ class FederateSide:
             self._send("set_points", Message(columns=logic.set_points()))
             return
         self._send("inputs", Message(columns=inputs))
-        if isinstance(logic, Device | Grid):
+        self._is_yet_to_take = isinstance(logic, Device | Grid)
+        if self._is_yet_to_take and not logic.opens_early:
             self._wait(_GUESS)
-            logic.take(self._gather())
         if isinstance(logic, Device):
             self._answer(logic)
         elif isinstance(logic, Grid):
@@ -149,6 +156,8 @@ class FederateSide:
         logic.exchanges = self._exchange
         last_word.fields["failure"] = logic.failure
         self._send("request", last_word, self._exchange)
+        if self._devices:  # they would otherwise wait while it makes its report
+            self._wait(_FIRST_EXCHANGE + 2 * self._exchange + 1)
 
     def start(self) -> Mapping[str, Reply]:
         self._checks.asked = {}
@@ -171,6 +180,9 @@ class FederateSide:
 
     def _wait(self, stage: int) -> None:
         self.link.wait_until(_tick(self._scenario, self._step, stage))
+        if self._is_yet_to_take:
+            self._is_yet_to_take = False
+            self._logic.take(self._gather())
 
     def _send(self, key: str, message: Message, exchange: int = 0) -> None:
         self.link.send(key, (self._step, exchange), message)

@@ -166,7 +166,7 @@ class TestDispatchBesideTheRun:
     @pytest.mark.parametrize(
         "command",
         [
-            {"holds": {"converter.3.in_service": 0}},
+            {"holds": {"dc_line.1.in_service": 0}},
             pytest.param({"objective": "losses"}, marks=pytest.mark.thorough),
             pytest.param({"horizon_s": 6000}, marks=pytest.mark.thorough),
         ],
