@@ -16,12 +16,16 @@ from ..formats.scenario_file import read_scenario
 from ..report.console import clock, console, json_text
 from ..report.page import require_page
 from ..report.run_summary import print_summary, run_document
+from ..runtime.helics_config import Config, supervisor_config
+from ..runtime.joining import connection_to, read_connection
+from ..runtime.placement import with_outside
 from ..runtime.recorder import claim_run_file, new_run_file
 from ..runtime.run_file import RunFile
+from ..runtime.signals import federates_of
 from ..runtime.status import RunState, Status
 from ..runtime.supervisor import Run
 
-_POLL_S = 0.1
+POLL_S = 0.1
 
 
 def run(arguments: Namespace) -> bool:
@@ -38,8 +42,11 @@ def run(arguments: Namespace) -> bool:
     if arguments.realtime or arguments.speed is not None:
         scenario = scenario.paced(arguments.speed)
     options = {name: getattr(arguments, name) for name in ("monolithic", "paused", "insecure")}
-    this_run = prepare_run(scenario, **options)
-    with _interruptions() as interruptions, ExitStack() as stack:
+    if arguments.outside:
+        scenario = with_outside(scenario, arguments.outside)
+    connection = connection_of(arguments, supervisor_config(federates_of(scenario)))
+    this_run = prepare_run(scenario, connection=connection, **options)
+    with interruptions() as received, ExitStack() as stack:
         if arguments.listen:
             from ..control.runs import Runs
             from ..control.server import Server
@@ -54,8 +61,8 @@ def run(arguments: Namespace) -> bool:
             this_run.start(new_run_file(Path("runs"), scenario.name))
         if arguments.listen:
             runs.add(this_run)
-            _announce(server.start())
-        status = _follow(this_run, interruptions)
+            announce(server.start())
+        status = _follow(this_run, received)
         if arguments.plot:
             _plot(status.run_file, arguments.plot, arguments.overwrite)
         if arguments.json:
@@ -64,8 +71,8 @@ def run(arguments: Namespace) -> bool:
             print_summary(status, time.monotonic() - started)
         sys.stdout.flush()
         # Slow clients get every step, unless the run broke off.
-        while arguments.listen and server.is_streaming and not (status.error or interruptions):
-            time.sleep(_POLL_S)
+        while arguments.listen and server.is_streaming and not (status.error or received):
+            time.sleep(POLL_S)
     if status.error:
         print(f"error: {status.error}", file=sys.stderr)
     elif status.failed_steps:
@@ -84,20 +91,32 @@ def serve(arguments: Namespace) -> bool:
         raise InputError(f"{arguments.data}: there is no such folder")
     runs = Runs(arguments.data.resolve(), insecure=arguments.insecure)
     with (
-        _interruptions() as interruptions,
+        interruptions() as received,
         Server(runs, arguments.listen, insecure=arguments.insecure) as server,
     ):
-        _announce(server.start())
+        announce(server.start())
         told: dict[str, bool] = {}
-        while not interruptions:
+        while not received:
             for status in runs.statuses():
                 if told.get(status.run_id) != (ended := status.state.has_ended):
                     told[status.run_id] = ended
                     news = f"{status.state} {status.error}".strip() if ended else "started"
                     print(f"run {status.run_id}: {news}", file=sys.stderr, flush=True)
-            time.sleep(_POLL_S)
-        runs.close(f"the server was {interruptions[0]}")
+            time.sleep(POLL_S)
+        runs.close(f"the server was {received[0]}")
     return True
+
+
+def connection_of(arguments: Namespace, interfaces: Config) -> Config | None:
+    """To someone else's broker, if the options name one."""
+    port, insecure = arguments.port, arguments.insecure
+    if arguments.config:
+        return read_connection(arguments.config, interfaces, port, insecure=insecure)
+    if arguments.broker is not None:
+        return connection_to(arguments.broker, port, insecure=insecure)
+    if port:
+        raise InputError("--port needs --broker or --config")
+    return None
 
 
 def _plot(run_file: str, path: Path, overwrite: bool) -> None:
@@ -109,12 +128,12 @@ def _plot(run_file: str, path: Path, overwrite: bool) -> None:
         raise InputError(f"no plot, but the run is kept in {run_file}: {error}") from None
 
 
-def _announce(address: str) -> None:
+def announce(address: str) -> None:
     print(f"listening on {address}", file=sys.stderr, flush=True)
 
 
 @contextmanager
-def _interruptions() -> Iterator[list[str]]:
+def interruptions() -> Iterator[list[str]]:
     """Note Ctrl-C and its kin instead of dying, so that runs are closed in order."""
     received: list[str] = []
     names = [name for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
@@ -131,7 +150,7 @@ def _interruptions() -> Iterator[list[str]]:
             signal.signal(number, handler)
 
 
-def _follow(this_run: Run, interruptions: list[str]) -> Status:
+def _follow(this_run: Run, received: list[str]) -> Status:
     errors = console(stderr=True)
     columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn()
     with Progress(
@@ -144,12 +163,12 @@ def _follow(this_run: Run, interruptions: list[str]) -> Status:
     ) as progress:
         task = progress.add_task("starting", total=this_run.scenario.steps)
         announced: set[str] = set()
-        while not (status := this_run.wait(lambda _: False, _POLL_S)).state.has_ended:
+        while not (status := this_run.wait(lambda _: False, POLL_S)).state.has_ended:
             for what in sorted(status.listeners.keys() - announced):
                 announced.add(what)
                 print(f"{what}: listening on {status.listeners[what]}", file=sys.stderr, flush=True)
-            if interruptions:
-                this_run.abort(interruptions[0])
+            if received:
+                this_run.abort(received[0])
             label = f"{status.scenario} {clock(status.time_s or 0)} {status.state:8}"
             progress.update(task, completed=status.steps, description=label, refresh=True)
     return status

@@ -156,6 +156,9 @@ class Rules:
                 raise CommandError(f"the mode {after.mode} takes no horizon; set that to 0 first")
         return command
 
+    def require_writable(self, name: str) -> None:
+        self._signals.require_writable(name)
+
     def _check_dispatch(self, command: Command) -> None:
         if command.objective and command.objective not in OBJECTIVES:
             raise InputError(unknown("objective", command.objective, OBJECTIVES))

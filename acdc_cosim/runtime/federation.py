@@ -10,14 +10,13 @@ from .broker import Broker
 from .child import Child
 from .commands import Orders
 from .federate import Report
-from .helics_config import SUPERVISOR, Config, connection
+from .helics_config import Config, connection
 from .helics_thread import HelicsThread
 from .membership import LEAVE_TIMEOUT_S, Membership
 from .placement import Placement
 from .protocol import SupervisorSide
 from .signals import federates_of
 
-_CONNECT_TIMEOUT_S = 60.0
 _EVERYWHERE = "0.0.0.0"
 
 
@@ -48,15 +47,14 @@ class Federation:
         own, *theirs = self._connections(len(members) + 1)
         for name, each in zip(ours, theirs, strict=False):
             self._children.append(Child(name, each))
-        self._side = side = self._membership.call(
-            lambda: SupervisorSide(self._scenario, place.outside, own),
-            _CONNECT_TIMEOUT_S,
-            lambda: f"the {SUPERVISOR} cannot reach the broker at {own.get('broker_address')}",
+        self._side = side = self._membership.connect(
+            lambda: SupervisorSide(self._scenario, place.outside, own), own
         )
         if self._broker and place.outside:
             self._listening("broker", self._broker.address)
-        watched = bool(place.outside or place.connection)
-        self._membership.join(side.link, members, place.join_timeout_s, watched=watched)
+        # Our own processes on our own broker show by themselves that they live.
+        self._membership.meet(side.link, members if place.outside or place.connection else None)
+        self._membership.join(place.join_timeout_s)
         self._membership.step(side.set_up, 0, self._scenario.settings.step_timeout_s)
 
     def step(self, orders: Orders) -> dict[str, Report]:
@@ -77,7 +75,7 @@ class Federation:
         elif self._broker:
             self._broker.abort(membership.cause)
         else:
-            membership.fail()
+            membership.fail(membership.cause)
         deadline = time.monotonic() + LEAVE_TIMEOUT_S * orderly
         for child in self._children:
             child.end(max(deadline - time.monotonic(), 0))
@@ -92,7 +90,7 @@ class Federation:
     def _connections(self, count: int) -> list[Config]:
         """The supervisor's, and then one for each other federate."""
         if given := self._placement.connection:
-            own = "name", "publications", "subscriptions", "localport", "core_name"
+            own = "localport", "core_name"
             return [given, *[{k: v for k, v in given.items() if k not in own}] * (count - 1)]
         # With --globaltime the broker grants times. Left to agree among themselves, federates
         # that all depend on each other take three times as long for a step.

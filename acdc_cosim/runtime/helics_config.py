@@ -28,10 +28,19 @@ _PARTNERS = {"ac": ["mtdc/reply", "hpfc/reply"], "mtdc": ["ac/request"], "hpfc":
 Config = dict[str, Any]
 
 
-def federate_config(name: str) -> Config:
+def partners(name: str) -> list[str]:
+    """Those that it cannot do a step without, if the scenario has them."""
+    return [key.split("/")[0] for key in (*SOURCES[name], *_PARTNERS.get(name, []))]
+
+
+def federate_config(name: str, *, alone: bool = False) -> Config:
     """It reads from all that there could be, as only the set-up tells which there are."""
     reads = ["supervisor/setup", "supervisor/orders", *SOURCES[name], *_PARTNERS.get(name, [])]
-    return interfaces(name, [*_SENDS[name], "report"], reads)
+    sends = [*_SENDS[name], "report"]
+    if alone:
+        sends.append("holds")
+        reads += [f"{other}/holds" for other in _SENDS if other != name]
+    return interfaces(name, sends, reads)
 
 
 def supervisor_config(members: Sequence[str]) -> Config:

@@ -72,6 +72,9 @@ class Link:
         tagged = Message({"tag": tag, **message.fields}, message.columns)
         helics.helicsPublicationPublishBytes(self._outputs[key], tagged.encode())
 
+    def has(self, key: str) -> bool:
+        return bool(helics.helicsInputGetBytes(self._inputs[key]))
+
     def read(self, key: str, tag: tuple[int, int]) -> Message:
         data, (sender, what) = _bytes_of(self._inputs[key]), key.split("/")
         is_foreign = sender in self._outside

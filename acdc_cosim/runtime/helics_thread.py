@@ -21,7 +21,8 @@ class HelicsThread:
         self._check = check
         self._calls: SimpleQueue[tuple[Callable[[], Any], Future[Any]] | None] = SimpleQueue()
         # Not a ThreadPoolExecutor: Python waits for those at exit, however long they block.
-        threading.Thread(target=self._make_calls, name="helics", daemon=True).start()
+        self._thread = threading.Thread(target=self._make_calls, name="helics", daemon=True)
+        self._thread.start()
 
     def submit(self, call: Callable[[], T]) -> Future[T]:
         future: Future[T] = Future()
@@ -48,6 +49,8 @@ class HelicsThread:
 
     def close(self) -> None:
         self._calls.put(None)
+        # SuperLU spoils the exit code of a program that ends before a thread that used it.
+        self._thread.join(4 * _POLL_S)
 
     def _make_calls(self) -> None:
         while item := self._calls.get():

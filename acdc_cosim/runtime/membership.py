@@ -1,15 +1,18 @@
 """Being one federate among others that may never come, die or hang."""
 
 from collections.abc import Callable, Sequence
+from math import inf
 from typing import TypeVar
 
 from ..errors import Error, RunError
+from .helics_config import Config
 from .helics_link import Link
 from .helics_thread import HelicsThread
 from .watch import Watch, federates
 
 T = TypeVar("T")
 
+CONNECT_TIMEOUT_S = 30.0
 LEAVE_TIMEOUT_S = 1.5
 _NEVER = 10**15  # ticks
 
@@ -23,33 +26,43 @@ class Membership:
         self._watch: Watch | None = None
         self.cause = "the run was ended"  # what the others are told of a failure
 
-    def call(self, call: Callable[[], T], limit_s: float, late: Callable[[], str]) -> T:
+    def call(self, call: Callable[[], T], limit_s: float = inf, late: Callable[[], str] = str) -> T:
         try:
             return self._helics.result(self._helics.submit(call), limit_s, late)
         except Error as error:
             self.cause = str(error)
             raise
 
-    def join(self, link: Link, others: Sequence[str], limit_s: float, *, watched: bool) -> None:
+    def connect(self, call: Callable[[], T], connection: Config) -> T:
+        """`call` makes the link."""
+        late = f"no broker answers at {connection['broker_address']} within {CONNECT_TIMEOUT_S:g} s"
+        return self.call(call, CONNECT_TIMEOUT_S, lambda: late)
+
+    def meet(self, link: Link, others: Sequence[str] | None, limit_s: float | None = None) -> None:
+        """Watch the broker and the `others`, unless that is None. With a limit, wait for them."""
         self._link = link
-        self._watch = watch = Watch(link, others) if watched else None
+        self._watch = None if others is None else Watch(link, others)
+        if self._watch and limit_s:
+            self.call(self._watch.await_all, limit_s, lambda: self._not_joined(limit_s))
 
-        def late() -> str:
-            missing = watch.not_joined() if watch else []
-            who = f"{federates(missing)} did not" if missing else "the federates did not all"
-            return f"{who} join within {limit_s:g} s"
+    def join(self, limit_s: float) -> list[str]:
+        """Returns when the federation begins; if it is watched, with the names of all in it."""
+        link, watch = self._link, self._watch
+        assert link
+        self.call(link.join, limit_s, lambda: self._not_joined(limit_s))
+        present = self.call(lambda: link.ask("root", "federates")) if watch else None
+        if not (watch and isinstance(present, list)):
+            return []
+        # The broker only counts federates, so one with another name may have taken a place.
+        if absent := [name for name in watch.names if name not in present]:
+            self.cause = f"the federation has begun without {federates(absent)}"
+            raise RunError(f"{self.cause}; its broker has {federates(present)}")
+        return present
 
-        def join() -> None:
-            link.join()
-            # The broker only counts federates, so one with another name may have taken a place.
-            present = link.ask("root", "federates") if watched else others
-            if isinstance(present, list) and (absent := [n for n in others if n not in present]):
-                raise RunError(
-                    f"the federation has begun without {federates(absent)}; "
-                    f"its broker has {federates(present)}"
-                )
-
-        self.call(join, limit_s, late)
+    def _not_joined(self, limit_s: float) -> str:
+        missing = self._watch.not_joined() if self._watch else []
+        who = f"{federates(missing)} did not" if missing else "the federates did not all"
+        return f"{who} join within {limit_s:g} s"
 
     def step(self, call: Callable[[], T], step: int, limit_s: float) -> T:
         def late() -> str:
@@ -70,10 +83,10 @@ class Membership:
             self.cause = fault
             raise RunError(fault)
 
-    def fail(self) -> None:
+    def fail(self, cause: str) -> None:
         """End the whole federation, and with it any call that waits."""
         if self._link:
-            self._link.fail(self.cause)
+            self._link.fail(cause)
 
     def attempt(self, call: Callable[[], object]) -> None:
         self._helics.attempt(call, LEAVE_TIMEOUT_S)

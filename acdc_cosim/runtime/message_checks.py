@@ -4,7 +4,7 @@ import json
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from enum import IntEnum
-from math import inf, isfinite
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -39,7 +39,17 @@ def _is_object_of(test: Callable[[Any], bool]) -> Callable[[Any], bool]:
     return lambda value: isinstance(value, dict) and all(map(test, value.values()))
 
 
-_are_schemes = _is_object_of(_is_object_of(lambda v: type(v) in (int, float) and isfinite(v)))
+def _is_number(value: Any) -> bool:
+    return type(value) in (int, float) and abs(value) < 1e300
+
+
+def _is_switching(value: Any) -> bool:
+    is_pair = isinstance(value, list) and len(value) == 2
+    return is_pair and _is_number(value[0]) and _are_numbers(value[1])
+
+
+_are_numbers = _is_object_of(_is_number)
+_are_schemes = _is_object_of(_are_numbers)
 _FLAG = "true or false", lambda value: isinstance(value, bool)
 _FIELDS: dict[str, tuple[str, Callable[[Any], bool]]] = {
     "failure": ("null or a text", lambda v: v is None or (_is_text(v) and bool(v))),
@@ -49,6 +59,12 @@ _FIELDS: dict[str, tuple[str, Callable[[Any], bool]]] = {
     "exchanges": ("a count", lambda v: type(v) is int and 0 <= v < 2**31),
     "events": ("a list of [kind, text]", lambda v: isinstance(v, list) and all(map(_is_event, v))),
     "schemes": ("null or an object of objects of numbers", lambda v: v is None or _are_schemes(v)),
+    "holds": ("an object of numbers", _are_numbers),
+    "between": (
+        "a list of [time, holds]",
+        lambda v: type(v) is list and all(map(_is_switching, v)),
+    ),
+    "horizon_s": ("a number", _is_number),
 }
 
 
@@ -112,6 +128,11 @@ class Checks:
             _require_pairs(message.columns["condition.series"])
         return message
 
+    def _holds(self, sender: str, message: Message) -> _Dues:
+        names = "holds", "between", "horizon_s"
+        _require_fields(message, *names, needed=names)
+        return {}
+
     def _inputs(self, sender: str, message: Message) -> _Dues:
         _require_fields(message)
         dues = self._settings(sender, Role.INPUT, Role.ANNOUNCED)
@@ -149,10 +170,8 @@ class Checks:
         return _table(Conditions, count) | {"condition.bus": buses}
 
     def _request(self, sender: str, message: Message) -> _Dues:
-        _require_fields(message, "actions", "failure")
+        _require_fields(message, "actions", "failure", needed=["actions"])
         name, fields, is_dynamic = self._reader, message.fields, self._scenario.settings.dynamics
-        if "actions" not in fields:
-            raise ValueError("it lacks the field 'actions'")
         if (action := fields["actions"].get(name)) is None:
             if "failure" not in fields or (is_dynamic and not fields["failure"]):
                 raise ValueError(f"it has no action for '{name}'")
@@ -215,7 +234,9 @@ def _require_pairs(series: Floats) -> None:
         raise ValueError("'condition.series' marks a terminal that has no second one after it")
 
 
-def _require_fields(message: Message, *known: str) -> None:
+def _require_fields(message: Message, *known: str, needed: Collection[str] = ()) -> None:
+    if lacking := [name for name in needed if name not in message.fields]:
+        raise ValueError(f"it lacks the field '{lacking[0]}'")
     for name, value in message.fields.items():
         if name not in known:
             raise ValueError(unknown("field", name, known))

@@ -1,7 +1,7 @@
 """Where a run's broker is, and which federates others start."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..errors import InputError, listing
 from ..formats.address import listening_address
@@ -35,6 +35,16 @@ def placement(
     except InputError as error:
         raise scenario.error(("federation", "listen"), str(error)) from None
     return Placement(keys.outside, keys.join_timeout_s, listen, connection)
+
+
+def with_outside(scenario: Scenario, names: Sequence[str]) -> Scenario:
+    """With these outside too."""
+    for name in names:
+        if cause := why_no_member(scenario, name):
+            raise InputError(cause)
+    keys = scenario.settings.federation or FederationKeys()
+    keys = keys.model_copy(update={"outside": list(dict.fromkeys([*keys.outside, *names]))})
+    return replace(scenario, settings=scenario.settings.model_copy(update={"federation": keys}))
 
 
 def why_no_member(scenario: Scenario, name: str) -> str | None:

@@ -19,6 +19,7 @@ import gc
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import asdict
+from typing import Any
 
 from ..errors import NoSolutionError, RunError
 from ..formats.scenario import Scenario
@@ -68,11 +69,11 @@ class SupervisorSide:
 class FederateSide:
     """The one loop that puts any federate's logic on HELICS."""
 
-    def __init__(self, name: str, connection: Config) -> None:
+    def __init__(self, name: str, connection: Config, *, alone: bool = False) -> None:
         self._name, self._logic_class, self._step = name, federate_class(name), 0
         self._is_yet_to_take = False
         self._first_stage = _DISPATCH if issubclass(self._logic_class, Dispatcher) else _ANNOUNCE
-        self.link = Link(federate_config(name) | connection)
+        self.link = Link(federate_config(name, alone=alone) | connection)
 
     def run(self) -> None:
         self.link.join()
@@ -80,7 +81,11 @@ class FederateSide:
         with closing(self._logic):
             while orders := self.next_orders():
                 self.step(orders)
+        self.close()
         self.link.leave()
+
+    def close(self) -> None:
+        self._logic.close()
 
     def read_setup(self) -> Scenario:
         self.link.wait_until(self._first_stage)
@@ -96,18 +101,27 @@ class FederateSide:
         """`outside` are those to distrust, besides the ones that the scenario names."""
         members, keys = federates_of(scenario), scenario.settings.federation
         self._scenario, self._logic = scenario, self._logic_class.for_run(scenario)
+        self._others = [member for member in members if member != self._name]
         self._devices = [member for member in members if member in DEVICES]
         self._sources = [key for key in SOURCES[self._name] if key.split("/")[0] in members]
         self._checks = Checks(scenario, self._name)
         self.link.distrust([*outside, *(keys.outside if keys else ())], self._checks)
 
     def next_orders(self) -> Orders | None:
-        self.await_step()
+        self._wait(self._first_stage)
         orders = self._read("supervisor/orders").fields["orders"]
         return Orders(**orders) if orders else None
 
-    def await_step(self) -> None:
+    def swap_holds(self, own: Message) -> dict[str, dict[str, Any]]:
+        """In place of `next_orders`, without a supervisor. Not every federate tells its holds."""
+        self._send("holds", own)
         self._wait(self._first_stage)
+        telling = [name for name in self._others if self.link.has(f"{name}/holds")]
+        return {name: self._read(f"{name}/holds").fields for name in telling}
+
+    def end_step(self) -> None:
+        """Without a supervisor: let the others finish the step, whenever our next one may be."""
+        self.link.wait_until(_tick(self._scenario, self._step - 1, _COLLECT))
 
     def step(self, orders: Orders) -> Report:
         self._take_part(orders)

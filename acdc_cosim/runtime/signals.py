@@ -29,13 +29,15 @@ def federates_of(scenario: Scenario) -> list[str]:
 
 
 class Signals:
-    def __init__(self, scenario: Scenario) -> None:
-        owners = [*federates_of(scenario), "supervisor"]
+    def __init__(self, scenario: Scenario, only: str | None = None) -> None:
+        """With `only`, those that this federate knows by itself."""
+        members = federates_of(scenario)
+        owners = [*([only] if only else members), "supervisor"]
         self.names: list[str] = []
         self._places: dict[str, slice] = {}
         for quantity in quantities_of(scenario):
             kind, first = quantity.kind, len(self.names)
-            if quantity.owner in owners:
+            if quantity.owner in owners and not (only and quantity.helper in members):
                 ids = [1] if kind == "system" else scenario.network.table(kind).ids.tolist()
                 self.names += [f"{kind}.{number}.{quantity.name}" for number in ids]
                 if ids:

@@ -28,7 +28,7 @@ _POLL_S = 0.1
 _TIMINGS = "overruns", "lateness_s", "worst_lateness_s"
 
 
-class _Stopped(Exception):
+class Stopped(Exception):
     """A client has stopped the run."""
 
 
@@ -174,7 +174,7 @@ class Run:
         """Raises if the run must end. For whatever waits on the run's thread."""
         self._raise_if_aborted()
         if self._stopping:
-            raise _Stopped
+            raise Stopped
         if self._engine:
             self._engine.check()
 
@@ -322,7 +322,7 @@ def _failure_of(action: Callable[[], None]) -> str:
     """Empty if it went well. Nothing may escape, or clients would be left waiting."""
     try:
         action()
-    except _Stopped:
+    except Stopped:
         pass
     except Error as failure:
         return str(failure)

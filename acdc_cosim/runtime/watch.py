@@ -48,6 +48,10 @@ class Watch:
         answers = self._answers
         return [n for n in self.names if n not in answers or _code(answers[n]) == _UNKNOWN]
 
+    def await_all(self) -> None:
+        while self.not_joined() and not self._closed.wait(_PERIOD_S / 10):
+            pass
+
     def busy(self) -> list[str]:
         """Those that have asked for no later time, and so hold the others up."""
         times = {name: self._answers.get(name) for name in self.names}

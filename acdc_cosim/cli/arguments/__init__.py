@@ -5,7 +5,19 @@ from argparse import Action, ArgumentParser
 from typing import Any, NoReturn
 
 from ...errors import InputError
-from . import contingency, planning, ras, runs, schedule, scopf, stability, studies, tools, tscopf
+from . import (
+    contingency,
+    federation,
+    planning,
+    ras,
+    runs,
+    schedule,
+    scopf,
+    stability,
+    studies,
+    tools,
+    tscopf,
+)
 
 
 class _Parser(ArgumentParser):
@@ -31,7 +43,7 @@ def parser() -> ArgumentParser:
     )
     top.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = top.add_subparsers(required=True, metavar="COMMAND")
-    groups = runs, studies, contingency, scopf, stability, tscopf, schedule, ras, planning, tools
-    for group in groups:
+    analyses = studies, contingency, scopf, stability, tscopf, schedule, ras, planning
+    for group in runs, federation, *analyses, tools:
         group.add_commands(commands)
     return top

@@ -6,6 +6,7 @@ from typing import Any
 
 from ...formats.address import DEFAULT_ADDRESS
 from .common import add_command, count, move_options
+from .federation import NAMES, broker_options
 
 _PATTERNS = "signal names, or patterns like 'bus.*.vm_pu' (default: all)"
 
@@ -21,6 +22,9 @@ def add_commands(commands: Any) -> None:
     run.add_argument("--overwrite", action="store_true", help="replace these files if they exist")
     run.add_argument("--without", choices=["schemes"], help="arm no remedial action scheme")
     _listen_options(run, None)
+    about = "a federate that you start yourself. Give it again for more"
+    run.add_argument("--outside", action="append", choices=NAMES, metavar="NAME", help=about)
+    broker_options(run, required=False)
 
     serve = add_command(
         commands, "serve", "run.serve", "serve gRPC; clients start runs", json=False
