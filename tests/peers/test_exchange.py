@@ -204,11 +204,13 @@ def test_someone_elses_broker_that_starts_late(coupled, launch, core_type):
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize("core_type", ["zmq_ss", "tcp", "tcp_ss"])
-def test_our_broker_of_another_type(coupled, core_type):
-    coupled.start(LOOP, keys=f"listen = 0\ncore_type = '{core_type}'")
-    join_loop(coupled, core_type=core_type)
-    assert_loop_closed(coupled)
+@pytest.mark.parametrize("core_type", ["zmq", "zmq_ss", "tcp", "tcp_ss"])
+def test_our_broker_of_each_type_twice_on_one_port(coupled, core_type):
+    port = free_ports(20)
+    for _ in range(2):
+        coupled.start(LOOP, keys=f"listen = {port}\ncore_type = '{core_type}'")
+        join_loop(coupled, core_type=core_type)
+        assert_loop_closed(coupled)
 
 
 @pytest.mark.thorough

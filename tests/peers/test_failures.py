@@ -3,7 +3,7 @@
 import socket
 
 import pytest
-from support.peers import LOOP
+from support.peers import LOOP, helics_program
 from support.processes import DEADLINE_S
 
 from acdc_cosim.runtime.broker import free_ports
@@ -19,9 +19,9 @@ def assert_is_told(process):
 
 
 def test_a_peer_that_never_joins_and_the_port_afterwards(coupled):
-    coupled.start(LOOP, keys="listen = 0\njoin_timeout_s = 3")
+    coupled.start(LOOP, keys="listen = 0\njoin_timeout_s = 0.5")
     error = coupled.end("failed").error
-    assert error == "the peer 'town' did not join within 3 s, the join_timeout_s of [peers]"
+    assert error == "the peer 'town' did not join within 0.5 s, the join_timeout_s of [peers]"
     coupled.start(LOOP, keys=f"listen = {coupled.port}")
     coupled.join("Town")
     assert coupled.end("failed").error == (
@@ -43,7 +43,7 @@ def test_a_broker_that_is_not_there_and_a_port_that_is_taken(coupled):
     with socket.socket() as taken:
         taken.bind(("127.0.0.1", port := free_ports(2)))
         coupled.start(LOOP, keys=f"broker = {port}\njoin_timeout_s = 0.2")
-        assert f"no HELICS broker has answered at 127.0.0.1:{port} " in coupled.end("failed").error
+        assert f"broker of type zmq answered at 127.0.0.1:{port} " in coupled.end("failed").error
         taken.listen()
         coupled.start(LOOP, keys=f"listen = {port}")
         assert f"cannot listen on 127.0.0.1:{port}" in coupled.end("failed").error
@@ -88,6 +88,19 @@ def test_a_dead_peer_is_named_and_the_other_is_told(coupled, culprit, how):
     assert status.error.startswith(f"the peer '{culprit}' did not get past 10 s within 3 s")
     assert status.steps == 1
     assert_is_told(coupled.peers["log" if culprit == "town" else "town"])
+
+
+@thorough
+def test_someone_elses_broker_that_dies(coupled, launch):
+    coupled.port = port = free_ports(20)
+    broker = launch(helics_program("helics_broker"), "--federates=2", f"--port={port}")
+    coupled.start(LOOP, keys=f"broker = {port}\nstep_timeout_s = 3", paused=True)
+    coupled.join("town", sends=P, reads=V)
+    coupled.run.step(1)
+    broker.kill()
+    broker.wait(DEADLINE_S)
+    coupled.run.resume()
+    assert coupled.end("failed").error == f"the peers' broker at 127.0.0.1:{port} has gone"
 
 
 def test_a_peers_error_ends_the_run(coupled):

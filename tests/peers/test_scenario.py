@@ -101,6 +101,12 @@ def test_which_declared_units_contradict_ours():
         (value(POWERS) + value("signal = 'bus.7.vm_pu'"), r"publish\[2\]: another value"),
         (value("signal = 'load.1.p_mw'", "subscribe"), "is a result, and cannot be set"),
         (value(POWERS, "subscribe") * 2, "load.1.p_set_mw is set by 'k' already"),
+        (
+            value(
+                "signal = ['generator.1.vm_set_pu', 'bus.1.va_deg']\ntype = 'complex'", "subscribe"
+            ),
+            "can only set an active and a reactive power",
+        ),
         (PEER, r"line 8, peer\[2\].name: another federate has the name 'town'"),
         ("preset = 'opendss'", "a preset needs load"),
         ("preset = 'opendss'\nload = 7", r"peer\[1\].load: the case has no load 7"),

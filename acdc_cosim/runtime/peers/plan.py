@@ -79,6 +79,8 @@ class Plan:
             raise InputError(f"another value is published under the key '{channel.key}'")
 
     def _claim(self, channel: Channel) -> None:
+        if channel.is_polar:
+            raise InputError("a complex value can only set an active and a reactive power")
         for name in channel.signals:
             self._signals.require_writable(name)
             if name in self._setters:

@@ -43,13 +43,14 @@ class Session:
         self._broker: Broker | None = None
         self._link: PeerLink | None = None
         self._ended, self._has_started = threading.Event(), False
-        self._join_fault = f"no HELICS broker has answered at {plan.host}:{plan.port}"
+        self._missing = [peer.name for peer in plan.peers]
 
     def host(self) -> str:
         """Start our own broker, and return its address."""
         plan = self._plan
-        # Without --dynamic, a federate that comes late breaks the federation.
-        options = "--dynamic --terminate_on_error"
+        # Without --dynamic, a federate that comes late breaks the federation. Without
+        # --reuse_address, a tcp broker cannot have the port of a run that has just ended.
+        options = "--dynamic --reuse_address --terminate_on_error"
         broker = Broker(len(plan.peers) + 1, plan.host, plan.port, plan.keys.core_type, options)
         self._broker = broker
         return f"{broker.host}:{broker.port}"
@@ -58,8 +59,7 @@ class Session:
         limit_s = self._plan.keys.join_timeout_s
 
         def late() -> str:
-            fault = self._join_fault or f"{self._laggards()} joined, but did not get ready"
-            return f"{fault} within {limit_s:g} s, the join_timeout_s of [peers]"
+            return f"{self._why_not_started()} within {limit_s:g} s, the join_timeout_s of [peers]"
 
         self._helics.result(self._helics.submit(self._join), limit_s, late)
 
@@ -91,9 +91,11 @@ class Session:
         limit_s = self._plan.keys.step_timeout_s
 
         def late() -> str:
+            if not (self._broker or self._own_host()):
+                return f"the peers' broker at {self._plan.host}:{self._plan.port} has gone"
             return (
-                f"{self._laggards()} did not get past {time_s:.9g} s within {limit_s:g} s, the "
-                "step_timeout_s of [peers]; it has died, hangs or needs longer"
+                f"{self._laggards() or 'a peer'} did not get past {time_s:.9g} s within "
+                f"{limit_s:g} s, the step_timeout_s of [peers]; it has died, hangs or needs longer"
             )
 
         return self._helics.result(arrivals, limit_s, late)
@@ -107,7 +109,8 @@ class Session:
             has_left = bool(wait([self._helics.submit(link.leave)], _LEAVE_TIMEOUT_S).done)
         if link and not has_left:
             _aside(link.abort)
-            self._helics.attempt(link.leave, _ASIDE_TIMEOUT_S)
+        # The link may be in the making yet.
+        self._helics.attempt(lambda: self._link and self._link.leave(), _ASIDE_TIMEOUT_S)
         if broker:
             broker.await_end(_LEAVE_TIMEOUT_S if has_left else _ERROR_SPREADS_S)
             _aside(broker.close)
@@ -123,10 +126,10 @@ class Session:
                     f"the federate '{others[0]}' has joined, "
                     f"but no [[peer]] has that name{suggestion(others[0], missing)}"
                 )
-            self._join_fault = f"{_peers(missing)} did not join"
+            self._missing = missing
             if self._ended.wait(_POLL_S):
                 return
-        self._join_fault = ""
+        self._missing = []
         link.start()
         self._has_started = True
 
@@ -144,17 +147,32 @@ class Session:
         )
 
     def _await_broker(self) -> str:
-        """Our own address, as the broker sees it. HELICS would not wait so long for it."""
+        """HELICS would not wait so long for it."""
+        while not (own_host := self._own_host()):
+            if self._ended.wait(_POLL_S):
+                raise RunError("the run has ended")
+        return own_host
+
+    def _own_host(self) -> str | None:
+        """Our address as someone else's broker sees it, if that can be reached."""
         address = self._plan.host, self._plan.port
-        while not self._ended.is_set():
-            with suppress(OSError), socket.create_connection(address, _ASIDE_TIMEOUT_S) as probe:
-                return probe.getsockname()[0]
-            self._ended.wait(_POLL_S)
-        raise RunError("the run has ended")
+        with suppress(OSError), socket.create_connection(address, _ASIDE_TIMEOUT_S) as probe:
+            return probe.getsockname()[0]
+        return None
+
+    def _why_not_started(self) -> str:
+        plan = self._plan
+        if not (self._broker or self._link):
+            return f"no HELICS broker of type {plan.keys.core_type} answered at {plan.host}:{plan.port}"
+        if self._missing:
+            return f"{_peers(self._missing)} did not join"
+        if laggards := self._laggards():
+            return f"{laggards} joined, but did not get ready"
+        return "the broker, which may be waiting for more federates, did not start them"
 
     def _laggards(self) -> str:
         names = _aside(self._link.laggards) if self._link else None
-        return _peers(names) if names else "a peer or its broker"
+        return _peers(names) if names else ""
 
 
 def _peers(names: Sequence[str]) -> str:
