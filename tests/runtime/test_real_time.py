@@ -1,12 +1,14 @@
 """Runs that keep pace with the wall clock. Only what holds on any machine is asserted."""
 
 import os
+import re
 import signal
 import time
 
 import numpy as np
 import psutil
 import pytest
+from support import DATA
 from support.processes import alive, cli, cli_json, eventually
 from support.stepping import Stepper, write_scenario
 
@@ -101,6 +103,10 @@ class TestPacing:
         run.wait(lambda status: status.steps == 1, 60)
         status = run.stop()
         assert (status.state, status.steps) == (RunState.STOPPED, 1)
+
+    def test_the_stored_sample_runs_and_its_summary_tells_of_the_pace(self, tmp_path):
+        printed = cli("run", DATA / "v1/real-time.toml", "--monolithic", cwd=tmp_path).stdout
+        assert re.search(r"a step every 10 ms; \d of 4 overran", printed)
 
     @pytest.mark.parametrize("speed", ["0", "-1", "nan", "1e12"])
     def test_a_speed_out_of_range_is_refused(self, tmp_path, speed):
