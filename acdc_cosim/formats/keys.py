@@ -21,6 +21,14 @@ class Keys(BaseModel):
 K = TypeVar("K", bound=Keys)
 
 
+def as_text(value: object) -> object:
+    return str(value) if type(value) is int else value
+
+
+def as_list(value: object) -> object:
+    return [value] if isinstance(value, str) else value
+
+
 def sections(keys: type[Keys]) -> dict[str, type[Keys]]:
     """Those of its keys that hold a table, or a list of tables."""
     fields = keys.model_fields.items()

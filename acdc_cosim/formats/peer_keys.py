@@ -4,23 +4,15 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from .keys import Keys, Positive
+from .keys import Keys, Positive, as_list, as_text
 
 Preset = Literal["gridlabd", "matpower_wrapper", "opendss"]
 ValueType = Literal["double", "complex", "vector"]
 
 
-def _as_list(value: object) -> object:
-    return [value] if isinstance(value, str) else value
-
-
-def _as_text(value: object) -> object:
-    return str(value) if type(value) is int else value
-
-
 _Name = Annotated[str, Field(min_length=1)]
-_Texts = Annotated[list[str], BeforeValidator(_as_list), Field(min_length=1)]
-_Address = Annotated[str | None, BeforeValidator(_as_text)]
+_Texts = Annotated[list[str], BeforeValidator(as_list), Field(min_length=1)]
+_Address = Annotated[str | None, BeforeValidator(as_text)]
 
 
 class PeersKeys(Keys):

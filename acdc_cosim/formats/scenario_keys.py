@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from ..network.objective import Objective
 from .federation_keys import FederationKeys
-from .keys import Keys, NotNegative, Positive, Share, Span
+from .keys import Keys, NotNegative, Positive, Share, Span, as_list, as_text
 from .modbus_keys import ModbusKeys
 from .peer_keys import PeerKeys, PeersKeys
 from .toml_file import flattened
@@ -39,19 +39,11 @@ def _flat(value: object) -> object:
     return flattened(value) if isinstance(value, dict) else value
 
 
-def _as_text(value: object) -> object:
-    return str(value) if type(value) is int else value
-
-
-def _as_list(value: object) -> object:
-    return [value] if isinstance(value, str) else value
-
-
 class Profile(Keys):
     """A column of a file, or points in the scenario itself."""
 
     file: str | None = None
-    column: Annotated[str | None, BeforeValidator(_as_text)] = None
+    column: Annotated[str | None, BeforeValidator(as_text)] = None
     times_s: list[float] | None = None
     values: list[float] | None = None
     repeat_s: Positive | None = None
@@ -139,7 +131,7 @@ class FaultKeys(Keys):
 
     bus: int
     clear_s: Annotated[float, Field(gt=0, le=2)]
-    trip: Annotated[list[str], BeforeValidator(_as_list)] = []
+    trip: Annotated[list[str], BeforeValidator(as_list)] = []
     r_pu: NotNegative = 0.0
     x_pu: NotNegative = 0.0
 

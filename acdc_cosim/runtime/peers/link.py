@@ -67,7 +67,11 @@ class PeerLink:
                 helics.helicsPublicationPublishVector(output, list(numbers))
 
     def advance(self, time_s: float) -> None:
-        if helics.helicsFederateRequestTime(self._federate, time_s) > _END_OF_TIME_S:
+        try:
+            granted_s = helics.helicsFederateRequestTime(self._federate, time_s)
+        except helics.HelicsException as error:
+            raise RunError(f"a peer or its broker has raised an error: {error}") from None
+        if granted_s > _END_OF_TIME_S:
             raise RunError("the peers' broker has ended the federation")
 
     def read(self, channel: Channel) -> list[float] | None:
