@@ -163,7 +163,8 @@ class Session:
     def _why_not_started(self) -> str:
         plan = self._plan
         if not (self._broker or self._link):
-            return f"no HELICS broker of type {plan.keys.core_type} answered at {plan.host}:{plan.port}"
+            address = f"{plan.host}:{plan.port}"
+            return f"no HELICS broker of type {plan.keys.core_type} answered at {address}"
         if self._missing:
             return f"{_peers(self._missing)} did not join"
         if laggards := self._laggards():
