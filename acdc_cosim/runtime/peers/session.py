@@ -106,15 +106,18 @@ class Session:
         link, broker = self._link, self._broker
         has_left = False
         if link and orderly and self._has_started:
-            has_left = bool(wait([self._helics.submit(link.leave)], _LEAVE_TIMEOUT_S).done)
+            has_left = bool(wait([self._helics.submit(self._leave)], _LEAVE_TIMEOUT_S).done)
         if link and not has_left:
             _aside(link.abort)
-        # The link may be in the making yet.
-        self._helics.attempt(lambda: self._link and self._link.leave(), _ASIDE_TIMEOUT_S)
+        self._helics.attempt(self._leave, _ASIDE_TIMEOUT_S)
         if broker:
             broker.await_end(_LEAVE_TIMEOUT_S if has_left else _ERROR_SPREADS_S)
             _aside(broker.close)
         self._helics.close()
+
+    def _leave(self) -> None:
+        if self._link:  # which may have been in the making when the run ended
+            self._link.leave()
 
     def _join(self) -> None:
         plan = self._plan
