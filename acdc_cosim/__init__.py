@@ -11,6 +11,7 @@ from .errors import CommandError, Error, InputError, InputWarning, NoSolutionErr
 
 if TYPE_CHECKING:
     from .control.client import Client
+    from .control.loop import Impairment
     from .formats.cases import read_case
     from .formats.saving import write_case
     from .network.edits import with_changes
@@ -40,6 +41,7 @@ __all__ = [
     "CommandError",
     "Error",
     "Fault",
+    "Impairment",
     "InputError",
     "InputWarning",
     "Moves",
@@ -71,6 +73,7 @@ __all__ = [
 _HOMES = {
     "Client": "control.client",
     "Fault": "network.faults",
+    "Impairment": "control.loop",
     "Moves": "studies.security.moves",
     "Network": "network.model",
     "OptimalPowerFlow": "studies.optimal_power_flow",

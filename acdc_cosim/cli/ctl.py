@@ -8,7 +8,8 @@ from itertools import islice
 from signal import SIGINT, default_int_handler
 from signal import signal as on_signal
 
-from ..control.client import Client, Sample, Signal
+from ..control.client import Client, Signal
+from ..control.wire import Sample
 from ..report.console import clock, facts, json_text, number, show, status_facts, table
 from ..runtime.status import Receipt, RunState, Status
 from .arguments.common import given_moves
@@ -55,7 +56,10 @@ def ctl(arguments: Namespace) -> bool:
         print(f"in effect from step {answer.step}, at {answer.time_s:g} s ({clock(answer.time_s)})")
     else:
         held = "\n".join(f"{name} = {value:g}" for name, value in answer.holds.items())
+        served = "\n".join(f"{what} on {address}" for what, address in answer.listeners.items())
         more = [
+            ("Real time", _pace(answer)),
+            ("Listening", served),
             ("Held", held),
             ("Error", answer.error),
             ("Run id", answer.run_id),
@@ -63,6 +67,13 @@ def ctl(arguments: Namespace) -> bool:
         ]
         show(facts([*status_facts(answer), *(row for row in more if row[1])]))
     return isinstance(answer, Receipt) or answer.state is not RunState.FAILED
+
+
+def _pace(status: Status) -> str:
+    if not status.speed:
+        return ""
+    late = f"{1000 * status.lateness_s:.1f} ms late, at worst {1000 * status.worst_lateness_s:.1f}"
+    return f"speed {status.speed:g}; {status.overruns} overruns; {late} ms"
 
 
 def _list(signals: list[Signal], as_json: bool) -> bool:

@@ -1,19 +1,28 @@
 """A typed client for the gRPC service."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
 import grpc
 
-from ..errors import Error, InputError, RunError, unknown
+from ..errors import InputError, RunError, unknown
 from ..formats.address import DEFAULT_ADDRESS, split_address
-from ..runtime.status import Event, Receipt, Status
+from ..runtime.status import Receipt, Status
+from .loop import ControlLoop, Impairment, fallback_fields, impairment_message
 from .v1 import control_pb2 as pb
 from .v1.control_pb2_grpc import SimulationServiceStub
-from .wire import STATUS_CODES, mode_message, objective_message, read_status
+from .wire import (
+    Sample,
+    as_float,
+    as_list,
+    mode_message,
+    objective_message,
+    own_errors,
+    read_sample,
+    read_status,
+)
 
 T = TypeVar("T")
 
@@ -35,20 +44,6 @@ class Signal:
     choices: Mapping[int, str]
 
 
-@dataclass(frozen=True)
-class Sample:
-    """Signals at one step. `failure` says why it has no solution; its results are then NaN."""
-
-    step: int
-    time_s: float
-    failure: str | None
-    values: Mapping[str, float]
-    events: list[Event]
-
-    def __getitem__(self, name: str) -> float:
-        return self.values[name]
-
-
 class Client:
     """Steers one run: `run_id`, or the one that it starts, or else the server's newest.
 
@@ -64,16 +59,16 @@ class Client:
         timeout_s: float | None = 600.0,
         connect_timeout_s: float = 10.0,
     ) -> None:
-        self._address = "{}:{}".format(*split_address(address))
+        self.address = "{}:{}".format(*split_address(address))
         self.run_id, self._timeout_s = run_id, timeout_s
-        self._channel = grpc.insecure_channel(self._address, _OPTIONS)
+        self._channel = grpc.insecure_channel(self.address, _OPTIONS)
         self._stub = SimulationServiceStub(self._channel)
         try:
             grpc.channel_ready_future(self._channel).result(connect_timeout_s)
         except grpc.FutureTimeoutError:
             self.close()
             raise RunError(
-                f"no server answers at {self._address}; "
+                f"no server answers at {self.address}; "
                 "start one with 'acdc-cosim serve' or 'acdc-cosim run --listen'"
             ) from None
 
@@ -141,7 +136,7 @@ class Client:
         """The matching signals at the last stored step."""
         request = pb.ReadSignalsRequest(run_id=self.run_id, patterns=patterns)
         response = self._call(self._stub.ReadSignals, request)
-        return _sample(response.names, response.sample)
+        return read_sample(response.names, response.sample)
 
     def stream(self, *patterns: str, from_step: int | None = None) -> Iterator[Sample]:
         """Every step from `from_step`, or from this call on, until the run ends."""
@@ -150,15 +145,15 @@ class Client:
         request = pb.StreamSignalsRequest(
             run_id=self.run_id, patterns=patterns, from_step=from_step
         )
-        with self._errors():
+        with own_errors(self.address):
             responses = self._stub.StreamSignals(request)
             names = list(next(responses).names)
 
         def samples() -> Iterator[Sample]:
             try:
-                with self._errors():
+                with own_errors(self.address):
                     for response in responses:
-                        yield _sample(names, response.sample)
+                        yield read_sample(names, response.sample)
             finally:
                 responses.cancel()
 
@@ -167,8 +162,7 @@ class Client:
     def set(self, values: Mapping[str, float | str], *, release: Iterable[str] = ()) -> Receipt:
         """Hold signals at these values and release others, all at one step or not at all."""
         numbers = {name: self._number(name, value) for name, value in values.items()}
-        release = [release] if isinstance(release, str) else release
-        request = pb.ApplyRequest(run_id=self.run_id, set=numbers, release=release)
+        request = pb.ApplyRequest(run_id=self.run_id, set=numbers, release=as_list(release))
         return self._receipt(self._stub.Apply, request)
 
     def release(self, *names: str) -> Receipt:
@@ -190,19 +184,54 @@ class Client:
         request = pb.SetModeRequest(
             run_id=self.run_id,
             mode=mode_message(mode),
-            outages=[outages] if isinstance(outages, str) else outages,
-            moves={name: _float(name, value) for name, value in (moves or {}).items()},
+            outages=as_list(outages),
+            moves={name: as_float(name, value) for name, value in (moves or {}).items()},
         )
         return self._receipt(self._stub.SetMode, request)
 
     def set_horizon(self, horizon_s: float) -> Receipt:
         """Look ahead by a whole number of dispatch periods, the present included; 0 ends that."""
-        request = pb.SetHorizonRequest(run_id=self.run_id, horizon_s=_float("horizon_s", horizon_s))
+        request = pb.SetHorizonRequest(
+            run_id=self.run_id, horizon_s=as_float("horizon_s", horizon_s)
+        )
         return self._receipt(self._stub.SetHorizon, request)
 
     def dispatch(self) -> Receipt:
         """Ask for a dispatch at the next step."""
         return self._receipt(self._stub.Dispatch, pb.DispatchRequest(run_id=self.run_id))
+
+    def control(
+        self,
+        name: str,
+        *,
+        reads: Iterable[str],
+        writes: Iterable[str] = (),
+        free_running: bool = False,
+        deadline_s: float | None = None,
+        fallback: str | Mapping[str, float | str] = "release",
+        measurements: Impairment | None = None,
+        commands: Impairment | None = None,
+        seed: int = 0,
+    ) -> ControlLoop:
+        """Put a controller in the loop. Unless it is free-running, each step waits for its answer.
+
+        When it leaves, or is silent for `deadline_s` (5 s by default), the `fallback` acts:
+        "release", "keep", "stop", or safe values to hold.
+        """
+        _require_count("seed", seed, least=0, bits=64)
+        terms = pb.Controller(
+            run_id=self.run_id,
+            name=name,
+            reads=as_list(reads),
+            writes=as_list(writes),
+            free_running=free_running,
+            deadline_s=None if deadline_s is None else as_float("deadline_s", deadline_s),
+            measurements=impairment_message(measurements),
+            commands=impairment_message(commands),
+            seed=seed,
+            **fallback_fields(fallback, self._number),
+        )
+        return ControlLoop(self._stub, terms, self._number, self.address, self._timeout_s)
 
     def _number(self, name: str, value: Any) -> float:
         if isinstance(value, str):
@@ -211,7 +240,7 @@ class Client:
                 return choices[value.lower()]
             if choices:
                 raise InputError(f"{name}: {unknown('choice', value, choices)}")
-        return _float(name, value)
+        return as_float(name, value)
 
     def _status(self, rpc: Callable[..., Any], request: object) -> Status:
         return read_status(self._call(rpc, request).status)
@@ -221,34 +250,10 @@ class Client:
         return Receipt(receipt.step, receipt.time_s)
 
     def _call(self, rpc: Callable[..., T], request: object) -> T:
-        with self._errors():
+        with own_errors(self.address):
             return rpc(request, timeout=self._timeout_s)
 
-    @contextmanager
-    def _errors(self) -> Iterator[None]:
-        try:
-            yield
-        except grpc.RpcError as error:
-            if error.code() == grpc.StatusCode.UNAVAILABLE:
-                raise RunError(f"the server at {self._address} has gone") from None
-            kind = next((kind for kind, code in STATUS_CODES if code == error.code()), None)
-            if kind is None:
-                raise RunError(f"{self._address}: {error.code().name}: {error.details()}") from None
-            raise (RunError if kind is Error else kind)(error.details()) from None
 
-
-def _float(name: str, value: Any) -> float:
-    if not hasattr(value, "__float__"):
-        raise InputError(f"{name}: expected a number, not {value!r}")
-    return float(value)
-
-
-def _require_count(name: str, value: int, *, least: int) -> None:
-    if not least <= value < 2**32:
-        raise InputError(f"{name} must be from {least} to {2**32 - 1}, not {value}")
-
-
-def _sample(names: Iterable[str], sample: pb.Sample) -> Sample:
-    events = [Event(sample.step, event.kind, event.text) for event in sample.events]
-    values = dict(zip(names, sample.values, strict=True))
-    return Sample(sample.step, sample.time_s, sample.failure or None, values, events)
+def _require_count(name: str, value: int, *, least: int, bits: int = 32) -> None:
+    if not least <= value < 2**bits:
+        raise InputError(f"{name} must be from {least} to {2**bits - 1}, not {value}")

@@ -1,5 +1,6 @@
 """The RPCs of proto/, each a thin call into a run."""
 
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,10 +15,11 @@ from ..runtime.run_file import RunFile, Step
 from ..runtime.signals import quantity_of
 from ..runtime.status import RunState
 from ..runtime.supervisor import Run
+from .control_stream import ControlStreams
 from .runs import Runs
 from .v1 import control_pb2 as pb
 from .v1.control_pb2_grpc import SimulationServiceServicer
-from .wire import STATUS_CODES, mode_name, objective_name, status_message
+from .wire import STATUS_CODES, mode_name, objective_name, sample_message, status_message
 
 MAX_STREAMS = 100
 _POLL_S = 0.25
@@ -37,6 +39,8 @@ class SimulationService(SimulationServiceServicer):
         self._runs = runs
         # When each open stream last sent a step.
         self.streams: dict[object, float] = {}
+        self._places = threading.Semaphore(MAX_STREAMS)
+        self._controls = ControlStreams(runs.find)
 
     @contextmanager
     def _run(self, run_id: str, context: Context) -> Iterator[Run]:
@@ -117,26 +121,37 @@ class SimulationService(SimulationServiceServicer):
             if not (steps := run.status().steps):
                 raise CommandError("no step is stored yet")
             step = next(file.steps(*names, first=steps - 1))
-            return pb.ReadSignalsResponse(names=names, sample=_sample(file, step))
+            return pb.ReadSignalsResponse(names=names, sample=sample_message(file, step))
 
     def StreamSignals(
         self, request: pb.StreamSignalsRequest, context: Context
     ) -> Iterator[pb.StreamSignalsResponse]:
-        # Each stream takes a thread, and commands must always find one.
-        if len(self.streams) >= MAX_STREAMS:
+        with self._place(context), self._run(request.run_id, context) as run:
+            self.streams[context] = time.monotonic()
+            file = RunFile(run.status().run_file)
+            names = file.signals(*request.patterns)
+            first = request.from_step if request.HasField("from_step") else run.status().steps
+            yield pb.StreamSignalsResponse(names=names)
+            for step in _follow(run, file, names, min(first, run.scenario.steps), context):
+                self.streams[context] = time.monotonic()
+                yield pb.StreamSignalsResponse(sample=sample_message(file, step))
+
+    def Control(
+        self, request_iterator: Iterator[pb.ControlRequest], context: Context
+    ) -> Iterator[pb.ControlResponse]:
+        with self._place(context), _status_codes(context):
+            yield from self._controls.serve(request_iterator)
+
+    @contextmanager
+    def _place(self, context: Context) -> Iterator[None]:
+        """Each stream takes a thread, and commands must always find one."""
+        if not self._places.acquire(blocking=False):
             context.abort(grpc.StatusCode.RESOURCE_EXHAUSTED, f"{MAX_STREAMS} streams are open")
-        self.streams[context] = time.monotonic()
         try:
-            with self._run(request.run_id, context) as run:
-                file = RunFile(run.status().run_file)
-                names = file.signals(*request.patterns)
-                first = request.from_step if request.HasField("from_step") else run.status().steps
-                yield pb.StreamSignalsResponse(names=names)
-                for step in _follow(run, file, names, min(first, run.scenario.steps), context):
-                    self.streams[context] = time.monotonic()
-                    yield pb.StreamSignalsResponse(sample=_sample(file, step))
+            yield
         finally:
-            del self.streams[context]
+            self.streams.pop(context, None)
+            self._places.release()
 
     def _submit(self, run_id: str, command: Command, context: Context) -> pb.Receipt:
         with self._run(run_id, context) as run:
@@ -168,14 +183,4 @@ def _signal(name: str) -> pb.Signal:
         owner=quantity.owner,
         description=quantity.description,
         choices={choice.value: choice.name.lower() for choice in quantity.choices or ()},
-    )
-
-
-def _sample(file: RunFile, step: Step) -> pb.Sample:
-    return pb.Sample(
-        step=step.step,
-        time_s=step.time_s,
-        failure=step.failure or "",
-        values=step.values.tolist(),
-        events=[pb.Event(kind=event.kind, text=event.text) for event in file.events(step.step)],
     )

@@ -1,17 +1,36 @@
 """Between the runtime's values and the messages of proto/."""
 
-from collections.abc import Sequence
-from dataclasses import fields
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any
 
 import grpc
 
-from ..errors import CommandError, Error, InputError, unknown
-from ..runtime.status import RunState, Status
+from ..errors import CommandError, Error, InputError, RunError, unknown
+from ..runtime.status import Event, RunState, Status
 from .v1 import control_pb2 as pb
+
+if TYPE_CHECKING:  # a client loads no numpy
+    from ..runtime.run_file import RunFile, Step
 
 
 class UnknownRunError(InputError):
     pass
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Signals at one step. `failure` says why it has no solution; its results are then NaN."""
+
+    step: int
+    time_s: float
+    failure: str | None
+    values: Mapping[str, float]
+    events: list[Event]
+
+    def __getitem__(self, name: str) -> float:
+        return self.values[name]
 
 
 # The most specific first.
@@ -29,6 +48,7 @@ _MODES = {
     "worst_case": pb.MODE_WORST_CASE,
     "stable": pb.MODE_STABLE,
 }
+FALLBACKS = {"release": pb.FALLBACK_RELEASE, "keep": pb.FALLBACK_KEEP, "stop": pb.FALLBACK_STOP}
 _CONVERTED = (
     "listeners",
     "state",
@@ -91,3 +111,43 @@ def read_status(message: pb.Status) -> Status:
         listeners=dict(sorted(message.listeners.items())),
         **{name: getattr(message, name) for name in _PLAIN},
     )
+
+
+def sample_message(file: "RunFile", step: "Step") -> pb.Sample:
+    return pb.Sample(
+        step=step.step,
+        time_s=step.time_s,
+        failure=step.failure or "",
+        values=step.values.tolist(),
+        events=[pb.Event(kind=event.kind, text=event.text) for event in file.events(step.step)],
+    )
+
+
+def read_sample(names: Iterable[str], sample: pb.Sample) -> Sample:
+    events = [Event(sample.step, event.kind, event.text) for event in sample.events]
+    values = dict(zip(names, sample.values, strict=True))
+    return Sample(sample.step, sample.time_s, sample.failure or None, values, events)
+
+
+def as_float(name: str, value: Any) -> float:
+    if not hasattr(value, "__float__"):
+        raise InputError(f"{name}: expected a number, not {value!r}")
+    return float(value)
+
+
+def as_list(names: str | Iterable[str]) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)
+
+
+@contextmanager
+def own_errors(address: str) -> Iterator[None]:
+    """Turns the status codes of the server at `address` back into the errors that they were."""
+    try:
+        yield
+    except grpc.RpcError as error:
+        if error.code() == grpc.StatusCode.UNAVAILABLE:
+            raise RunError(f"the server at {address} has gone") from None
+        kind = next((kind for kind, code in STATUS_CODES if code == error.code()), None)
+        if kind is None:
+            raise RunError(f"{address}: {error.code().name}: {error.details()}") from None
+        raise (RunError if kind is Error else kind)(error.details()) from None

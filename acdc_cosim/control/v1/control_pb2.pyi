@@ -119,6 +119,38 @@ MODE_STABLE: Mode.ValueType  # 5
 """The machines stay in synchronism after each fault that the run's file lists."""
 Global___Mode: _TypeAlias = Mode  # noqa: Y015
 
+class _Fallback:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _FallbackEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Fallback.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    FALLBACK_UNSPECIFIED: _Fallback.ValueType  # 0
+    """The same as FALLBACK_RELEASE."""
+    FALLBACK_RELEASE: _Fallback.ValueType  # 1
+    """What it has set goes back to the dispatcher, a profile or the case."""
+    FALLBACK_KEEP: _Fallback.ValueType  # 2
+    """Its last values stay held."""
+    FALLBACK_SAFE_VALUES: _Fallback.ValueType  # 3
+    """Its `safe_values` are held, and whatever else it has set is released."""
+    FALLBACK_STOP: _Fallback.ValueType  # 4
+    """The run ends, as a failed one."""
+
+class Fallback(_Fallback, metaclass=_FallbackEnumTypeWrapper):
+    """What happens to a controller's signals when it goes silent or leaves."""
+
+FALLBACK_UNSPECIFIED: Fallback.ValueType  # 0
+"""The same as FALLBACK_RELEASE."""
+FALLBACK_RELEASE: Fallback.ValueType  # 1
+"""What it has set goes back to the dispatcher, a profile or the case."""
+FALLBACK_KEEP: Fallback.ValueType  # 2
+"""Its last values stay held."""
+FALLBACK_SAFE_VALUES: Fallback.ValueType  # 3
+"""Its `safe_values` are held, and whatever else it has set is released."""
+FALLBACK_STOP: Fallback.ValueType  # 4
+"""The run ends, as a failed one."""
+Global___Fallback: _TypeAlias = Fallback  # noqa: Y015
+
 @_typing.final
 class Status(_message.Message):
     """Where a run stands."""
@@ -456,8 +488,9 @@ class Event(_message.Message):
     kind: _builtins.str
     """command, dispatch, dispatch_failed, dispatch_insecure, dispatch_degraded, step_failed,
     violation, saturation, hold_not_met, de_energised, energised, out_of_step, scheme_armed,
-    scheme_triggered, scheme_fired, scheme_blocked, scheme_released or scheme_disarmed. Later
-    releases may add kinds.
+    scheme_triggered, scheme_fired, scheme_blocked, scheme_released, scheme_disarmed, overrun,
+    dispatch_started, dispatch_discarded, controller_joined, controller_silent, controller_back,
+    controller_refused or controller_left. Later releases may add kinds.
     """
     text: _builtins.str
     """For people to read."""
@@ -1284,3 +1317,278 @@ class DispatchResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___DispatchResponse: _TypeAlias = DispatchResponse  # noqa: Y015
+
+@_typing.final
+class Controller(_message.Message):
+    """A controller's terms."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class SafeValuesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    RUN_ID_FIELD_NUMBER: _builtins.int
+    NAME_FIELD_NUMBER: _builtins.int
+    READS_FIELD_NUMBER: _builtins.int
+    WRITES_FIELD_NUMBER: _builtins.int
+    FREE_RUNNING_FIELD_NUMBER: _builtins.int
+    DEADLINE_S_FIELD_NUMBER: _builtins.int
+    FALLBACK_FIELD_NUMBER: _builtins.int
+    SAFE_VALUES_FIELD_NUMBER: _builtins.int
+    MEASUREMENTS_FIELD_NUMBER: _builtins.int
+    COMMANDS_FIELD_NUMBER: _builtins.int
+    SEED_FIELD_NUMBER: _builtins.int
+    run_id: _builtins.str
+    """The run."""
+    name: _builtins.str
+    """Names it in the run file: up to 64 letters, digits, `_`, `-` and `.`."""
+    free_running: _builtins.bool
+    """If false, it is in lockstep: each step waits for the answer to the sample before it. If true,
+    no step waits, and an answer lands in the first step that has not begun.
+    """
+    deadline_s: _builtins.float
+    """The wall time that an answer may take, from when the step after its sample is due; 5 s if
+    absent. A later answer is discarded. With no answer in that time, the fallback acts, and no
+    step waits for the controller until it is heard from again.
+    """
+    fallback: Global___Fallback.ValueType
+    """What happens when it goes silent or leaves."""
+    seed: _builtins.int
+    """Decides the noise and the dropouts."""
+    @_builtins.property
+    def reads(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Names or patterns of the signals that it gets; none for all signals."""
+
+    @_builtins.property
+    def writes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Names or patterns of the signals that it may set. No two controllers share one."""
+
+    @_builtins.property
+    def safe_values(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """For FALLBACK_SAFE_VALUES: some or all of `writes`, with their values."""
+
+    @_builtins.property
+    def measurements(self) -> Global___Impairment:
+        """What happens to samples on their way to it."""
+
+    @_builtins.property
+    def commands(self) -> Global___Impairment:
+        """What happens to its answers on their way to the grid."""
+
+    def __init__(
+        self,
+        *,
+        run_id: _builtins.str = ...,
+        name: _builtins.str = ...,
+        reads: _abc.Iterable[_builtins.str] | None = ...,
+        writes: _abc.Iterable[_builtins.str] | None = ...,
+        free_running: _builtins.bool = ...,
+        deadline_s: _builtins.float | None = ...,
+        fallback: Global___Fallback.ValueType = ...,
+        safe_values: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        measurements: Global___Impairment | None = ...,
+        commands: Global___Impairment | None = ...,
+        seed: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_deadline_s", b"_deadline_s", "commands", b"commands", "deadline_s", b"deadline_s", "measurements", b"measurements"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_deadline_s", b"_deadline_s", "commands", b"commands", "deadline_s", b"deadline_s", "fallback", b"fallback", "free_running", b"free_running", "measurements", b"measurements", "name", b"name", "reads", b"reads", "run_id", b"run_id", "safe_values", b"safe_values", "seed", b"seed", "writes", b"writes"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__deadline_s: _TypeAlias = _typing.Literal["deadline_s"]  # noqa: Y015
+    _WhichOneofArgType__deadline_s: _TypeAlias = _typing.Literal["_deadline_s", b"_deadline_s"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__deadline_s) -> _WhichOneofReturnType__deadline_s | None: ...
+
+Global___Controller: _TypeAlias = Controller  # noqa: Y015
+
+@_typing.final
+class Impairment(_message.Message):
+    """The flaws of one direction of a controller's link."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class NoiseEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    DELAY_S_FIELD_NUMBER: _builtins.int
+    NOISE_FIELD_NUMBER: _builtins.int
+    DROPOUT_FIELD_NUMBER: _builtins.int
+    delay_s: _builtins.float
+    """In simulated time, and rounded up to whole steps."""
+    dropout: _builtins.float
+    """The probability that a whole message is lost, from 0 to 1."""
+    @_builtins.property
+    def noise(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """Standard deviations of Gaussian noise, in each signal's unit, by name or pattern."""
+
+    def __init__(
+        self,
+        *,
+        delay_s: _builtins.float = ...,
+        noise: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        dropout: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["delay_s", b"delay_s", "dropout", b"dropout", "noise", b"noise"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Impairment: _TypeAlias = Impairment  # noqa: Y015
+
+@_typing.final
+class Answer(_message.Message):
+    """A controller's answer to a sample. With nothing to set or release, it changes nothing."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class SetEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    STEP_FIELD_NUMBER: _builtins.int
+    SET_FIELD_NUMBER: _builtins.int
+    RELEASE_FIELD_NUMBER: _builtins.int
+    step: _builtins.int
+    """The `step` of that sample."""
+    @_builtins.property
+    def set(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """Signals among its `writes` to hold at these values."""
+
+    @_builtins.property
+    def release(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Signals among its `writes` to hand back, if they are held."""
+
+    def __init__(
+        self,
+        *,
+        step: _builtins.int = ...,
+        set: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        release: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["release", b"release", "set", b"set", "step", b"step"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Answer: _TypeAlias = Answer  # noqa: Y015
+
+@_typing.final
+class ControlRequest(_message.Message):
+    """From a controller."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CONTROLLER_FIELD_NUMBER: _builtins.int
+    ANSWER_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def controller(self) -> Global___Controller:
+        """The first message, due within 10 s."""
+
+    @_builtins.property
+    def answer(self) -> Global___Answer:
+        """Each later one."""
+
+    def __init__(
+        self,
+        *,
+        controller: Global___Controller | None = ...,
+        answer: Global___Answer | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["answer", b"answer", "controller", b"controller", "kind", b"kind"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["answer", b"answer", "controller", b"controller", "kind", b"kind"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["controller", "answer"]  # noqa: Y015
+    _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
+
+Global___ControlRequest: _TypeAlias = ControlRequest  # noqa: Y015
+
+@_typing.final
+class ControlResponse(_message.Message):
+    """To a controller. The first message says that it is in the loop, and holds only the names. Each
+    later one holds only a sample.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    READS_FIELD_NUMBER: _builtins.int
+    WRITES_FIELD_NUMBER: _builtins.int
+    SAMPLE_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def reads(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The signals that `reads` matches, in the order of a sample's values."""
+
+    @_builtins.property
+    def writes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The signals that `writes` matches."""
+
+    @_builtins.property
+    def sample(self) -> Global___Sample:
+        """One step."""
+
+    def __init__(
+        self,
+        *,
+        reads: _abc.Iterable[_builtins.str] | None = ...,
+        writes: _abc.Iterable[_builtins.str] | None = ...,
+        sample: Global___Sample | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["sample", b"sample"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["reads", b"reads", "sample", b"sample", "writes", b"writes"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ControlResponse: _TypeAlias = ControlResponse  # noqa: Y015

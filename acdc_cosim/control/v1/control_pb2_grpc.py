@@ -112,6 +112,11 @@ class SimulationServiceStub:
                 request_serializer=acdc__cosim_dot_control_dot_v1_dot_control__pb2.DispatchRequest.SerializeToString,
                 response_deserializer=acdc__cosim_dot_control_dot_v1_dot_control__pb2.DispatchResponse.FromString,
                 _registered_method=True)
+        self.Control = channel.stream_stream(
+                '/acdc_cosim.control.v1.SimulationService/Control',
+                request_serializer=acdc__cosim_dot_control_dot_v1_dot_control__pb2.ControlRequest.SerializeToString,
+                response_deserializer=acdc__cosim_dot_control_dot_v1_dot_control__pb2.ControlResponse.FromString,
+                _registered_method=True)
 
 
 class SimulationServiceServicer:
@@ -224,6 +229,15 @@ class SimulationServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def Control(self, request_iterator, context):
+        """Puts a controller in the loop: it gets a sample after each step, and answers with set-points.
+        The controller leaves by closing its side. The stream ends with the run, with ABORTED if that
+        failed. An answer that is refused ends the stream with its status code, but not the run.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_SimulationServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -296,6 +310,11 @@ def add_SimulationServiceServicer_to_server(servicer, server):
                     servicer.Dispatch,
                     request_deserializer=acdc__cosim_dot_control_dot_v1_dot_control__pb2.DispatchRequest.FromString,
                     response_serializer=acdc__cosim_dot_control_dot_v1_dot_control__pb2.DispatchResponse.SerializeToString,
+            ),
+            'Control': grpc.stream_stream_rpc_method_handler(
+                    servicer.Control,
+                    request_deserializer=acdc__cosim_dot_control_dot_v1_dot_control__pb2.ControlRequest.FromString,
+                    response_serializer=acdc__cosim_dot_control_dot_v1_dot_control__pb2.ControlResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -684,6 +703,33 @@ class SimulationService:
             '/acdc_cosim.control.v1.SimulationService/Dispatch',
             acdc__cosim_dot_control_dot_v1_dot_control__pb2.DispatchRequest.SerializeToString,
             acdc__cosim_dot_control_dot_v1_dot_control__pb2.DispatchResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Control(request_iterator,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.stream_stream(
+            request_iterator,
+            target,
+            '/acdc_cosim.control.v1.SimulationService/Control',
+            acdc__cosim_dot_control_dot_v1_dot_control__pb2.ControlRequest.SerializeToString,
+            acdc__cosim_dot_control_dot_v1_dot_control__pb2.ControlResponse.FromString,
             options,
             channel_credentials,
             insecure,

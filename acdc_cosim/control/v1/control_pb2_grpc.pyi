@@ -71,6 +71,11 @@ class SimulationServiceStub:
     """Changes how far the dispatcher looks ahead. It dispatches at once if that is a change."""
     Dispatch: _grpc.UnaryUnaryMultiCallable[_control_pb2.DispatchRequest, _control_pb2.DispatchResponse]
     """Asks for a dispatch at the next step."""
+    Control: _grpc.StreamStreamMultiCallable[_control_pb2.ControlRequest, _control_pb2.ControlResponse]
+    """Puts a controller in the loop: it gets a sample after each step, and answers with set-points.
+    The controller leaves by closing its side. The stream ends with the run, with ABORTED if that
+    failed. An answer that is refused ends the stream with its status code, but not the run.
+    """
 
 @_typing.type_check_only
 class SimulationServiceAsyncStub(SimulationServiceStub):
@@ -115,6 +120,11 @@ class SimulationServiceAsyncStub(SimulationServiceStub):
     """Changes how far the dispatcher looks ahead. It dispatches at once if that is a change."""
     Dispatch: _aio.UnaryUnaryMultiCallable[_control_pb2.DispatchRequest, _control_pb2.DispatchResponse]  # type: ignore[assignment]
     """Asks for a dispatch at the next step."""
+    Control: _aio.StreamStreamMultiCallable[_control_pb2.ControlRequest, _control_pb2.ControlResponse]  # type: ignore[assignment]
+    """Puts a controller in the loop: it gets a sample after each step, and answers with set-points.
+    The controller leaves by closing its side. The stream ends with the run, with ABORTED if that
+    failed. An answer that is refused ends the stream with its status code, but not the run.
+    """
 
 class SimulationServiceServicer(metaclass=_abc_1.ABCMeta):
     """Starts, steers and watches co-simulation runs.
@@ -240,5 +250,16 @@ class SimulationServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_control_pb2.DispatchResponse, _abc.Awaitable[_control_pb2.DispatchResponse]]:
         """Asks for a dispatch at the next step."""
+
+    @_abc_1.abstractmethod
+    def Control(
+        self,
+        request_iterator: _MaybeAsyncIterator[_control_pb2.ControlRequest],
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_control_pb2.ControlResponse], _abc.AsyncIterator[_control_pb2.ControlResponse]]:
+        """Puts a controller in the loop: it gets a sample after each step, and answers with set-points.
+        The controller leaves by closing its side. The stream ends with the run, with ABORTED if that
+        failed. An answer that is refused ends the stream with its status code, but not the run.
+        """
 
 def add_SimulationServiceServicer_to_server(servicer: SimulationServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...
