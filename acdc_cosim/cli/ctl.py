@@ -72,8 +72,8 @@ def ctl(arguments: Namespace) -> bool:
 def _pace(status: Status) -> str:
     if not status.speed:
         return ""
-    late = f"{1000 * status.lateness_s:.1f} ms late, at worst {1000 * status.worst_lateness_s:.1f}"
-    return f"speed {status.speed:g}; {status.overruns} overruns; {late} ms"
+    late = f"{1000 * status.lateness_s:.2f} ms, at worst {1000 * status.worst_lateness_s:.2f} ms"
+    return f"speed {status.speed:g}; {status.overruns} overran; lateness {late}"
 
 
 def _list(signals: list[Signal], as_json: bool) -> bool:

@@ -34,16 +34,17 @@ def private_run(
     loaded = read_scenario(scenario, steps)
     loaded = loaded if speed is None else loaded.paced(speed)
     run, runs = prepare_run(loaded, monolithic=monolithic, paused=True), Runs()
-    with Server(runs, "127.0.0.1:0") as server:
-        address = server.start()
+    with (
+        Server(runs, "127.0.0.1:0") as server,
+        Client(server.start(), timeout_s=timeout_s) as client,
+    ):
         run.start(new_run_file(folder, loaded.name))
         try:
             runs.add(run)
             status = run.wait(lambda status: status.state is RunState.PAUSED, timeout_s)
             if status.state is not RunState.PAUSED:
                 raise RunError(status.error or f"the run has not started within {timeout_s:g} s")
-            with Client(address, run_id=status.run_id, timeout_s=timeout_s) as client:
-                yield client
+            yield client
         finally:
             _end(run)
 

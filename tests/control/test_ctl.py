@@ -3,6 +3,7 @@ import socket
 
 from pytest import approx
 from support.processes import cli, eventually
+from support.stepping import write_scenario
 
 
 def test_a_session(spawn):
@@ -45,6 +46,17 @@ def test_stepping_to_the_end_of_a_run_that_serves_itself(spawn):
     printed = cli("ctl", "--address", run.address, "step", "2").stdout
     assert "00:00:00  dispatch:" in printed and "demo, finished" in printed
     assert run.wait() == 0
+
+
+def test_status_shows_the_pace_and_the_listeners(acdc_federation, tmp_path):
+    register = "{ address = 0, status = 'step', type = 'uint16' }"
+    modbus = f"[modbus]\nlisten = '0'\ninput_register = [{register}]"
+    scenario = write_scenario(tmp_path, modbus, case="stagg5", step_s=0.001)
+    grid = acdc_federation(scenario, monolithic=True, speed=1000)
+    status = grid.step(3)
+    printed = " ".join(cli("ctl", "status", "--address", grid.address).stdout.split())
+    assert f"speed 1000; 2 overran; lateness {1000 * status.lateness_s:.2f} ms, at worst" in printed
+    assert f"modbus on {status.listeners['modbus']}" in printed
 
 
 def test_no_server():
