@@ -8,12 +8,10 @@ from contextlib import suppress
 import grpc
 
 from ..errors import Error, InputError, RunError
-from ..runtime.run_file import RunFile
 from ..runtime.supervisor import Run
 from .controllers import Controller, Controllers
 from .terms import Terms
 from .v1 import control_pb2 as pb
-from .wire import sample_message
 
 _OPENING_S = 10.0
 
@@ -29,14 +27,14 @@ class ControlStreams:
         """Only the stream's own threads ever wait for the network."""
         opening = _opening(requests)
         run = self._find_run(opening.run_id)
-        terms, file = Terms(opening, run), RunFile(run.status().run_file)
+        terms = Terms(opening, run)
         controllers = self._controllers_of(run)
         controller = controllers.join(terms)
         try:
             threading.Thread(target=_read, args=(requests, controller), daemon=True).start()
             yield pb.ControlResponse(reads=terms.reads, writes=terms.writes)
-            for step in controller.mailbox.samples():
-                yield pb.ControlResponse(sample=sample_message(file, step))
+            for sample in controller.mailbox.samples():
+                yield pb.ControlResponse(sample=sample)
         finally:
             controller.mailbox.close()
         if controller.mailbox.error:

@@ -14,6 +14,7 @@ from .link import DelayLine
 from .mailbox import Mailbox
 from .terms import Terms
 from .v1 import control_pb2 as pb
+from .wire import sample_message
 
 _SILENCES_ALL_TOLD = 8
 
@@ -24,7 +25,7 @@ class Controller:
     def __init__(self, run: Run, terms: Terms) -> None:
         self._run, self.terms = run, terms
         self.mailbox = Mailbox(terms.deadline_s, lockstep=terms.lockstep)
-        self._samples = DelayLine[Step](terms.measurements.delay_steps)
+        self._samples = DelayLine[pb.Sample](terms.measurements.delay_steps)
         self._commands = DelayLine[Command](terms.commands.delay_steps)
         self._held: set[str] = set()
         self._silent_since: int | None = None
@@ -44,9 +45,9 @@ class Controller:
 
     def measure(self, step: Step) -> None:
         if (noise := self.terms.measurements.draw(step.step)) is not None:
-            values = step.values[self.terms.read_positions] + noise
-            self._samples.put(step.step, replace(step, values=values))
-        if sample := self._samples.take(step.step):
+            measured = replace(step, values=step.values[self.terms.read_positions] + noise)
+            self._samples.put(step.step, sample_message(measured, self._run.last_events))
+        if (sample := self._samples.take(step.step)) is not None:
             self.mailbox.send(sample)
 
     def act(self, step: int, due_at: float) -> None:

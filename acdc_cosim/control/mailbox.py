@@ -9,7 +9,7 @@ from math import inf
 
 from ..errors import Error, InputError
 from ..runtime.commands import Command
-from ..runtime.run_file import Step
+from .v1.control_pb2 import Sample
 
 _POLL_S = 0.05
 _MOST_UNSENT = 16
@@ -30,7 +30,7 @@ class Mailbox:
     def __init__(self, deadline_s: float, *, lockstep: bool) -> None:
         self._deadline_s, self._lockstep = deadline_s, lockstep
         self._changed = threading.Condition()
-        self._samples = deque[Step](maxlen=_MOST_UNSENT)
+        self._samples = deque[Sample](maxlen=_MOST_UNSENT)
         # The steps of the newest samples that are sent, under a deadline, past it, and answered.
         self._sent = self._timed = self._expired = self._answered = -1
         self._deadlines = deque[tuple[int, float]]()
@@ -41,7 +41,7 @@ class Mailbox:
         self.is_closed = False
         self.error: Error | None = None  # why it was closed
 
-    def send(self, sample: Step) -> None:
+    def send(self, sample: Sample) -> None:
         """Never waits. A stream that is stuck loses its oldest samples."""
         with self._changed:
             if not self.is_closed:
@@ -49,7 +49,7 @@ class Mailbox:
                 self._sent = sample.step
                 self._changed.notify_all()
 
-    def samples(self) -> Iterator[Step]:
+    def samples(self) -> Iterator[Sample]:
         """Until it is closed."""
         while True:
             with self._changed:

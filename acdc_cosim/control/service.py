@@ -121,7 +121,7 @@ class SimulationService(SimulationServiceServicer):
             if not (steps := run.status().steps):
                 raise CommandError("no step is stored yet")
             step = next(file.steps(*names, first=steps - 1))
-            return pb.ReadSignalsResponse(names=names, sample=sample_message(file, step))
+            return pb.ReadSignalsResponse(names=names, sample=_sample(file, step))
 
     def StreamSignals(
         self, request: pb.StreamSignalsRequest, context: Context
@@ -134,7 +134,7 @@ class SimulationService(SimulationServiceServicer):
             yield pb.StreamSignalsResponse(names=names)
             for step in _follow(run, file, names, min(first, run.scenario.steps), context):
                 self.streams[context] = time.monotonic()
-                yield pb.StreamSignalsResponse(sample=sample_message(file, step))
+                yield pb.StreamSignalsResponse(sample=_sample(file, step))
 
     def Control(
         self, request_iterator: Iterator[pb.ControlRequest], context: Context
@@ -172,6 +172,10 @@ def _follow(
             raise RunError(f"the run failed: {status.error}")
         if status.state.has_ended:
             return
+
+
+def _sample(file: RunFile, step: Step) -> pb.Sample:
+    return sample_message(step, file.events(step.step))
 
 
 def _signal(name: str) -> pb.Signal:

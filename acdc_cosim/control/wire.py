@@ -12,7 +12,7 @@ from ..runtime.status import Event, RunState, Status
 from .v1 import control_pb2 as pb
 
 if TYPE_CHECKING:  # a client loads no numpy
-    from ..runtime.run_file import RunFile, Step
+    from ..runtime.run_file import Step
 
 
 class UnknownRunError(InputError):
@@ -113,13 +113,13 @@ def read_status(message: pb.Status) -> Status:
     )
 
 
-def sample_message(file: "RunFile", step: "Step") -> pb.Sample:
+def sample_message(step: "Step", events: Iterable[Event]) -> pb.Sample:
     return pb.Sample(
         step=step.step,
         time_s=step.time_s,
         failure=step.failure or "",
         values=step.values.tolist(),
-        events=[pb.Event(kind=event.kind, text=event.text) for event in file.events(step.step)],
+        events=[pb.Event(kind=event.kind, text=event.text) for event in events],
     )
 
 

@@ -67,6 +67,7 @@ class Run:
         self._pacer = Pacer(realtime, scenario.settings.step_s) if realtime else None
         self._placement = placement(scenario, connection, monolithic=monolithic, insecure=insecure)
         self._engine: Engine | None = None
+        self.last_events: list[Event] = []  # of the last stored step, for couplings
         # Guards everything below, and wakes whoever waits for any of it.
         self._changed = threading.Condition()
         self._orders = self._rules.first_orders  # for the first step that has not begun
@@ -304,6 +305,7 @@ class Run:
         events += self._schemes.news(step)
         saved = {name: report.saved for name, report in reports.items()}
         self._recorder.step(record, events, saved, self._schemes.save())
+        self.last_events = events
         kinds, status = [event.kind for event in events], self._status
         self._update(
             steps=step + 1,

@@ -22,7 +22,7 @@ from acdc_cosim.control.mailbox import Mailbox
 from acdc_cosim.control.v1 import control_pb2 as pb
 from acdc_cosim.control.v1.control_pb2_grpc import SimulationServiceStub
 from acdc_cosim.runtime.commands import Command
-from acdc_cosim.runtime.run_file import Recording, Step
+from acdc_cosim.runtime.run_file import Recording
 
 V, Q, Q_SET, LOAD = "bus.5.vm_pu", "converter.3.q_mvar", "converter.3.q_set_mvar", "load.1.p_set_mw"
 CASE_MVAR = 6.16
@@ -225,7 +225,7 @@ def test_a_controller_that_reads_nothing_delays_nothing_and_misses_samples(start
 def test_a_mailbox_does_not_grow():
     mailbox = Mailbox(NEVER_S, lockstep=False)
     for step in range(1000):
-        mailbox.send(Step(step, step, None, 0, 0, np.zeros(1)))
+        mailbox.send(pb.Sample(step=step))
         mailbox.collect(math.inf, check=pytest.fail)
         mailbox.answer(step, Command())
     assert len(mailbox._deadlines) == 1

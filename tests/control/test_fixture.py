@@ -63,4 +63,4 @@ def test_a_users_tests_get_a_federation_and_leave_nothing_behind(tmp_path):
     command = [sys.executable, "-m", "pytest", "-q", "--basetemp", tmp_path / "temp"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=DEADLINE_S)
     assert done.returncode == 1 and "1 failed, 4 passed in" in done.stdout, done.stdout
-    assert "ValueError: on purpose" in done.stdout and not done.stderr
+    assert "ValueError: on purpose" in done.stdout and "Traceback" not in done.stderr

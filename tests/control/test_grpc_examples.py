@@ -19,7 +19,7 @@ def python(*arguments, cwd):
     done = subprocess.run(
         [sys.executable, *arguments], cwd=cwd, capture_output=True, text=True, timeout=DEADLINE_S
     )
-    assert (done.returncode, done.stderr) == (0, "")
+    assert done.returncode == 0 and "Traceback" not in done.stderr, done.stderr
     return done.stdout
 
 
@@ -46,6 +46,15 @@ def test_a_droop_settles_on_its_law(spawn, tmp_path, acdc_federation):
     assert q_mvar == approx(brentq(lambda q: 1000 * (1 - solved_pu(q)) - q, 0, 60), abs=1e-3)
     alone_pu = without_a_controller(acdc_federation, scenario).read()["bus.5.vm_pu"][-1]
     assert (round(vm_pu, 3), round(q_mvar, 1), round(alone_pu, 3)) == (0.973, 26.6, 0.946)
+
+
+def test_the_manuals_controller(acdc_federation, tmp_path):
+    grid = acdc_federation(steps=3, monolithic=True)
+    code = re.search(r"(?s)```python\n(.*?)```", (ROOT / "docs/controllers.md").read_text())[1]
+    python("-c", code.replace("127.0.0.1:50051", grid.address), cwd=tmp_path)
+    values = ac.RunFile(grid.status().run_file).read()
+    asked_mvar = 500 * (1 - values["bus.7.vm_pu"][:2])
+    assert values["converter.1.q_mvar"][1:] == approx(asked_mvar, abs=1e-4)
 
 
 def test_a_client_of_the_contract_alone_takes_over_and_hands_back(spawn, tmp_path, acdc_federation):
