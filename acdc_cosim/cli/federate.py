@@ -7,7 +7,6 @@ from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from ..control.runs import Runs
 from ..errors import Error, InputError, RunError
 from ..formats.scenario import Scenario
 from ..formats.scenario_file import read_scenario
@@ -34,37 +33,37 @@ def federate(arguments: Namespace) -> bool:
             if received:
                 raise RunError(received[0])
 
-        guest, runs, server = Guest(name, connection, scenario, interrupt), Runs(), None
+        guest, server = Guest(name, connection, scenario, interrupt), None
         run = GuestRun(guest, scenario, paused=arguments.paused) if scenario else None
         if arguments.listen:
+            from ..control.runs import Runs
             from ..control.server import Server
 
-            server = stack.enter_context(
-                Server(runs, arguments.listen, insecure=arguments.insecure)
-            )
-        if arguments.out:
-            file = claim_run_file(arguments.out, overwrite=arguments.overwrite)
-        elif run or server:  # streams read their steps from a file
-            folder = Path(stack.enter_context(TemporaryDirectory(prefix="acdc-")))
-            file = claim_run_file(folder / f"{name}.sqlite", overwrite=False)
-        else:
-            file = None
-        try:
-            if run and file:
-                run.start(file)
+            server = Server(runs := Runs(), arguments.listen, insecure=arguments.insecure)
+        file = _run_file(arguments, stack) if run or server or arguments.out else None
+        if server:
+            stack.enter_context(server)  # last, so that its streams end before their file goes
+
+        def start(run: GuestRun) -> None:
+            assert file
+            run.start(file)
+            if server:
                 runs.add(run)
+
+        try:
+            if run:
+                start(run)
             if server:
                 announce(server.start())
             if file and not run:
-                run = GuestRun(guest, guest.join())
-                run.start(file)
-                runs.add(run)
+                start(run := GuestRun(guest, guest.join()))
             state, steps, failed = _await(run, received) if run else _follow(guest)
-        except BaseException as error:
-            guest.close(str(error) if isinstance(error, Error) else repr(error))
+        except Exception as error:
+            cause = str(error) if isinstance(error, Error) else f"internal error: {error!r}"
+            guest.close(cause)
             if file and not run:
                 file.unlink()
-            raise
+            raise RunError(cause) from None
         guest.close(None)
         if arguments.json:
             result = {"status": state.value, "federate": name, "steps": steps}
@@ -94,6 +93,14 @@ def _own_scenario(arguments: Namespace) -> Scenario | None:
         if getattr(scenario.settings, key) and (key != "scheme" or scenario.settings.arm_schemes):
             raise scenario.error((key,), "this needs a supervisor, and a federate alone has none")
     return scenario
+
+
+def _run_file(arguments: Namespace, stack: ExitStack) -> Path:
+    """Streams read their steps from a file, even if nobody wants to keep it."""
+    if arguments.out:
+        return claim_run_file(arguments.out, overwrite=arguments.overwrite)
+    folder = Path(stack.enter_context(TemporaryDirectory(prefix="acdc-")))
+    return claim_run_file(folder / f"{arguments.name}.sqlite", overwrite=False)
 
 
 def _await(run: GuestRun, received: list[str]) -> _Outcome:

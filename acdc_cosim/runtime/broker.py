@@ -30,7 +30,7 @@ class Broker:
         options: str = "",
     ) -> None:
         # On a taken port HELICS gives up only after 5 s, and federates join the wrong broker.
-        if port and not _are_free(host, range(port, port + 2)):
+        if port and not are_free(host, range(port, port + 2)):
             raise RunError(f"a HELICS broker cannot listen on {host}:{port} and the next port")
         for _ in range(3):  # another program may take a port between our check and our use of it
             first = free_ports(2 + federates, host)
@@ -74,12 +74,12 @@ def free_ports(count: int, host: str = LOOPBACK) -> int:
     """The first of so many adjacent ones."""
     for _ in range(200):
         first = random.SystemRandom().choice(_PORTS)
-        if _are_free(host, range(first, first + count)):
+        if are_free(host, range(first, first + count)):
             return first
     raise RunError(f"no {count} adjacent ports are free on {host}")
 
 
-def _are_free(host: str, ports: range) -> bool:
+def are_free(host: str, ports: range) -> bool:
     with suppress(OSError, OverflowError), ExitStack() as stack:
         for port in ports:
             probe = stack.enter_context(socket.socket())

@@ -73,9 +73,9 @@ class Federation:
         if orderly and self._side:
             membership.attempt(self._side.dismiss)
         elif self._broker:
-            self._broker.abort(membership.cause)
+            self._broker.abort(self._cause())
         else:
-            membership.fail(membership.cause)
+            membership.fail(self._cause())
         deadline = time.monotonic() + LEAVE_TIMEOUT_S * orderly
         for child in self._children:
             child.end(max(deadline - time.monotonic(), 0))
@@ -86,6 +86,13 @@ class Federation:
                 broker.await_leaving(LEAVE_TIMEOUT_S)
             closing.attempt(broker.close, LEAVE_TIMEOUT_S)
             closing.close()
+
+    def _cause(self) -> str:
+        try:
+            self._interrupt()
+        except RunError as error:
+            return str(error)
+        return self._membership.cause
 
     def _connections(self, count: int) -> list[Config]:
         """The supervisor's, and then one for each other federate."""

@@ -62,4 +62,4 @@ def interfaces(name: str, sends: Sequence[str], reads: Sequence[str]) -> Config:
 def connection(host: str, port: int, own_host: str = LOOPBACK, own_port: int = 0) -> Config:
     """To the broker at `host`, which connects back to `own_host`."""
     config = {"core_type": "zmq", "broker_address": f"{host}:{port}", "local_interface": own_host}
-    return config | ({"localport": str(own_port)} if own_port else {})  # HELICS takes no number
+    return config | ({"localport": str(own_port)} if own_port else {})

@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import Any
 
 from ..errors import RunError
-from .broker import QUIET, free_ports, helics
+from .broker import QUIET, are_free, free_ports, helics
 from .helics_config import PREFIX, Config
 from .messages import Message
 
@@ -27,12 +27,15 @@ class Link:
         # HELICS logs to standard output, which belongs to --json.
         ours = {"core_name": f"{name}-{uuid.uuid4()}", "log_level": "no_print"}
         ours["core_init_string"] = f"--federates=1 {QUIET}"
-        if "localport" not in config and "local_interface" in config:
-            ours["localport"] = str(free_ports(1, config["local_interface"]))
+        host = config["local_interface"]
+        port = int(config.get("localport") or free_ports(1, host))
+        if not are_free(host, range(port, port + 1)):
+            raise RunError(f"'{name}' cannot listen on {host}:{port}; is the port in use?")
+        config = ours | config | {"localport": str(port)}  # HELICS takes no number
         try:
-            self._federate = helics.helicsCreateValueFederateFromConfig(json.dumps(ours | config))
+            self._federate = helics.helicsCreateValueFederateFromConfig(json.dumps(config))
         except helics.HelicsException as error:
-            broker = config.get("broker_address", "HELICS's default address")
+            broker = config["broker_address"]
             raise RunError(
                 f"'{name}' cannot join the broker at {broker}: {_words(error)}"
             ) from None

@@ -7,7 +7,7 @@ from concurrent.futures import Future, wait
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
-from ..errors import Error, RunError
+from ..errors import RunError
 
 T = TypeVar("T")
 
@@ -40,7 +40,9 @@ class HelicsThread:
         if error := future.exception():
             time.sleep(2 * _POLL_S)  # a dead federate is the likely cause, and says more
             self._check()
-            raise error if isinstance(error, Error) else RunError(f"HELICS failed: {error}")
+            if type(error).__name__ == "HelicsException":
+                raise RunError(f"HELICS failed: {error}")
+            raise error
         return future.result()
 
     def attempt(self, call: Callable[[], object], limit_s: float) -> None:

@@ -1,6 +1,7 @@
 """The way to a broker that is not ours, from an address or a HELICS configuration file."""
 
 import json
+import re
 import socket
 from pathlib import Path
 
@@ -47,6 +48,8 @@ def read_connection(path: Path, interfaces: Config, own_port: int = 0, *, insecu
     try:
         if not (isinstance(address, str) and isinstance(own_host, str | None)):
             raise InputError("broker_address and local_interface must be texts")
+        if not re.fullmatch(r"\d{1,5}", str(config.get("localport", 0)), re.ASCII):
+            raise InputError(f"localport must be a port, not {config['localport']!r}")
         if own_host is not None and not is_loopback(own_host):
             _require_insecure(own_host, insecure)
         found = connection_to(address.removeprefix("tcp://"), own_port, insecure=insecure)

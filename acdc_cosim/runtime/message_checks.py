@@ -110,7 +110,7 @@ class Checks:
         }
         self.orders = Orders(0, {}, "")
         self.asked: Mapping[str, Request] = {}
-        self.replied = Reply()
+        self.replied, self._has_started = Reply(), False
 
     def __call__(self, key: str, message: Message) -> Message:
         sender, what = key.split("/")
@@ -178,6 +178,9 @@ class Checks:
             return {}
         if action not in (known := [a.value for a in Action if is_dynamic or a not in _IN_TIME]):
             raise ValueError(unknown("action", action, known))
+        self._has_started |= action == Action.START
+        if action in _IN_TIME and not self._has_started:
+            raise ValueError(f"the action '{action}' comes before 'start'")
         count, dues = self._terminals[name], _Dues()
         seen = {"phasors": _Due(2 * count * (count + 1)), "numbers": _Due(4 * count)}
         if action == Action.MEASURE:
@@ -187,9 +190,15 @@ class Checks:
         elif action == Action.ADVANCE:
             dues = {f"{end}/{key}": due for end in ("first", "last") for key, due in seen.items()}
             dues["times_s"] = _Due(2)
+            self._require_span(message.columns.get(f"{name}/times_s", np.zeros(0)).tolist())
         elif action in _IN_TIME:
             dues = seen
         return {f"{name}/{key}": due for key, due in dues.items()}
+
+    def _require_span(self, times_s: list[float]) -> None:
+        ends_s = [*(at for at, _ in self.orders.between), self._scenario.time_s(self.orders.step)]
+        if len(times_s) == 2 and not (times_s[0] < times_s[1] and times_s[1] in ends_s):
+            raise ValueError(f"the span {times_s} does not lead to one of the times {ends_s}")
 
     def _settings(self, owner: str, *roles: Role) -> _Dues:
         return {

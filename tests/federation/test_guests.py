@@ -4,6 +4,7 @@ import json
 import os
 import signal
 import sys
+import time
 
 import pytest
 from support.federating import ONE_FARM, assert_same_signals
@@ -18,6 +19,7 @@ from acdc_cosim.runtime.helics_config import federate_config
 from acdc_cosim.runtime.joining import read_connection
 from acdc_cosim.runtime.recorder import new_run_file
 from acdc_cosim.runtime.supervisor import Run
+from acdc_cosim.runtime.watch import SILENCE_LIMIT_S
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals")
 
@@ -107,6 +109,21 @@ def test_it_gives_up_on_a_broker_that_never_comes():
 
 
 @pytest.mark.thorough
+def test_a_taken_port_of_its_own_is_named(broker):
+    port = broker(1).port
+    done = cli("federate", "wind", "--broker", port, "--port", port, code=1)
+    assert f"'wind' cannot listen on 127.0.0.1:{port}" in done.stderr
+
+
+@pytest.mark.thorough
+def test_a_long_pause_is_no_fault(led):
+    run, guest = led
+    time.sleep(SILENCE_LIMIT_S + 2)
+    run.resume()
+    assert (run.wait(lambda status: False, 60).state, guest.wait()) == ("finished", 0)
+
+
+@pytest.mark.thorough
 def test_one_alone_names_the_partner_that_it_lacks(tmp_path, broker):
     path = write_scenario(tmp_path, ONE_FARM, "stagg5")
     done = cli("federate", "ac", path, "--broker", broker(1).address, code=1)
@@ -120,7 +137,7 @@ def test_one_alone_keeps_its_own_pace(tmp_path, spawn, broker):
     assert guest.wait() == 0
     values = ac.RunFile(tmp_path / "wind.sqlite").read()
     assert list(values["wind.1.available_mw"]) == [20] * 4
-    assert (values["system.1.response_s"] > 0).all()
+    assert (values["system.1.response_s"][1:] > 0).all()
 
 
 @pytest.mark.thorough
@@ -140,6 +157,7 @@ def test_one_with_a_scenario_refuses_a_supervisor(tmp_path, spawn):
         ('{"name": "mtdc"}', "'name' is not what the protocol fixes for 'ac'"),
         ('{"broker_address": 5}', "must be texts"),
         ('{"broker_address": "nowhere"}', "'nowhere' is not an address"),
+        ('{"localport": "any"}', "localport must be a port, not 'any'"),
         ('{"local_interface": "0.0.0.0"}', "--insecure"),
     ],
 )

@@ -7,9 +7,11 @@ import pytest
 from support.federating import ALL_FIVE
 from support.stepping import Stepper, write_scenario
 
-from acdc_cosim.network.equivalents import Nortons
+from acdc_cosim.formats.scenario_file import read_scenario
+from acdc_cosim.network.equivalents import Nortons, Span, Thevenin
 from acdc_cosim.network.terminals import Measurements
 from acdc_cosim.runtime import protocol
+from acdc_cosim.runtime.commands import Orders
 from acdc_cosim.runtime.federate import Action, Reply, Request
 from acdc_cosim.runtime.message_checks import Checks
 from acdc_cosim.runtime.messages import Message
@@ -94,6 +96,24 @@ def test_what_a_reply_must_hold_follows_from_the_request(sent):
     checks.asked = {"mtdc": Request(Action.ADVANCE)}
     with pytest.raises(ValueError, match="lacks the column 'switched/phasors'"):
         passed(checks, "mtdc/reply", one)
+
+
+def test_a_span_comes_after_the_start_and_ends_at_the_step():
+    checks, seen = (
+        Checks(read_scenario("onshore-fault"), "mtdc"),
+        Thevenin.stiff(np.ones(5, complex)),
+    )
+    checks.orders = Orders(2, {}, "", between=[(0.013, {})])
+
+    def ask(action, **parts):
+        passed(checks, "ac/request", protocol._request_message({"mtdc": Request(action, **parts)}))
+
+    with pytest.raises(ValueError, match="'read' comes before 'start'"):
+        ask(Action.READ, seen=seen)
+    ask(Action.START, seen=seen)
+    ask(Action.ADVANCE, span=Span(0.01, 0.013, seen, seen))
+    with pytest.raises(ValueError, match=r"the span \[0.01, 0.014\] does not lead to"):
+        ask(Action.ADVANCE, span=Span(0.01, 0.014, seen, seen))
 
 
 def framed(header, rest=b""):
