@@ -60,11 +60,15 @@ def tuned(settings: Settings, impedance: Complexes) -> Floats:
     return _vector(_tuned_group(settings, impedance))
 
 
-def feeds(network: Network) -> Floats:
-    """The last ones: the load and then the wind at each DC bus."""
-    farms = network.wind_farms
+def moving(settings: Settings) -> Floats:
+    """The last ones: the converters' aims, and the load and the wind at each DC bus."""
+    return _vector(settings.aims(), _fed_group(settings.network))
+
+
+def _fed_group(network: Network) -> Columns:
+    farms, base = network.wind_farms, network.base_mva
     wind_mw = at_dc_buses(network, farms.scheduled_mw * farms.in_service)
-    return np.concatenate([network.dc_buses.load_mw, wind_mw]) / network.base_mva
+    return {"load": network.dc_buses.load_mw / base, "wind": wind_mw / base}
 
 
 def _picking(rows: Ints, count: int) -> Any:
@@ -77,9 +81,8 @@ class Equations:
 
     def __init__(self, network: Network, layout: Layout, sample: Settings) -> None:
         self._layout, count, lines = layout, layout.converters, network.dc_lines
-        impedance, per_bus = np.zeros((count, count), complex), np.zeros(layout.buses)
-        fed = {"load": per_bus, "wind": per_bus}
-        self._shapes = [*_steady_groups(sample, 0), _tuned_group(sample, impedance), fed]
+        later = _tuned_group(sample, np.zeros((count, count), complex)), sample.aims()
+        self._shapes = [*_steady_groups(sample, 0), *later, _fed_group(network)]
         self._parameters = len(_vector(*self._shapes))
 
         def at(ids: Ints) -> Any:
@@ -149,8 +152,8 @@ class Equations:
         self, x: Scalar, unfed: Scalar, named: list[SimpleNamespace]
     ) -> tuple[Scalar, Scalar, Scalar, dict[str, Scalar]]:
         """Of the converters; of the DC grid, by what feeds it and by its lines; and readings."""
-        (own_laws, limits, buses, whole, gains, given), count = named, self._layout.converters
-        s = SimpleNamespace(**vars(own_laws), **vars(gains))
+        (own_laws, limits, buses, whole, gains, aims, given), count = named, self._layout.converters
+        s = SimpleNamespace(**vars(own_laws), **vars(gains), **vars(aims))
         ends = [count * row for row in range(len(Loops._fields) + 1)]
         *rows, v, inductive = casadi.vertsplit(x, [*ends, self._layout.voltages.stop, x.numel()])
         loops, z = Loops(*rows), s.impedance

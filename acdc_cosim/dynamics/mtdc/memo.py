@@ -7,9 +7,11 @@ from ...network.model import Network
 from ...network.table import Floats
 from .layout import Layout
 from .roles import Places
-from .settings import Settings
+from .settings import AIMS, Settings
+from .sizes import asked_of_unrated
 
 _MOST_ENTRIES = 64
+_MOVING = {*AIMS, "load_mw"}
 T = TypeVar("T")
 
 
@@ -30,17 +32,18 @@ class Memo:
 
     def settings(self, x: Floats, network: Network) -> Settings:
         layout, (places, content) = self._layout, self(network, lambda: self._seen_in(network))
-        return self(
+        shared = self(
             (places, content, x[layout.fixed].tobytes()),
             lambda: Settings(network, places, layout, layout.parts(x)),
         )
+        return self((shared, network), lambda: shared.serving(network))
 
     def _seen_in(self, network: Network) -> tuple[Places, bytes]:
-        """All that `Places` and `Settings` read and that a run can change."""
+        """All that `Places` and `Settings` are made from and that a run can change."""
         switched = "bus", "branch", "generator", "wind", "converter", "dc_line"
         switches = [network.table(kind)["in_service"] for kind in switched]
         key = b"".join(each.tobytes() for each in (*switches, network.generators.reactive_control))
-        columns = network.converters.columns() | network.dc_lines.columns()
-        columns |= network.dc_buses.changed(load_mw=0).columns()
-        content = b"".join(values.tobytes() for values in columns.values())
+        tables = network.converters, network.dc_lines, network.dc_buses
+        read = [v for table in tables for name, v in vars(table).items() if name not in _MOVING]
+        content = b"".join(v.tobytes() for v in (*read, asked_of_unrated(network.converters)))
         return self(key, lambda: Places(network)), content

@@ -9,7 +9,7 @@ from ...network.model import Network
 from ...network.table import Columns, Floats
 from ..device import DeviceModel
 from . import handover, readings, switching
-from .equations import Equations, feeds, steady, tuned
+from .equations import Equations, moving, steady, tuned
 from .layout import Layout
 from .memo import Memo
 from .settings import Settings
@@ -32,13 +32,13 @@ class MtdcModel(DeviceModel):
         return at_rest(self._layout, self._memo, read, network, solved, seen)
 
     def advance(self, x: Floats, network: Network, span: Span) -> Floats:
-        settings, moving = self._memo.settings(x, network), self._layout.moving
+        settings, states = self._memo.settings(x, network), self._layout.moving
         if not settings.live.any():
             return x
         count = max(_FEWEST_SUBSTEPS, ceil(span.length_s / settings.substep_s - 1e-6))
-        given = self._parameters(settings, network, span.last, round(span.length_s / count, 14))
+        given = self._parameters(settings, span.last, round(span.length_s / count, 14))
         voltages, after = span.voltages(np.arange(count + 1) / count), x.copy()
-        after[moving] = self._equations.advanced(x[moving], voltages, given)
+        after[states] = self._equations.advanced(x[states], voltages, given)
         return after
 
     def switch(self, x: Floats, network: Network, seen: Thevenin) -> Floats:
@@ -54,7 +54,7 @@ class MtdcModel(DeviceModel):
             return after
 
         # Whether anything jumps depends on these alone, and most steps are like the last.
-        alike = settings, seen.live.tobytes(), sound.tobytes()
+        alike = settings.key, seen.live.tobytes(), sound.tobytes()
         if memo(alike, lambda: not np.array_equal(energised(), x)):
             return energised()
         if not settings.has_stand_ins:
@@ -78,16 +78,14 @@ class MtdcModel(DeviceModel):
         return readings.results(network, parts, self._memo.settings(x, network), read, seen.live)
 
     def _read(self, x: Floats, network: Network, seen: Thevenin) -> Columns:
-        given = self._parameters(self._memo.settings(x, network), network, seen, 0.0)
+        given = self._parameters(self._memo.settings(x, network), seen, 0.0)
         return self._equations.readings(x[self._layout.moving], seen.voltage, given)
 
-    def _parameters(
-        self, settings: Settings, network: Network, seen: Thevenin, substep_s: float
-    ) -> Floats:
+    def _parameters(self, settings: Settings, seen: Thevenin, substep_s: float) -> Floats:
         memo, impedance = self._memo, seen.impedance
         parts = (
-            memo((settings, substep_s), lambda: steady(settings, substep_s)),
-            memo((settings, impedance.tobytes()), lambda: tuned(settings, impedance)),
-            memo((network, "feeds"), lambda: feeds(network)),
+            memo((settings.key, substep_s), lambda: steady(settings, substep_s)),
+            memo((settings.key, impedance.tobytes()), lambda: tuned(settings, impedance)),
+            memo(settings, lambda: moving(settings)),
         )
         return np.concatenate(parts)

@@ -86,7 +86,7 @@ def _limits(parts: Parts, settings: Settings, read: Columns, running: Bools) -> 
     full &= (read["healthy"] < 1) | (kind == Kind.FORMING) & (parts.first.current < read["current"])
     outranked = running & (settings.reactive_control == ConverterReactiveControl.Q)
     outranked &= settings.network.converters.reactive_control == ConverterReactiveControl.V
-    outranked &= abs(parts.loops.vm_filtered - s["vm_set"]) > _MISSED_PU
+    outranked &= abs(parts.loops.vm_filtered - settings.network.converters.vm_set_pu) > _MISSED_PU
     causes = LimitCause.CURRENT, p_cause, q_cause, LimitCause.OUTRANKED
     return {
         "limit": (q_cut | full) + 2 * (p_cut | full),

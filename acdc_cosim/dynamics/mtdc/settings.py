@@ -1,6 +1,8 @@
 """The numbers in the equations, for one set of switches, set-points and modes."""
 
+from copy import copy
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy.linalg import expm
@@ -24,18 +26,21 @@ _ON_DC_SIDE = (
     *(ActiveControl.DROOP, ActiveControl.DROOP_AND_B),
     *(ActiveControl.P_DC, ActiveControl.P_DC_AND_V_DC),
 )
+# What a controller may move at every step, and little else depends on.
+AIMS = "p_set_mw", "p_dc_set_mw", "q_set_mvar", "vm_set_pu"
 _REACTIVE = ConverterReactiveControl
 
 
 class Settings:
     """`stations`, `limits` and `buses` are the parameters of `equations.py`.
 
-    It serves every network that differs from `network` only in its wind, loads and AC set-points.
+    `serving` makes it fit a network with other wind, loads, AC set-points or `AIMS`. All that are
+    made so have the same `key`.
     """
 
     def __init__(self, network: Network, places: Places, layout: Layout, parts: Parts) -> None:
         self.network, self.places, self._layout = network, places, layout
-        table, first = network.converters, parts.first
+        self.key, table, first = object(), network.converters, parts.first
         self.running, self.live = parts.modes.running > 0, parts.live > 0
         self.side = parts.modes.side.copy()
         self.roles = roles(network, places, self.running, self.side)
@@ -79,6 +84,16 @@ class Settings:
             **self._reactive_laws(first.voltage_rank),
         }
         self.buses, self.conductance = self._buses(), self._conductances()
+
+    def serving(self, network: Network) -> Self:
+        twin = copy(self)
+        twin.network = network
+        return twin
+
+    def aims(self) -> Columns:
+        table, base = self.network.converters, self.network.base_mva
+        p_mw = np.where(self.stations["on_dc_side"], table.p_dc_set_mw, table.p_set_mw)
+        return {"p_set": p_mw / base, "q_set": table.q_set_mvar / base, "vm_set": table.vm_set_pu}
 
     def shunts(self, kind: np.ndarray) -> Complexes:
         """The Norton admittances of converters of these kinds."""
@@ -130,15 +145,13 @@ class Settings:
         slope = np.where(drooping, table.droop_pu_per_mw * base, 1)
         weight = np.where(drooping, np.minimum(1, stiffest * slope), free & ~holding)
         pulling = places.grid_sum(linked * places.beside_machine / abs(self.behind)) / 2
-        on_dc_side = one_of(control, _ON_DC_SIDE)
         return {
             "v_dc_set": table.v_dc_set_pu,
             "dead_band": table.dead_band_pu,
             "droops": drooping,
             "p_per_v_dc": np.where(drooping, weight / slope, stiffest * holding),
             "p_weight": weight,
-            "p_set": np.where(on_dc_side, table.p_dc_set_mw, table.p_set_mw) / base,
-            "on_dc_side": on_dc_side,
+            "on_dc_side": one_of(control, _ON_DC_SIDE),
             "side": self.side,
             "shift_set": np.radians(table.shift_set_deg) * linked,
             "angle_per_v_dc": linked
@@ -156,9 +169,7 @@ class Settings:
             "holds_vm": control == _REACTIVE.V,
             "holds_modulation": control == _REACTIVE.MODULATION,
             "holds_b": control == _REACTIVE.B,
-            "q_set": table.q_set_mvar / base,
             "q_per_vm": 1 / np.where(drooping, table.droop_pu_per_mvar * base, np.inf),
-            "vm_set": table.vm_set_pu,
             "ac_dead_band": table.ac_dead_band_pu,
             "modulation_set": table.modulation_set,
             "b_set": table.b_set_mvar / base,

@@ -23,12 +23,16 @@ def converter_sizes(network: Network, first: First) -> Floats:
     return np.where(np.isfinite(rated), np.maximum(rated, flow), assumed)
 
 
+def asked_of_unrated(table: Converters) -> Floats:
+    """In MVA. Without any rating, a converter is taken to be able to follow its set-points."""
+    asked = np.hypot(np.maximum(abs(table.p_set_mw), abs(table.p_dc_set_mw)), table.q_set_mvar)
+    return asked * np.isinf([table.rating_mva, table.sc_max_mva, table.i_max_pu]).all(axis=0)
+
+
 def widened(network: Network, first: First, size: Floats) -> Converters:
     """The converters, with limits that take in their start. Each has a current limit."""
     table, base = network.converters, network.base_mva
-    asked = np.hypot(np.maximum(abs(table.p_set_mw), abs(table.p_dc_set_mw)), table.q_set_mvar)
-    rated = np.isfinite(np.minimum(table.rating_mva, table.sc_max_mva))
-    assumed = tuning.OVERLOAD * np.maximum(size, asked / base * ~rated)
+    assumed = tuning.OVERLOAD * np.maximum(size, asked_of_unrated(table) / base)
     table = table.changed(i_max_pu=np.where(np.isfinite(table.i_max_pu), table.i_max_pu, assumed))
 
     def wider(name: str, value: Floats, unit: float, scale: Floats | float) -> Floats:

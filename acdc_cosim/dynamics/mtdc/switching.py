@@ -62,7 +62,7 @@ def go_on(parts: Parts, settings: Settings, seen: Thevenin, changed: Bools | boo
     take_up(parts, settings, voltage, current, changed | rebuilt | (found.control != modes.control))
     # One that energises a dead island has no voltage to start from.
     dark = starting & ~seen.live
-    loops.reactive[dark] = settings.stations["vm_set"][dark]
+    loops.reactive[dark] = settings.network.converters.vm_set_pu[dark]
     linked = found.kind == Kind.LINKED
     staying, joining = linked & ~rebuilt, linked & rebuilt
     leader = np.where(places.in_grid(staying), places.of_first(staying), places.of_first(linked))
