@@ -2,7 +2,7 @@
 
 import json
 import struct
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import helics
 import numpy as np
@@ -77,13 +77,17 @@ def joined(name, broker, sends, reads):
     """An exception inside ends the run, and tells it why."""
     info = helics.helicsCreateFederateInfo()
     helics.helicsFederateInfoSetCoreTypeFromString(info, "zmq")
-    helics.helicsFederateInfoSetCoreInitString(info, f"--broker_address={broker} --disable_timer")
+    helics.helicsFederateInfoSetCoreInitString(info, f"--broker_address={broker}")
     helics.helicsFederateInfoSetFlagOption(info, helics.HELICS_FLAG_UNINTERRUPTIBLE, True)
-    federate = helics.helicsCreateValueFederate(name, info)
+    try:
+        federate = helics.helicsCreateValueFederate(name, info)
+    except helics.HelicsException as error:
+        raise SystemExit(f"{name}: no run takes it at {broker}: {error}") from None
     try:
         yield Link(federate, name, sends, reads)
     except Exception as error:
-        helics.helicsFederateGlobalError(federate, 1, f"{name}: {error}")
+        with suppress(helics.HelicsException):  # the run may be over already
+            helics.helicsFederateGlobalError(federate, 1, f"{name}: {error}")
         raise SystemExit(f"{name}: {error}") from None
     finally:
         helics.helicsFederateDisconnect(federate)
