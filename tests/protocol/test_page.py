@@ -28,9 +28,9 @@ ONE_OF_EACH = """
 tap_changer = [{ branch = 1, control = "fixed" }]
 phase_shifter = [{ branch = 2, control = "fixed" }]
 svc = [{ bus = 7, control = "b", b_min_mvar = -20, b_max_mvar = 20 }]
-statcom = [{ bus = 9, control = "q", x_pu = 0.1, i_max_pu = 0.3, capacity_mwh = 10, energy_mwh = 5 }]
+statcom = [{ bus = 9, control = "q", x_pu = 0.1, i_max_pu = 0.3, capacity_mwh = 9, energy_mwh = 5 }]
 """
-# Step 1 takes a converter and the HPFC to their limits, step 2 has no solution, and step 3 a bypass.
+# Step 1 takes a converter and the HPFC to their limits, step 2 fails, and step 3 has a bypass.
 STEADY = f"""{ONE_OF_EACH}
 [federation]
 outside = ["wind"]
