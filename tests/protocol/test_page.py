@@ -327,9 +327,10 @@ def test_what_version_1_says_is_still_taken(name):
     scenario = Scenario.from_document(talk.one("setup", 0).fields)
     orders = {each.tag[0]: each.fields["orders"] for each in talk.on("orders")}
     requests = {each.tag: each for each in talk.on("request")}
+    readers = {reader: Checks(scenario, reader) for reader in ("supervisor", "ac", *DEVICES)}
 
     def taken(each, reader, **known):
-        checks, message = Checks(scenario, reader), Message.decode_foreign(each.data)
+        checks, message = readers[reader], Message.decode_foreign(each.data)
         vars(checks).update(known, orders=Orders(**orders[message.fields.pop("tag")[0]]))
         return checks(each.key, message)
 
