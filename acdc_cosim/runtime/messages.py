@@ -18,9 +18,10 @@ class Message:
     columns: Columns = field(default_factory=dict)
 
     def encode(self) -> bytes:
-        sizes = {key: len(values) for key, values in self.columns.items()}
+        # Sorted, for readers whose JSON library forgets the order of keys.
+        sizes = {key: len(self.columns[key]) for key in sorted(self.columns)}
         header = json.dumps({"fields": self.fields, "columns": sizes}).encode()
-        values = np.concatenate([np.zeros(0), *self.columns.values()], dtype="<f8")
+        values = np.concatenate([np.zeros(0), *(self.columns[key] for key in sizes)], dtype="<f8")
         return _LENGTH.pack(len(header)) + header + values.tobytes()
 
     @classmethod
