@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from enum import IntEnum
+from functools import cache
 from math import inf
 from typing import Any
 
@@ -81,6 +82,13 @@ class _Due:
     def require(self, key: str, values: Floats) -> None:
         if len(values) != self.length:
             raise ValueError(f"'{key}' has {len(values)} values, not {self.length}")
+        if not len(values):
+            return
+        # The usual cases first, as this comes some hundred times in a step.
+        if self.choices and {*values.tolist()} <= {*self.choices}:
+            return
+        if not (self.choices or self.whole) and np.isfinite(values).all():
+            return
         good, due = np.isfinite(values), "a number"
         if self.choices:
             good, due = np.isin(values, list(self.choices)), "one of its choices"
@@ -108,6 +116,7 @@ class Checks:
             "mtdc": len(self._network.converters),
             "hpfc": 2 * len(self._network.hpfcs),
         }
+        self._due = cache(self._due_of)
         self.orders = Orders(0, {}, "")
         self.asked: Mapping[str, Request] = {}
         self.replied, self._has_started = Reply(), False
@@ -205,7 +214,7 @@ class Checks:
             q.key: self._due(q) for q in self._quantities if q.owner == owner and q.role in roles
         }
 
-    def _due(self, quantity: Quantity) -> _Due:
+    def _due_of(self, quantity: Quantity) -> _Due:
         count = quantity.count(self._network)
         if quantity.role in _SETTINGS:
             return _column(TABLE_TYPES[quantity.kind], quantity.name, count)
