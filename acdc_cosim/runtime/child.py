@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 import time
+from collections.abc import Sequence
 
 from . import worker
 from .environment import ONE_THREAD
@@ -17,11 +18,11 @@ SILENCE_LIMIT_S = 20.0
 
 
 class Child:
-    def __init__(self, name: str, connection: Config) -> None:
+    def __init__(self, name: str, connection: Config, direct: Sequence[str]) -> None:
         self.name = name
         self._process = subprocess.Popen(
             # -P: a file in the working folder must not stand in for one of our modules.
-            [sys.executable, "-P", "-m", worker.__name__, name, json.dumps(connection)],
+            [sys.executable, "-P", "-m", worker.__name__, name, json.dumps(connection), *direct],
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,

@@ -45,15 +45,17 @@ class Federation:
         members, place = federates_of(self._scenario), self._placement
         ours = [name for name in members if name not in place.outside]
         own, *theirs = self._connections(len(members) + 1)
+        is_open = bool(place.outside or place.connection)
+        direct = members if self._scenario.settings.realtime and not is_open else []
         for name, each in zip(ours, theirs, strict=False):
-            self._children.append(Child(name, each))
+            self._children.append(Child(name, each, direct))
         self._side = side = self._membership.connect(
-            lambda: SupervisorSide(self._scenario, place.outside, own), own
+            lambda: SupervisorSide(self._scenario, place.outside, own, direct), own
         )
         if self._broker and place.outside:
             self._listening("broker", self._broker.address)
         # Our own processes on our own broker show by themselves that they live.
-        self._membership.meet(side.link, members if place.outside or place.connection else None)
+        self._membership.meet(side.link, members if is_open else None)
         self._membership.join(place.join_timeout_s)
         self._membership.step(side.set_up, 0, self._scenario.settings.step_timeout_s)
 
@@ -70,6 +72,8 @@ class Federation:
     def close(self, *, orderly: bool) -> None:
         """No process is left when this returns."""
         membership = self._membership
+        if self._side:
+            self._side.link.interrupt()
         if orderly and self._side:
             membership.attempt(self._side.dismiss)
         elif self._broker:

@@ -33,10 +33,17 @@ def partners(name: str) -> list[str]:
     return [key.split("/")[0] for key in (*SOURCES[name], *_PARTNERS.get(name, []))]
 
 
+def readers(key: str, members: Sequence[str]) -> list[str]:
+    return [SUPERVISOR] if key.endswith("/report") else [m for m in members if key in _reads(m)]
+
+
+def _reads(name: str) -> list[str]:
+    return ["supervisor/setup", "supervisor/orders", *SOURCES[name], *_PARTNERS.get(name, [])]
+
+
 def federate_config(name: str, *, alone: bool = False) -> Config:
     """It reads from all that there could be, as only the set-up tells which there are."""
-    reads = ["supervisor/setup", "supervisor/orders", *SOURCES[name], *_PARTNERS.get(name, [])]
-    sends = [*_SENDS[name], "report"]
+    reads, sends = _reads(name), [*_SENDS[name], "report"]
     if alone:
         sends.append("holds")
         reads += [f"{other}/holds" for other in _SENDS if other != name]

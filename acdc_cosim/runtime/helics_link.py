@@ -76,7 +76,7 @@ class Link:
         helics.helicsPublicationPublishBytes(self._outputs[key], tagged.encode())
 
     def has(self, key: str) -> bool:
-        return bool(helics.helicsInputGetBytes(self._inputs[key]))
+        return bool(_bytes_of(self._inputs[key]))
 
     def read(self, key: str, tag: tuple[int, int]) -> Message:
         data, (sender, what) = _bytes_of(self._inputs[key]), key.split("/")
@@ -102,6 +102,9 @@ class Link:
         with suppress(helics.HelicsException):
             return helics.helicsQueryCoreExecute(asked, self._core)
         return None
+
+    def interrupt(self) -> None:
+        """From another thread, end a wait that a HELICS error would not. Here there is none."""
 
     def fail(self, cause: str) -> None:
         """End the whole federation. Any thread may."""

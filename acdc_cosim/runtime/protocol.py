@@ -27,6 +27,7 @@ from ..network.equivalents import Nortons, Span, Thevenin
 from ..network.table import Columns, prefixed, under
 from ..network.terminals import Conditions, Measurements, Sensitivities
 from .commands import Orders
+from .direct_link import DirectLink
 from .federate import Action, Device, Dispatcher, Grid, Reply, Report, Request, federate_class
 from .helics_config import DEVICES, SOURCES, Config, federate_config, supervisor_config
 from .helics_link import TICKS_PER_S, Link
@@ -45,10 +46,17 @@ def _tick(scenario: Scenario, step: int, stage: int) -> int:
     return round(scenario.time_s(step) * TICKS_PER_S) + stage
 
 
+def _link(config: Config, direct: Sequence[str]) -> Link:
+    """`direct` is empty, or all the members if they are to do without sub-ticks."""
+    return DirectLink(config, direct) if direct else Link(config)
+
+
 class SupervisorSide:
-    def __init__(self, scenario: Scenario, outside: Sequence[str], connection: Config) -> None:
+    def __init__(
+        self, scenario: Scenario, outside: Sequence[str], connection: Config, direct: Sequence[str]
+    ) -> None:
         self._scenario, self._members, self.next_step = scenario, federates_of(scenario), 0
-        self.link = Link(supervisor_config(self._members) | connection)
+        self.link = _link(supervisor_config(self._members) | connection, direct)
         self.link.distrust(outside, Checks(scenario, "supervisor"))
 
     def set_up(self) -> None:
@@ -69,19 +77,20 @@ class SupervisorSide:
 class FederateSide:
     """The one loop that puts any federate's logic on HELICS."""
 
-    def __init__(self, name: str, connection: Config, *, alone: bool = False) -> None:
+    def __init__(
+        self, name: str, connection: Config, direct: Sequence[str] = (), *, alone: bool = False
+    ) -> None:
         self._name, self._logic_class, self._step = name, federate_class(name), 0
         self._is_yet_to_take = False
         self._first_stage = _DISPATCH if issubclass(self._logic_class, Dispatcher) else _ANNOUNCE
-        self.link = Link(federate_config(name, alone=alone) | connection)
+        self.link = _link(federate_config(name, alone=alone) | connection, direct)
 
     def run(self) -> None:
         self.link.join()
         self.prepare(self.read_setup())
-        with closing(self._logic):
+        with closing(self):
             while orders := self.next_orders():
                 self.step(orders)
-        self.close()
         self.link.leave()
 
     def close(self) -> None:

@@ -1,4 +1,4 @@
-"""A federate's process: `python -m acdc_cosim.runtime.worker NAME CONNECTION_AS_JSON`."""
+"""A federate's process: `python -m acdc_cosim.runtime.worker NAME CONNECTION [DIRECT ...]`."""
 
 import json
 import os
@@ -24,13 +24,13 @@ def _beat() -> None:
         os._exit(1)
 
 
-def main(name: str, connection: str) -> None:
+def main(name: str, connection: str, *direct: str) -> None:
     threading.Thread(target=_beat, daemon=True).start()
     try:
         # After the heartbeat has started, as these take a while.
         from .protocol import FederateSide
 
-        FederateSide(name, json.loads(connection)).run()
+        FederateSide(name, json.loads(connection), direct).run()
     except RunError as error:
         print("\n" + " ".join(str(error).splitlines()), file=sys.stderr, flush=True)
         os._exit(TOLD_WHY)
