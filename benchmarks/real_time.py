@@ -11,12 +11,15 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+import psutil
+
 import acdc_cosim as ac
 
 MOST_OVERRUNS_PCT = 1.0
 HEADINGS = (
     *("Controller", "Overruns", "Lateness: median, ms", "p99", "worst"),
     *("Response: median, ms", "p99", "worst", "Steps until a dispatch lands"),
+    "Stolen by the host, ms",
 )
 VOLTAGE, SET_POINT = "bus.7.vm_pu", "converter.1.q_set_mvar"
 
@@ -48,8 +51,14 @@ def run(folder: Path, *, controlled: bool) -> dict[str, Any]:
     return json.loads(printed)
 
 
+def stolen_s() -> float:
+    """For how long a virtual machine's host has kept its cores from it."""
+    return getattr(psutil.cpu_times(), "steal", 0.0)
+
+
 def measure(folder: Path, *, controlled: bool) -> tuple[float, list[str]]:
     """The share of overruns in per cent, and a row of the table."""
+    before_s = stolen_s()
     result = run(folder, controlled=controlled)
     if len(result["federates"]) != 5 or result["failed_dispatches"]:
         sys.exit(f"this is not the run that was meant: {result}")
@@ -63,6 +72,7 @@ def measure(folder: Path, *, controlled: bool) -> tuple[float, list[str]]:
         f"{result['overruns']} of {timing['paced_steps']}, {overruns_pct:.2f} %",
         *(f"{1000 * each:.2f}" for each in times_s),
         f"{min(waits)} to {max(waits)}",
+        f"{1000 * (stolen_s() - before_s):.0f}",
     ]
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from enum import IntEnum
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -52,10 +52,14 @@ class Column:
     structural: bool = False
     sign: str | None = None
 
+    @cached_property
+    def _dtype(self) -> np.dtype[Any]:
+        return np.dtype(int if issubclass(self.value_type, IntEnum) else self.value_type)
+
     def array(self, values: ArrayLike, count: int) -> NDArray[Any]:
-        result = np.empty(count, int if issubclass(self.value_type, IntEnum) else self.value_type)
+        result = np.empty(count, self._dtype)
         result[:] = values
-        result.flags.writeable = False
+        result.setflags(write=False)
         return result
 
 

@@ -21,11 +21,13 @@ from .run_file import Step
 from .signals import Signals
 from .status import Event
 
+_WRITABLE = {key for key, quantity in QUANTITIES.items() if quantity.writable}
+
 
 def step_columns(case: Network, reports: Mapping[str, Report]) -> tuple[Network, Columns]:
     """The network as it stood in a step, and all of the step's signals."""
     columns = merged(report.columns for report in reports.values())
-    network = with_columns(case, {key: v for key, v in columns.items() if QUANTITIES[key].writable})
+    network = with_columns(case, {key: v for key, v in columns.items() if key in _WRITABLE})
     return network, columns | stand_in_columns(network, columns)
 
 

@@ -68,7 +68,7 @@ class Dwell:
             ("mode_until_s", changed, self._waiting),
             ("step_until_s", stepped & self._free, self._locked & on),
         ):
-            now[timer] = np.select([starts, runs], [until_s, last[timer]], -np.inf)
+            now[timer] = np.where(starts, until_s, np.where(runs, last[timer], -np.inf))
         self._last = now | {name: table[name] for name in ("first_mode", *_DISPATCHED)}
 
     def save(self) -> Columns:

@@ -145,10 +145,10 @@ class Sources:
 
     def limits(self, x: Complexes) -> Ints:
         setting = x[SETTING].real
-        ends = [setting >= self._highest, setting <= self._lowest]
-        limit = np.select(ends, [Saturation.MAX, Saturation.MIN], Saturation.NONE)
+        lowest = (setting <= self._lowest) * int(Saturation.MIN)
+        limit = np.where(setting >= self._highest, int(Saturation.MAX), lowest)
         idle = (self._limit == Saturation.BLOCKED) & self.running
-        return np.where(self._regulating, limit, idle * Saturation.BLOCKED)
+        return np.where(self._regulating, limit, idle * int(Saturation.BLOCKED))
 
     def _drives(self, x: Complexes, voltages: Complexes) -> tuple[Complexes, Floats]:
         """The currents that they head for, and the rates of their settings.

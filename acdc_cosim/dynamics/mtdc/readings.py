@@ -87,8 +87,6 @@ def _limits(parts: Parts, settings: Settings, read: Columns, running: Bools) -> 
     outranked = running & (settings.reactive_control == ConverterReactiveControl.Q)
     outranked &= settings.network.converters.reactive_control == ConverterReactiveControl.V
     outranked &= abs(parts.loops.vm_filtered - settings.network.converters.vm_set_pu) > _MISSED_PU
-    causes = LimitCause.CURRENT, p_cause, q_cause, LimitCause.OUTRANKED
-    return {
-        "limit": (q_cut | full) + 2 * (p_cut | full),
-        "limited_by": np.select([full, p_cut, q_cut, outranked], causes).astype(int),
-    }
+    cause = np.where(q_cut, q_cause, outranked * int(LimitCause.OUTRANKED))
+    cause = np.where(full, int(LimitCause.CURRENT), np.where(p_cut, p_cause, cause))
+    return {"limit": (q_cut | full) + 2 * (p_cut | full), "limited_by": cause.astype(int)}
