@@ -1,15 +1,17 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
+BENCH := .venv-bench
 TESTS := not thorough
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check $(PIP_FLAGS)
+PIP := -m pip install --quiet --disable-pip-version-check $(PIP_FLAGS)
+INSTALL := $(BIN)/python $(PIP)
 PROTO := proto/acdc_cosim/control/v1/control.proto
 STUBS := acdc_cosim/control/v1
 # $(call protoc,FOLDER) writes the stubs under FOLDER.
 protoc = PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m grpc_tools.protoc -Iproto \
 	--python_out=$(1) --grpc_python_out=$(1) --mypy_out=quiet:$(1) --mypy_grpc_out=quiet:$(1) $(PROTO)
 
-.PHONY: demo test test-all sweep lint stubs check-stubs install lock
+.PHONY: demo test test-all sweep bench lint stubs check-stubs install lock
 
 demo: install
 	$(BIN)/acdc-cosim run demo
@@ -25,6 +27,10 @@ test-all:
 # Public cases in full; the tests take a sample. `make sweep SWEEPS=matpower` runs one of them.
 sweep: $(VENV)/dev.stamp
 	PYTHONPATH=tests $(BIN)/python -m sweeps $(SWEEPS)
+
+# Against the peers, in an environment of their own. `make bench GROUPS=power_flow` runs a part.
+bench: $(BENCH)/bench.stamp
+	$(BENCH)/bin/python -m benchmarks.peers $(GROUPS)
 
 lint: $(VENV)/dev.stamp
 	$(BIN)/ruff check .
@@ -55,8 +61,15 @@ $(VENV)/dev.stamp: requirements/dev.txt $(VENV)/run.stamp
 	$(INSTALL) --only-binary :all: -r requirements/dev.txt
 	@touch $@
 
+$(BENCH)/bench.stamp: requirements/bench.txt pyproject.toml
+	test -x $(BENCH)/bin/python || $(PYTHON) -m venv $(BENCH)
+	$(BENCH)/bin/python $(PIP) --only-binary :all: -r requirements/bench.txt
+	$(BENCH)/bin/python $(PIP) --no-deps --editable .
+	@touch $@
+
 # Pins every dependency anew, with hashes. Needs uv.
 LOCK := uv pip compile --quiet --universal --python-version 3.11 --generate-hashes --no-header pyproject.toml
 lock:
 	$(LOCK) --extra dev --output-file requirements/dev.txt
 	$(LOCK) --constraints requirements/dev.txt --output-file requirements/run.txt
+	$(LOCK) --extra bench --constraints requirements/dev.txt --output-file requirements/bench.txt
