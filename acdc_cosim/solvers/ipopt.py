@@ -8,8 +8,8 @@ import cyipopt
 import numpy as np
 
 from ..errors import NoSolutionError
-from .kernel import KernelTerm
-from .system import Bools, Entries, Floats, Pattern, System, joined
+from .callbacks import Callbacks, rows_in_force
+from .system import Bools, Floats, System
 
 _SOLVED, _ACCEPTABLE, _INFEASIBLE = 0, 1, 2
 
@@ -59,74 +59,11 @@ class Optimum:
         return np.array_equal(took_part[0], unknowns) and np.array_equal(took_part[1], rows)
 
 
-class _Callbacks:
-    """The system without its fixed variables and switched-off rows, as cyipopt wants it."""
-
-    def __init__(self, system: System) -> None:
-        self._system, self._x = system, system.x.copy()
-        self._terms = [term for term in system.terms if isinstance(term, KernelTerm)]
-        assert len(self._terms) == len(system.terms), "every term needs second derivatives"
-        self.unknowns = ~system.fixed
-        self.rows = _rows_in_force(system)
-        entries = system.jacobian_entries()
-        only_objective = np.arange(len(self.rows)) == system.objective
-        self._gradient = Pattern(entries, only_objective, self.unknowns)
-        self._jacobian = Pattern(entries, self.rows, self.unknowns)
-        second = joined([term.hessian_entries() for term in self._terms])
-        self._hessian = Pattern(second, self.unknowns, self.unknowns)
-        self._values: Floats | None = None
-        self._slopes: Floats | None = None
-
-    def objective(self, x: Floats) -> float:
-        return float(self._values_at(x)[self._system.objective])
-
-    def constraints(self, x: Floats) -> Floats:
-        return self._values_at(x)[self.rows]
-
-    def gradient(self, x: Floats) -> Floats:
-        gradient = np.zeros(len(x))
-        gradient[self._gradient.columns] = self._gradient.gather(self._slopes_at(x))
-        return gradient
-
-    def jacobianstructure(self) -> Entries:
-        return self._jacobian.rows, self._jacobian.columns
-
-    def jacobian(self, x: Floats) -> Floats:
-        return self._jacobian.gather(self._slopes_at(x))
-
-    def hessianstructure(self) -> Entries:
-        return self._hessian.rows, self._hessian.columns
-
-    def hessian(self, x: Floats, multipliers: Floats, objective_factor: float) -> Floats:
-        self._move_to(x)
-        weights = np.zeros(len(self.rows))
-        weights[self.rows], weights[self._system.objective] = multipliers, objective_factor
-        parts = [term.hessian(self._x, weights) for term in self._terms]
-        return self._hessian.gather(np.concatenate(parts))
-
-    def _move_to(self, x: Floats) -> None:
-        if not np.array_equal(x, self._x[self.unknowns]):
-            self._x[self.unknowns] = x
-            self._values = self._slopes = None
-
-    def _values_at(self, x: Floats) -> Floats:
-        self._move_to(x)
-        if self._values is None:
-            self._values = self._system.values(self._x)
-        return self._values
-
-    def _slopes_at(self, x: Floats) -> Floats:
-        self._move_to(x)
-        if self._slopes is None:
-            self._slopes = self._system.jacobian(self._x)
-        return self._slopes
-
-
 def resume(system: System, near: Optimum | None) -> Optimum | None:
     """Move `system.x` to the optimum that a like problem's leads to, if it leads to one."""
-    if near is not None and near.fits(~system.fixed, _rows_in_force(system)):
+    if near is not None and near.fits(~system.fixed, rows_in_force(system)):
         with suppress(NoSolutionError):
-            return _run(system, _Callbacks(system), _WARM_OPTIONS, near)
+            return _run(system, Callbacks(system), _WARM_OPTIONS, near)
     return None
 
 
@@ -134,20 +71,20 @@ def attempt(system: System, near: Optimum) -> Optimum | None:
     """Like `resume`, from a point that some variables or limits have been moved far from."""
     near = replace(near, multipliers=np.nan_to_num(near.multipliers))
     with suppress(NoSolutionError):
-        return _run(system, _Callbacks(system), _ATTEMPT_OPTIONS, near)
+        return _run(system, Callbacks(system), _ATTEMPT_OPTIONS, near)
     return None
 
 
 def try_briefly(system: System) -> Optimum | None:
     """Like `minimise`, for a problem that may well have no solution."""
     with suppress(NoSolutionError):
-        return _run(system, _Callbacks(system), _BRIEF_OPTIONS)
+        return _run(system, Callbacks(system), _BRIEF_OPTIONS)
     return None
 
 
 def minimise(system: System) -> Optimum:
     """Move `system.x` to a local optimum. If none is found, it is left as it was."""
-    callbacks = _Callbacks(system)
+    callbacks = Callbacks(system)
     if not callbacks.unknowns.any():
         raise NoSolutionError("there is nothing to optimise")
     try:
@@ -163,7 +100,7 @@ def minimise(system: System) -> Optimum:
 
 def _run(
     system: System,
-    callbacks: _Callbacks,
+    callbacks: Callbacks,
     options: Mapping[str, object],
     near: Optimum | None = None,
 ) -> Optimum:
@@ -199,17 +136,13 @@ def _run(
     )
 
 
-def _rows_in_force(system: System) -> Bools:
-    return np.isfinite(system.row_lower) | np.isfinite(system.row_upper)
-
-
 def _spread(values: Floats, places: Bools) -> Floats:
     spread = np.full(len(places), np.nan)
     spread[places] = values
     return spread
 
 
-def _worst_row(system: System, callbacks: _Callbacks, x: Floats) -> str:
+def _worst_row(system: System, callbacks: Callbacks, x: Floats) -> str:
     rows, values = np.flatnonzero(callbacks.rows), callbacks.constraints(x)
     gaps = np.nan_to_num(abs(values - values.clip(system.row_lower[rows], system.row_upper[rows])))
     if gaps.max(initial=0) < 1e-6:
