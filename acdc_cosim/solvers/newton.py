@@ -1,10 +1,9 @@
 """Newton's method on the equations and free variables of a system."""
 
 import numpy as np
-from scipy.sparse import csc_array
-from scipy.sparse.linalg import splu
 
 from ..errors import NoSolutionError
+from .lu import SingularError, analyse
 from .system import Bools, Floats, Ints, Pattern, System
 
 _TOLERANCE = 1e-8
@@ -34,17 +33,16 @@ class _Jacobian:
                 f"the controls conflict: {equations.sum()} equations for {size} unknowns"
             )
         self._pattern = pattern = Pattern(system.jacobian_entries(), equations, unknowns)
-        starts = np.searchsorted(pattern.columns, np.arange(size + 1))
-        parts = np.zeros(len(pattern.rows)), pattern.rows.astype(np.int32), starts.astype(np.int32)
-        self._matrix = csc_array(parts, shape=(size, size))
+        self._lu = analyse(size, pattern.rows, pattern.columns)
         self.factored = False
 
     def factor(self, values: Floats) -> None:
-        self._matrix.data, self.factored = self._pattern.gather(values), False
-        self._factors, self.factored = splu(self._matrix), True
+        factor, self.factored = self._lu.refactor if self.factored else self._lu.factor, False
+        factor(self._pattern.gather(values))
+        self.factored = True
 
     def solve(self, right_side: Floats) -> Floats:
-        return self._factors.solve(right_side)
+        return self._lu.solve(right_side)
 
 
 class Newton:
@@ -75,7 +73,7 @@ class Newton:
                 if worst > _GOOD_CONTRACTION * previous:
                     try:
                         jacobian.factor(system.jacobian(x))
-                    except RuntimeError:  # singular
+                    except SingularError:
                         break
                 previous = worst
                 step = jacobian.solve(mismatch)
@@ -115,7 +113,7 @@ class Newton:
         jacobian = self._jacobian(equations, unknowns)
         try:
             jacobian.factor(values)
-        except RuntimeError:
+        except SingularError:
             raise NoSolutionError("the solution is a singular point") from None
         return jacobian
 

@@ -25,7 +25,7 @@ def broken(case, changes, state):
 @pytest.mark.parametrize(
     "name", ["case14_ieee", "case24_ieee_rts", "case89_pegase", "case118_ieee"]
 )
-def test_agrees_with_pypower(pglib, name):
+def test_agrees_with_pypower(pglib, name, each_lu):
     from pypower.api import ppoption, runpf
 
     path = pglib / f"opf/pglib_opf_{name}.m"
@@ -41,7 +41,7 @@ def test_agrees_with_pypower(pglib, name):
     assert ours.branches.q_to_mvar == approx(theirs["branch"][:, 16], abs=1e-5)
 
 
-def test_a_warm_solve_equals_a_cold_one():
+def test_a_warm_solve_equals_a_cold_one(each_lu):
     network = ac.read_case("two-area-mtdc")
     flow = ac.PowerFlow(network)
     flow.solve(load_scale=0.9)
@@ -58,7 +58,7 @@ def test_a_study_refuses_a_network_with_other_connections():
         ac.PowerFlow(network).solve(ac.with_changes(network, {"branch.1.to_bus": 4}))
 
 
-def test_no_solution_names_the_worst_buses_and_the_flow_stays_usable():
+def test_no_solution_names_the_worst_buses_and_the_flow_stays_usable(each_lu):
     flow = ac.PowerFlow(ac.read_case("stagg5-mtdc"))
     before = flow.solve()
     with pytest.raises(ac.NoSolutionError, match=r"balance of bus \d"):
