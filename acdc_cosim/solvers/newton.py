@@ -6,7 +6,7 @@ from ..errors import NoSolutionError
 from .lu import SingularError, analyse
 from .system import Bools, Floats, Ints, Pattern, System
 
-_TOLERANCE = 1e-8
+TOLERANCE = 1e-8
 _MAX_ITERATIONS = 30
 _KEPT_STRUCTURES = 8
 # Old factors serve for as long as each step shrinks the mismatch by this much.
@@ -63,7 +63,7 @@ class Newton:
             for _ in range(_MAX_ITERATIONS):
                 mismatch = system.values(x)[equations] - targets
                 worst = abs(mismatch).max(initial=0)
-                if worst < _TOLERANCE:
+                if worst < TOLERANCE:
                     system.x[:] = x
                     return
                 if not np.isfinite(worst):

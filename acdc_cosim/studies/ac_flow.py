@@ -27,7 +27,7 @@ _MAX_LIMIT_ROUNDS = 100
 _NEARBY_PU = 1e-3
 _NUDGE_PU = 1e-5
 # A solution with a voltage below this may be on the lower half of the nose curve.
-_SUSPECT_PU = 0.8
+SUSPECT_PU = 0.8
 
 
 class AcFlow:
@@ -202,7 +202,7 @@ class AcFlow:
                 except DivergenceError as error:
                     errors.append(error)
                     continue
-                if system.x[vm].min() > _SUSPECT_PU:
+                if system.x[vm].min() > SUSPECT_PU:
                     return
                 solutions.append(system.x.copy())
         system.x[:] = max(solutions, key=lambda x: x[vm].min(), default=before)
