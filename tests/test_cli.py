@@ -19,6 +19,7 @@ def python(code):
 
 def test_help_loads_no_heavy_library():
     heavy = {"numpy", "scipy", "casadi", "cyipopt", "helics", "grpc", "pydantic", "plotly"}
+    heavy |= {"rich", "distributed", "sqlite3"}
     loaded = python(
         "import sys, acdc_cosim.cli as c; c.parser().format_help(); print(*sys.modules)"
     )

@@ -1,4 +1,4 @@
-"""A federate's process, as the supervisor sees it."""
+"""The federates' processes, as the supervisor sees them."""
 
 import json
 import os
@@ -7,32 +7,31 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from functools import partial
+from typing import IO, Any
 
-from . import worker
+from . import forker, worker
 from .environment import ONE_THREAD
 from .helics_config import Config
 
 # Long enough for one sparse factorisation of a very large grid, which holds Python's lock.
 SILENCE_LIMIT_S = 20.0
+# Windows cannot fork, and the system libraries of macOS do not survive it.
+CAN_FORK = sys.platform == "linux"
+_POLL_S = 0.005
+_FORKER_GRACE_S = 2.0
 
 
 class Child:
-    def __init__(self, name: str, connection: Config, direct: Sequence[str]) -> None:
-        self.name = name
-        self._process = subprocess.Popen(
-            # -P: a file in the working folder must not stand in for one of our modules.
-            [sys.executable, "-P", "-m", worker.__name__, name, json.dumps(connection), *direct],
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            bufsize=0,
-            env=os.environ | ONE_THREAD,
-            start_new_session=True,  # Ctrl-C is the supervisor's to handle
-        )
-        self.pid = self._process.pid
+    """One process, by its output and its exit code, which is None while it runs."""
+
+    def __init__(self, who: str, pid: int, pipe: IO[bytes], code: Callable[[], int | None]) -> None:
+        self.pid, self.code, self._who = pid, code, f"{who} (pid {pid})"
         self._output, self._silent_s, self._checked_at = b"", 0.0, time.monotonic()
-        self._listener = threading.Thread(target=self._listen, daemon=True)
+        self._has_beaten = False
+        self._listener = threading.Thread(target=self._listen, args=[pipe], daemon=True)
         self._listener.start()
 
     def fault(self) -> str | None:
@@ -41,9 +40,10 @@ class Child:
         # Time in which the supervisor itself was suspended is not the child's silence.
         self._silent_s += min(now - self._checked_at, 1.0)
         self._checked_at = now
-        who, code = f"federate '{self.name}' (pid {self.pid})", self._process.poll()
+        who, code = self._who, self.code()
         if code is None:
-            silent = self._silent_s > SILENCE_LIMIT_S
+            # One that never starts is left to the time limit on joining.
+            silent = self._has_beaten and self._silent_s > SILENCE_LIMIT_S
             return f"{who} has shown no sign of life for {SILENCE_LIMIT_S:g} s" if silent else None
         if code < 0:
             return f"{who} was ended by signal {-code} ({signal.strsignal(-code)})"
@@ -53,16 +53,121 @@ class Child:
             return last_words
         return f"{who} exited with code {code}" + (f": {last_words}" if last_words else "")
 
-    def end(self, grace_s: float = 0) -> None:
-        try:
-            self._process.wait(grace_s)
-        except subprocess.TimeoutExpired:
-            self._process.kill()
-            self._process.wait()
-
-    def _listen(self) -> None:
-        assert self._process.stdout
-        with self._process.stdout as pipe:
+    def _listen(self, pipe: IO[bytes]) -> None:
+        with pipe:
             while data := pipe.read(4096):
                 self._silent_s = 0.0
+                self._has_beaten |= worker.HEARTBEAT in data
                 self._output = (self._output + data.replace(worker.HEARTBEAT, b""))[-4096:]
+
+
+class Children:
+    """Each federate in an interpreter that loads its libraries by itself."""
+
+    def __init__(self) -> None:
+        self._federates: dict[str, Child] = {}
+        self._processes: list[subprocess.Popen[bytes]] = []
+
+    def start(self, connections: Mapping[str, Config], direct: Sequence[str]) -> None:
+        for name, connection in connections.items():
+            arguments = worker.__name__, name, json.dumps(connection), *direct
+            self._federates[name] = self._run(_federate(name), arguments, stdin=subprocess.DEVNULL)
+
+    @property
+    def pids(self) -> dict[str, int]:
+        return {name: child.pid for name, child in self._current().items()}
+
+    def fault(self) -> str | None:
+        return next(filter(None, map(Child.fault, self._current().values())), None)
+
+    def end(self, grace_s: float) -> None:
+        """No process is left when this returns."""
+        deadline = time.monotonic() + grace_s
+        while (
+            any(c.code() is None for c in self._current().values()) and time.monotonic() < deadline
+        ):
+            time.sleep(_POLL_S)
+        for process in self._processes:
+            self._end(process)
+            process.wait()
+
+    def _current(self) -> Mapping[str, Child]:
+        return self._federates
+
+    def _end(self, process: subprocess.Popen[bytes]) -> None:
+        process.kill()
+
+    def _run(self, who: str, arguments: Sequence[str], **options: Any) -> Child:
+        process = subprocess.Popen(
+            # -P: a file in the working folder must not stand in for one of our modules.
+            [sys.executable, "-P", "-m", *arguments],
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            bufsize=0,
+            env=os.environ | ONE_THREAD,
+            start_new_session=True,  # Ctrl-C is the supervisor's to handle
+            **options,
+        )
+        self._processes.append(process)
+        assert process.stdout
+        return Child(who, process.pid, process.stdout, process.poll)
+
+
+class ForkedChildren(Children):
+    """The federates as forks of one process, which loads the libraries once for them all."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._forker: Child | None = None
+        self._pipes: dict[str, IO[bytes]] = {}  # that no `Child` listens to
+        self._codes: dict[str, int | None] = {}
+
+    def start(self, connections: Mapping[str, Config], direct: Sequence[str]) -> None:
+        if not connections:
+            return
+        pipes = {name: os.pipe() for name in (*connections, forker.NEWS)}
+        os.set_blocking(pipes[forker.NEWS][0], False)
+        self._pipes = {name: os.fdopen(ends[0], "rb", 0) for name, ends in pipes.items()}
+        theirs = {name: ends[1] for name, ends in pipes.items()}
+        try:
+            self._forker = self._run(
+                "the federates' parent",
+                [forker.__name__, json.dumps(theirs), json.dumps(connections), *direct],
+                stdin=subprocess.PIPE,
+                pass_fds=list(theirs.values()),
+            )
+        finally:
+            for end in theirs.values():
+                os.close(end)
+
+    def fault(self) -> str | None:
+        return super().fault() or (self._forker.fault() if self._forker else None)
+
+    def end(self, grace_s: float) -> None:
+        super().end(grace_s)
+        while self._pipes:
+            self._pipes.popitem()[1].close()
+
+    def _current(self) -> Mapping[str, Child]:
+        news = self._pipes[forker.NEWS].read() if self._pipes else None
+        for name, pid, code in map(json.loads, (news or b"").splitlines()):
+            self._codes[name] = code
+            if pipe := self._pipes.pop(name, None):
+                latest_code = partial(self._codes.get, name)
+                self._federates[name] = Child(_federate(name), pid, pipe, latest_code)
+        return self._federates
+
+    def _end(self, process: subprocess.Popen[bytes]) -> None:
+        assert process.stdin
+        with suppress(BrokenPipeError, subprocess.TimeoutExpired), process.stdin:
+            process.stdin.write(b"\n")
+            process.wait(_FORKER_GRACE_S if self._federates else 0)
+        if process.returncode != 0:  # it has not ended them, or not forked them yet
+            process.kill()
+            for orphan in (each for each in self._current().values() if each.code() is None):
+                with suppress(ProcessLookupError):
+                    os.kill(orphan.pid, signal.SIGKILL)
+
+
+def _federate(name: str) -> str:
+    return f"federate '{name}'"

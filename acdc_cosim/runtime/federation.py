@@ -1,13 +1,12 @@
 """The federates as processes on a HELICS broker."""
 
-import time
 from collections.abc import Callable
 
 from ..errors import RunError
 from ..formats.address import LOOPBACK
 from ..formats.scenario import Scenario
+from . import child
 from .broker import Broker
-from .child import Child
 from .commands import Orders
 from .federate import Report
 from .helics_config import Config, connection
@@ -32,14 +31,14 @@ class Federation:
     ) -> None:
         self._scenario, self._interrupt = scenario, interrupt
         self._listening, self._placement = listening, placement
-        self._children: list[Child] = []
+        self._children = child.ForkedChildren() if child.CAN_FORK else child.Children()
         self._broker: Broker | None = None
         self._side: SupervisorSide | None = None
         self._membership = Membership(self._watch)
 
     @property
     def pids(self) -> dict[str, int]:
-        return {child.name: child.pid for child in self._children}
+        return self._children.pids
 
     def start(self) -> None:
         members, place = federates_of(self._scenario), self._placement
@@ -47,8 +46,7 @@ class Federation:
         own, *theirs = self._connections(len(members) + 1)
         is_open = bool(place.outside or place.connection)
         direct = members if self._scenario.settings.realtime and not is_open else []
-        for name, each in zip(ours, theirs, strict=False):
-            self._children.append(Child(name, each, direct))
+        self._children.start(dict(zip(ours, theirs, strict=False)), direct)
         self._side = side = self._membership.connect(
             lambda: SupervisorSide(self._scenario, place.outside, own, direct), own
         )
@@ -80,9 +78,7 @@ class Federation:
             self._broker.abort(self._cause())
         else:
             membership.fail(self._cause())
-        deadline = time.monotonic() + LEAVE_TIMEOUT_S * orderly
-        for child in self._children:
-            child.end(max(deadline - time.monotonic(), 0))
+        self._children.end(LEAVE_TIMEOUT_S * orderly)
         membership.close()
         if broker := self._broker:
             closing = HelicsThread(lambda: None)
@@ -110,10 +106,9 @@ class Federation:
         return [connection(host, broker.port, LOOPBACK, port) for port in broker.core_ports]
 
     def _check_children(self) -> None:
-        for child in self._children:
-            if fault := child.fault():
-                self._membership.cause = fault
-                raise RunError(fault)
+        if fault := self._children.fault():
+            self._membership.cause = fault
+            raise RunError(fault)
 
     def _watch(self) -> None:
         self._interrupt()

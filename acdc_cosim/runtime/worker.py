@@ -6,6 +6,7 @@ import sys
 import threading
 import time
 import traceback
+from typing import NoReturn
 
 from ..errors import RunError
 
@@ -24,8 +25,12 @@ def _beat() -> None:
         os._exit(1)
 
 
-def main(name: str, connection: str, *direct: str) -> None:
+def start_heartbeat() -> None:
     threading.Thread(target=_beat, daemon=True).start()
+
+
+def main(name: str, connection: str, *direct: str) -> NoReturn:
+    start_heartbeat()
     try:
         # After the heartbeat has started, as these take a while.
         from .protocol import FederateSide

@@ -43,7 +43,8 @@ def replaced(tmp_path, start):
 def failure_of(run):
     status = run.wait(lambda status: False, 90)
     assert status.state == "failed"
-    assert list(status.federates) == ["ac"] and not alive(status.federates.values())
+    # It may have failed before ours was forked.
+    assert set(status.federates) <= {"ac"} and not alive(status.federates.values())
     return status.steps, status.error
 
 

@@ -66,12 +66,45 @@ def test_also_in_a_pause(spawn, tmp_path):
 
 def test_also_before_it_has_joined(spawn):
     run = spawn("run")
-    parent = psutil.Process(run.process.pid)
-    children = eventually(lambda: len(found := parent.children()) == 5 and found)
+    children = eventually(psutil.Process(run.process.pid).children)
     children[0].kill()
     assert run.wait(PROMISED_S) == 1
     assert f"(pid {children[0].pid})" in run.stderr[-1]
     assert not alive(each.pid for each in children)
+
+
+def paused_run(folder):
+    run = Run(read_scenario("demo"), paused=True)
+    run.start(new_run_file(folder, "run"))
+    return run, run.step(1).federates
+
+
+@pytest.mark.skipif(not child.CAN_FORK, reason="the federates have no common parent")
+def test_also_when_their_parent_is_killed(tmp_path):
+    run, pids = paused_run(tmp_path)
+    [parent] = {psutil.Process(pid).parent() for pid in pids.values()}
+    # Only a federate that was forked, and not started anew, has this name.
+    assert [psutil.Process(pid).name() for pid in pids.values()] == [f"acdc-{n}" for n in pids]
+    parent.kill()
+    status = run.wait(lambda status: False, PROMISED_S)
+    assert f"parent (pid {parent.pid}) was ended by signal 9" in status.error
+    eventually(lambda: not alive(pids.values()), PROMISED_S)
+
+
+@pytest.mark.parametrize("why", ["platform", *thorough("threads")])
+def test_also_where_they_cannot_be_forked(tmp_path, monkeypatch, why):
+    if why == "platform":
+        monkeypatch.setattr(child, "CAN_FORK", False)
+    else:
+        idle = "import threading as t; t.Thread(target=t.Event().wait, daemon=True).start()"
+        (tmp_path / "sitecustomize.py").write_text(idle)
+        monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    run, pids = paused_run(tmp_path)
+    assert len(pids) == 5 and run.status().steps == 1
+    assert "acdc_cosim.runtime.worker" in psutil.Process(pids["wind"]).cmdline()
+    os.kill(pids["wind"], signal.SIGKILL)
+    assert "federate 'wind'" in run.wait(lambda status: False, PROMISED_S).error
+    assert not alive(pids.values())
 
 
 @pytest.mark.parametrize(

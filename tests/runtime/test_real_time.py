@@ -14,6 +14,7 @@ from support.stepping import Stepper, write_scenario
 
 from acdc_cosim import RunFile
 from acdc_cosim.formats.scenario_file import read_scenario
+from acdc_cosim.runtime.child import CAN_FORK
 from acdc_cosim.runtime.coupling import Coupling
 from acdc_cosim.runtime.status import RunState
 from acdc_cosim.runtime.supervisor import Run
@@ -230,6 +231,6 @@ def test_the_solver_ends_with_a_supervisor_that_is_killed(spawn):
     with running.client() as client:
         eventually(lambda: client.status().steps > 1)
     family = [each.pid for each in psutil.Process(running.process.pid).children(recursive=True)]
-    assert len(family) == 6
+    assert len(family) == 6 + CAN_FORK
     os.kill(running.process.pid, signal.SIGKILL)
     eventually(lambda: not alive(family), 10)
