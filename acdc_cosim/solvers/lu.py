@@ -3,22 +3,42 @@
 KLU does the work where `nbklu` is installed, and SciPy's SuperLU elsewhere.
 """
 
+import ctypes
+import os
+import sys
 import weakref
 from abc import ABC, abstractmethod
+from importlib import import_module
+from typing import Any
 
 import numpy as np
 
 from .system import Floats, Ints
 
-try:
-    import nbklu
-except ImportError:
-    nbklu = None  # type: ignore[assignment]
-
 # Old pivots are safe while the ratio of the smallest to the largest keeps this much of its size.
 _PIVOT_DECAY = 1e-3
 # SuperLU pivots on the diagonal unless that is below this share of its column's largest entry.
 _DIAGONAL_PREFERENCE = 0.01
+
+
+def _import_nbklu() -> Any:
+    """lightsim2grid, which pandapower loads, shows its own KLU to the whole process. If nbklu
+    called that one, which frees more than its own does, the process would end in a double free.
+    """
+    try:
+        if sys.platform != "linux" or not hasattr(ctypes.CDLL(None), "klu_free_numeric"):
+            return import_module("nbklu")
+        flags = sys.getdlopenflags()
+        sys.setdlopenflags(flags | os.RTLD_DEEPBIND)
+        try:
+            return import_module("nbklu")
+        finally:
+            sys.setdlopenflags(flags)
+    except ImportError:
+        return None
+
+
+nbklu = _import_nbklu()
 
 
 class SingularError(ArithmeticError):
