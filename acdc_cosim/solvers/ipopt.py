@@ -1,19 +1,30 @@
-"""Ipopt, through cyipopt, on the objective, rows and bounds of a system."""
+"""Ipopt on the objective, rows and bounds of a system."""
 
-from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-import cyipopt
 import numpy as np
 
 from ..errors import NoSolutionError
 from .callbacks import Callbacks, rows_in_force
+from .ipopt_backends import chosen_backend
+from .ipopt_backends.interface import Iterate, Options, Ranges
 from .system import Bools, Floats, System
 
 _SOLVED, _ACCEPTABLE, _INFEASIBLE = 0, 1, 2
+_CAUSES = {
+    3: "its steps became too small",
+    4: "its iterates diverge",
+    -1: "it ran out of iterations",
+    -2: "it could not get back to a feasible point",
+    -3: "it could not compute a step",
+    -10: "there are more equations than unknowns",
+    -11: "the problem is ill-defined, as when a lower limit lies above its upper one",
+    -13: "an equation or its derivative is not a number",
+    -102: "it ran out of memory",
+}
 
-_OPTIONS: dict[str, str | int | float] = {
+_OPTIONS: Options = {
     "print_level": 0,
     "sb": "yes",
     "option_file_name": "",  # an ipopt.opt in the working folder must not change results
@@ -29,7 +40,7 @@ _OPTIONS: dict[str, str | int | float] = {
 
 
 # Close to the old optimum, and given up early in favour of a cold start.
-_WARM_OPTIONS: dict[str, str | int | float] = {
+_WARM_OPTIONS: Options = {
     "warm_start_init_point": "yes",
     "mu_strategy": "adaptive",
     "warm_start_bound_push": 1e-4,
@@ -37,8 +48,8 @@ _WARM_OPTIONS: dict[str, str | int | float] = {
     "warm_start_mult_bound_push": 1e-4,
     "max_iter": 60,
 }
-_ATTEMPT_OPTIONS = _WARM_OPTIONS | {"max_iter": 100}
-_BRIEF_OPTIONS: dict[str, str | int | float] = {"max_iter": 150, "expect_infeasible_problem": "yes"}
+_ATTEMPT_OPTIONS = {**_WARM_OPTIONS, "max_iter": 100}
+_BRIEF_OPTIONS: Options = {"max_iter": 150, "expect_infeasible_problem": "yes"}
 
 
 class InfeasibleError(NoSolutionError):
@@ -99,40 +110,30 @@ def minimise(system: System) -> Optimum:
 
 
 def _run(
-    system: System,
-    callbacks: Callbacks,
-    options: Mapping[str, object],
-    near: Optimum | None = None,
+    system: System, callbacks: Callbacks, options: Options, near: Optimum | None = None
 ) -> Optimum:
     unknowns, rows = callbacks.unknowns, callbacks.rows
-    problem = cyipopt.Problem(
-        n=int(unknowns.sum()),
-        m=int(rows.sum()),
-        problem_obj=callbacks,
-        lb=system.lower[unknowns],
-        ub=system.upper[unknowns],
-        cl=system.row_lower[rows],
-        cu=system.row_upper[rows],
-    )
-    for name, value in {**_OPTIONS, **options}.items():
-        problem.add_option(name, value)
+    bounds = system.lower[unknowns], system.upper[unknowns]
+    ranges = Ranges(*bounds, system.row_lower[rows], system.row_upper[rows])
     if near is None:
-        x, info = problem.solve(system.x[unknowns])
+        zeros = (np.zeros(each.sum()) for each in (rows, unknowns, unknowns))
+        start = Iterate(system.x[unknowns], *zeros)
     else:
-        bounds = near.lower_multipliers[unknowns], near.upper_multipliers[unknowns]
-        x, info = problem.solve(near.x[unknowns], near.multipliers[rows], *bounds)
-    if info["status"] not in (_SOLVED, _ACCEPTABLE):
-        where = _worst_row(system, callbacks, x)
-        if info["status"] == _INFEASIBLE:
+        on_bounds = near.lower_multipliers[unknowns], near.upper_multipliers[unknowns]
+        start = Iterate(near.x[unknowns], near.multipliers[rows], *on_bounds)
+    status, end = chosen_backend()(callbacks, ranges, start, {**_OPTIONS, **options})
+    if status not in (_SOLVED, _ACCEPTABLE):
+        where = _worst_row(system, callbacks, end.x)
+        if status == _INFEASIBLE:
             raise InfeasibleError(f"no point meets every limit{where}")
-        cause = info["status_msg"].decode().split("(")[0].strip(" .")
+        cause = _CAUSES.get(status, f"it ended with status {status}")
         raise NoSolutionError(f"Ipopt found no optimum: {cause}{where}")
-    system.x[unknowns] = x
+    system.x[unknowns] = end.x
     return Optimum(
         system.x.copy(),
-        _spread(info["mult_g"], rows),
-        _spread(info["mult_x_L"], unknowns),
-        _spread(info["mult_x_U"], unknowns),
+        _spread(end.multipliers, rows),
+        _spread(end.lower_multipliers, unknowns),
+        _spread(end.upper_multipliers, unknowns),
     )
 
 
