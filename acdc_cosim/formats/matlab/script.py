@@ -133,7 +133,7 @@ class _Script:
         for place, name in enumerate(names.replace(",", " ").split()):
             self._store(statement, name, partial(_column_number, columns, place))
 
-    def _assign_table(self, statement: Statement, rows: list[list[str]]) -> None:
+    def _assign_table(self, statement: Statement, rows: list[tuple[str, ...]]) -> None:
         name, lookup = statement.code, self._lookup()
 
         def numbers() -> Floats:
@@ -226,7 +226,7 @@ def _column_number(columns: list[int], place: int) -> Floats:
     return np.full((1, 1), float(columns[place]))
 
 
-def _table(variable: Variable, rows: list[list[str]], lookup: Lookup) -> Floats:
+def _table(variable: Variable, rows: list[tuple[str, ...]], lookup: Lookup) -> Floats:
     for first, *others in rows:
         if not others and (named := lookup(first)) is not None and named.size != 1:
             raise NotUnderstoodError("joining tables is not supported")

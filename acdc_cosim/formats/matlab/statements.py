@@ -15,6 +15,8 @@ _PLAIN_STRING = re.compile(r"""['"][\w.]*['"]""")  # has nothing that could pass
 # These need no comma between them and their neighbour on the line.
 _KEYWORD_FIRST = re.compile(r"(?:else|try)\b")
 _END_LAST = re.compile(r"(?<=[\w\])}'])\s+end\s*(?:[;,]|$)")
+# Nearly all of a large case: no string, comment, continuation or bracket.
+_ONLY_NUMBERS = re.compile(r"[-+0-9.eE \t,;]*")
 _TABLE_START = re.compile(r"([A-Za-z][\w.]*)\s*=\s*[\[{]")
 
 
@@ -25,7 +27,7 @@ class Statement:
     line: int
     code: str
     column_names: list[str] | None = None
-    rows: list[list[str]] | None = None
+    rows: list[tuple[str, ...]] | None = None
     lines: list[int] = field(default_factory=list)
     tail: str = ""
 
@@ -34,6 +36,9 @@ def statements(path: Path) -> Iterator[Statement]:
     table: Statement | None = None
     column_names = None
     for line, code, comment in _code_lines(path):
+        if table and not comment and _ONLY_NUMBERS.fullmatch(code):
+            _add_rows(table, code, line)
+            continue
         if comment.startswith("%column_names%"):
             column_names = comment.removeprefix("%column_names%").split()
         while code := code.lstrip(" \t;,"):
@@ -58,7 +63,7 @@ def _add_rows(table: Statement, body: str, line: int) -> None:
     assert table.rows is not None
     for row in body.split(";"):
         if cells := row.replace(",", " ").split():
-            table.rows.append(cells)
+            table.rows.append(tuple(cells))  # which the garbage collector stops visiting
             table.lines.append(line)
 
 
@@ -77,6 +82,10 @@ def _code_lines(path: Path) -> Iterator[tuple[int, str, str]]:
     """Line number, code and comment, with continued lines joined and most strings emptied."""
     pending, first = "", 0
     for number, stripped in _outside_block_comments(path):
+        if not pending and _ONLY_NUMBERS.fullmatch(stripped) and "..." not in stripped:
+            first = number
+            yield number, stripped + " ", ""
+            continue
         parts, at, tail = [], 0, ""
         for match in _STRING_OR_COMMENT.finditer(stripped):
             is_string = match[0][0] in "'\""
