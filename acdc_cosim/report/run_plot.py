@@ -1,7 +1,7 @@
 """A run's main signals against time, with its events."""
 
 from collections import defaultdict
-from fnmatch import fnmatchcase
+from fnmatch import filter as matching
 from pathlib import Path
 
 import numpy as np
@@ -54,9 +54,9 @@ def write_run_plot(run: RunFile, path: Path, *, overwrite: bool = False) -> None
 
 def _curves(run: RunFile) -> dict[str, Floats]:
     """A machine that is out has a gap, as has a step without a solution."""
-    names = [n for n in run.signals() if any(fnmatchcase(n, each.pattern) for each in _PANELS)]
-    rows = [np.append(step.time_s, step.values) for step in run.steps(*names)]
-    curves = dict(zip(["time_s", *names], np.reshape(rows, (-1, len(names) + 1)).T, strict=True))
+    every = run.signals()
+    names = [name for panel in _PANELS for name in matching(every, panel.pattern)]
+    curves = run.read(*names)
     for name in names:
         if name.endswith("frequency_hz"):
             out = curves[name] == 0

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import asdict
 from fnmatch import filter as matching
+from itertools import accumulate, chain, pairwise
 from typing import Any
 
 import numpy as np
@@ -122,12 +123,14 @@ def _print_events(events: list[Event], step_s: float) -> None:
 
 def _figures(file: RunFile, step_h: float) -> list[tuple[str, str]]:
     """Over the steps that have a solution."""
-    names = np.array(file.signals())
     patterns = *_SUMS, *(pattern for pattern, _ in _RANGES.values()), _SPREAD, "hpfc.*.mode"
-    place = {pattern: np.isin(names, matching(names, pattern)) for pattern in patterns}
+    names = file.signals()
+    found = {pattern: matching(names, pattern) for pattern in patterns}
+    ends = pairwise(accumulate(map(len, found.values()), initial=0))
+    place = {pattern: slice(*span) for pattern, span in zip(patterns, ends, strict=True)}
     totals, modes, solved, violating = dict.fromkeys(_SUMS, 0.0), Counter[int](), 0, 0
     ranges, widest_deg = dict.fromkeys(_RANGES, (np.inf, -np.inf)), 0.0
-    for step in file.steps():
+    for step in file.steps(*chain(*found.values())):
         if step.failure is not None:
             continue
         solved, violating = solved + 1, violating + bool(step.violations)
@@ -143,11 +146,11 @@ def _figures(file: RunFile, step_h: float) -> list[tuple[str, str]]:
         return []
     load, losses, cost, wind, available = totals.values()
     rows = [("Load", f"{load:,.0f} MWh, and {losses:,.1f} MWh of losses")]
-    if place["wind.*.p_mw"].any():
+    if found["wind.*.p_mw"]:
         rows.append(("Wind", f"{wind:,.0f} MWh used of {available:,.0f} MWh"))
     if np.isfinite(cost):
         rows.append(("Cost", f"{cost:,.0f} $"))
-    if place[_SPREAD].any():  # the seconds of a dynamic run add up to no energy worth telling
+    if found[_SPREAD]:  # the seconds of a dynamic run add up to no energy worth telling
         rows = [("Widest angle", f"{widest_deg:,.1f}° between two rotors of one island")]
     for title, (low, high) in ranges.items():
         rows += [(title, f"{low:.4f} to {high:.4f} {_RANGES[title][1]}")] * bool(high > 0)

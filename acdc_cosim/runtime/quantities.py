@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import Enum, IntEnum, auto
+from functools import cached_property
 
 from ..formats.scenario import Scenario
 from ..network.elements import ActiveControl, HpfcMode
@@ -53,7 +54,7 @@ class Quantity:
     def name(self) -> str:
         return self.key.split(".")[1]
 
-    @property
+    @cached_property
     def unit(self) -> str:
         return next((unit for ending, unit in _UNITS.items() if self.key.endswith(ending)), "")
 

@@ -36,7 +36,7 @@ CREATE TABLE events (
 CREATE INDEX events_by_step ON events (step);
 CREATE TABLE saved (federate TEXT PRIMARY KEY, step INTEGER NOT NULL, state BLOB NOT NULL);
 """
-_STEPS_PER_READ = 64
+_VALUES_PER_READ = 2**17
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,8 +75,8 @@ class RunFile:
     def read(self, *patterns: str) -> dict[str, Floats]:
         """`time_s` and each matching signal, with one value per step."""
         names = ["time_s", *self.signals(*patterns)]
-        rows = [[step.time_s, *step.values] for step in self.steps(*patterns)]
-        return dict(zip(names, np.array(rows).reshape(-1, len(names)).T, strict=True))
+        rows = (np.append(step.time_s, step.values) for step in self.steps(*patterns))
+        return dict(zip(names, np.fromiter(rows, (float, (len(names),))).T, strict=True))
 
     def steps(self, *patterns: str, first: int = 0) -> Iterator[Step]:
         """Each stored step from `first` on, with the matching signals' values."""
@@ -85,8 +85,9 @@ class RunFile:
             "SELECT step, time_s, failure, exchanges, violations, signal_values "
             "FROM steps WHERE step >= ? ORDER BY step LIMIT ?"
         )
+        count = 1 + _VALUES_PER_READ // len(self._positions)
         # In short reads, so that a slow reader holds no lock while it waits.
-        while rows := self._query(query, first, _STEPS_PER_READ):
+        while rows := self._query(query, first, count):
             for step, time_s, failure, exchanges, violations, blob in rows:
                 if len(blob) != 8 * len(self._positions):
                     raise InputError(f"{self.path}: step {step} is damaged")
