@@ -154,9 +154,9 @@ def _broken_limits(network: Network, results: Columns) -> Iterator[Violation]:
         nearest = values.clip(low, high)
         broken = abs(values - nearest) > _TOLERANCE_BY_UNIT[quantity.rsplit("_")[-1]]
         if broken.any():
-            for row in np.flatnonzero(broken & _running(network, kind, results)):
-                name = f"{kind}.{table.ids[row]}.{quantity}"
-                yield Violation(name, float(values[row]), float(nearest[row]))
+            broken &= _running(network, kind, results)
+            names = (f"{kind}.{number}.{quantity}" for number in table.ids[broken].tolist())
+            yield from map(Violation, names, values[broken].tolist(), nearest[broken].tolist())
 
 
 def _running(network: Network, kind: str, results: Columns) -> np.ndarray:
