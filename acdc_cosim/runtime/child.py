@@ -125,6 +125,7 @@ class ForkedChildren(Children):
     def start(self, connections: Mapping[str, Config], direct: Sequence[str]) -> None:
         if not connections:
             return
+        self._codes = dict.fromkeys(connections)
         pipes = {name: os.pipe() for name in (*connections, forker.NEWS)}
         os.set_blocking(pipes[forker.NEWS][0], False)
         self._pipes = {name: os.fdopen(ends[0], "rb", 0) for name, ends in pipes.items()}
@@ -155,7 +156,8 @@ class ForkedChildren(Children):
             if pipe := self._pipes.pop(name, None):
                 latest_code = partial(self._codes.get, name)
                 self._federates[name] = Child(_federate(name), pid, pipe, latest_code)
-        return self._federates
+        # In the order given, whichever spoke first.
+        return {name: self._federates[name] for name in self._codes if name in self._federates}
 
     def _end(self, process: subprocess.Popen[bytes]) -> None:
         assert process.stdin
