@@ -23,6 +23,10 @@ class _Farm:
             seed = profile.seed or 0
             self._source = SyntheticSpeed(seed, profile.mean_speed_m_s, profile.correlation_s)
 
+    def move_to(self, time_s: float) -> None:
+        if isinstance(self._source, SyntheticSpeed):
+            self._source.forget_before(time_s)
+
     def speed_m_s(self, time_s: float) -> float:
         return self._source.at(time_s) if self.profile.is_speed else nan
 
@@ -83,6 +87,7 @@ class WindFederate(Federate):
     def profiles(self) -> Columns:
         available_mw = self.scenario.network.wind_farms.usable_mw
         for farm in self._farms:
+            farm.move_to(self.time_s)
             available_mw[farm.row] = farm.available_mw(self.time_s)
         self._sum_mw = self._sum_mw + available_mw
         return {"wind.available_mw": available_mw}

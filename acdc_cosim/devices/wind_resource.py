@@ -33,15 +33,27 @@ class SyntheticSpeed:
     def __init__(self, seed: int, mean_m_s: float, correlation_s: float) -> None:
         self._random, self._mean_m_s = np.random.default_rng(seed), mean_m_s
         self._memory = exp(-_SAMPLE_S / correlation_s)
-        self._normals = [self._random.standard_normal()]
+        self._normals, self._first = [self._random.standard_normal()], 0
+
+    def forget_before(self, time_s: float) -> None:
+        """`at` cannot be asked for an earlier time after this."""
+        sample = max(int(time_s / _SAMPLE_S), self._first)
+        self._draw_until(sample)
+        del self._normals[: sample - self._first]
+        self._first = sample
 
     def at(self, time_s: float) -> float:
         sample, fraction = divmod(time_s / _SAMPLE_S, 1)
+        self._draw_until(int(sample) + 1)
+        normals, place = self._normals, int(sample) - self._first
+        assert place >= 0
+        normal = (1 - fraction) * normals[place] + fraction * normals[place + 1]
+        chance_of_more = erfc(normal / sqrt(2)) / 2
+        return self._mean_m_s * sqrt(-4 / pi * log(chance_of_more))
+
+    def _draw_until(self, sample: int) -> None:
         normals, memory = self._normals, self._memory
-        while len(normals) < sample + 2:
+        while self._first + len(normals) <= sample:
             normals.append(
                 memory * normals[-1] + sqrt(1 - memory**2) * self._random.standard_normal()
             )
-        normal = (1 - fraction) * normals[int(sample)] + fraction * normals[int(sample) + 1]
-        chance_of_more = erfc(normal / sqrt(2)) / 2
-        return self._mean_m_s * sqrt(-4 / pi * log(chance_of_more))

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from acdc_cosim.federates.wind import WindFederate
@@ -43,6 +45,15 @@ def test_synthetic_wind_has_the_stated_statistics():
     assert speeds.mean() == approx(9, rel=0.02)
     assert speeds.std() == approx(9 * np.sqrt(4 / np.pi - 1), rel=0.03)  # Rayleigh
     assert np.corrcoef(speeds[:-3], speeds[3:])[0, 1] == approx(np.exp(-1), abs=0.03)
+
+
+def test_synthetic_wind_takes_no_more_memory_as_time_passes():
+    keeping, forgetting = (SyntheticSpeed(seed=0, mean_m_s=9, correlation_s=1800) for _ in "ab")
+    for time_s in range(0, 400_000, 1000):
+        forgetting.forget_before(time_s)
+        for lead_s in 3600, 0, 45:
+            assert forgetting.at(time_s + lead_s) == keeping.at(time_s + lead_s)
+    assert len(pickle.dumps(forgetting)) < 2000 < len(pickle.dumps(keeping))
 
 
 def test_the_default_forecast_beats_plain_persistence(tmp_path):
