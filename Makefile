@@ -28,9 +28,11 @@ test-all:
 sweep: $(VENV)/dev.stamp
 	PYTHONPATH=tests $(BIN)/python -m sweeps $(SWEEPS)
 
-# Against the peers, in an environment of their own. `make bench GROUPS=power_flow` runs a part.
+# Against the peers, in an environment of their own, and then at scale.
+# `make bench GROUPS=power_flow` runs a part of the former.
 bench: $(BENCH)/bench.stamp
 	$(BENCH)/bin/python -m benchmarks.peers $(GROUPS)
+	$(if $(GROUPS),,$(BENCH)/bin/python -m benchmarks.scale)
 
 lint: $(VENV)/dev.stamp
 	$(BIN)/ruff check .
