@@ -35,15 +35,19 @@ def ratings_mw(network: Network) -> Columns:
     }
 
 
-def severities(network: Network, state: State) -> Columns:
-    """Per kind: each element's active power at its first end over its rating, squared."""
+def severities(network: Network, state: State, ratings: Columns | None = None) -> Columns:
+    """Per kind: each element's active power at its first end over its rating, squared.
+
+    `ratings` are `ratings_mw`, for a caller that has many states.
+    """
     flows_mw = {
         "branch": state.branches.p_from_mw,
         "dc_line": state.dc_lines.p_from_mw,
         "converter": state.converters.p_dc_mw,
     }
-    return {kind: (flows_mw[kind] / each) ** 2 for kind, each in ratings_mw(network).items()}
+    ratings = ratings or ratings_mw(network)
+    return {kind: (flows_mw[kind] / each) ** 2 for kind, each in ratings.items()}
 
 
-def severity_index(network: Network, state: State) -> float:
-    return float(sum(each.sum() for each in severities(network, state).values()))
+def severity_index(network: Network, state: State, ratings: Columns | None = None) -> float:
+    return float(sum(each.sum() for each in severities(network, state, ratings).values()))

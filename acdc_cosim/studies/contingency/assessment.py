@@ -1,6 +1,6 @@
 """One outage's power flow, boiled down and compared with the intact grid's."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -9,11 +9,13 @@ import numpy as np
 
 from ...errors import NoSolutionError
 from ...network.limits import Violation, saturations, violations
-from ...network.model import Network, stands_in
+from ...network.model import Cell, Network, stands_in, with_cells
 from ...network.outages import Outage, with_outage
-from ...network.severity import severity_index
-from ...network.state import State
+from ...network.severity import ratings_mw, severity_index
+from ...network.state import BusState
+from ...network.table import Bools, Columns
 from .flow import Intact, OutageFlow, Solution
+from .nearby import NearbyFlow, nearby_flow
 from .results import ComparedViolation, Contingency, Reading
 from .supply import Supply
 
@@ -27,36 +29,64 @@ class Assessor:
         self._scenario, self._intact, self._before = scenario, intact, intact.solution.state
         self._supply = Supply(intact.network)
         self._standing = {v.signal: v for v in violations(intact.network, self._before.columns())}
+        self._ratings_mw = ratings_mw(intact.network)  # what is out of service carries nothing
+        tables = map(intact.network.table, _LOADED)
+        self._loaded = {table.kind: ~stands_in(table) for table in tables if len(table)}
 
     @cached_property
     def _flow(self) -> OutageFlow:
         return OutageFlow(self._intact)
 
-    def assess(self, outage: Outage | None) -> Contingency:
-        network = with_outage(self._intact.network, outage) if outage else self._intact.network
-        before, after = self._supply, Supply(network)
-        found = Contingency(
-            str(outage) if outage else None,
+    @cached_property
+    def _nearby(self) -> NearbyFlow | None:
+        return nearby_flow(self._intact)
+
+    def assess(self, outages: Sequence[Outage | None]) -> list[Contingency]:
+        """None stands for the intact grid."""
+        found: dict[Outage | None, Contingency] = {}
+        rows = [each.id - 1 for each in outages if each and each.kind == "branch"]
+        for row, dead, solution in self._nearby.solve(rows) if rows and self._nearby else ():
+            outage, after = Outage("branch", row + 1), self._supply.without(dead)
+            network = with_cells(self._intact.network, {Cell("branch", row, "in_service"): False})
+            found[outage] = self._solved(outage, network, after, solution)
+        return [found.get(each) or self._in_general(each) for each in outages]
+
+    def _in_general(self, outage: Outage | None) -> Contingency:
+        if outage is None:
+            return self._solved(None, self._intact.network, self._supply, self._intact.solution)
+        network = with_outage(self._intact.network, outage)
+        after = Supply(network)
+        try:
+            return self._solved(outage, network, after, self._flow.solve(network))
+        except NoSolutionError as error:
+            return replace(self._topology(outage, after), status="no_solution", failure=str(error))
+
+    def _topology(self, outage: Outage | None, after: Supply, **found: Any) -> Contingency:
+        before, name = self._supply, str(outage) if outage else None
+        status: Any = "islanded" if before.is_split_in(after) else "solved"
+        return Contingency(
+            name,
             self._scenario,
-            "islanded" if before.is_split_in(after) else "solved",
+            status,
             after.islands,
             after.dc_grids,
             before.disconnected_in(after, outage),
             *before.lost_mw_in(after, self._before),
+            **found,
         )
-        try:
-            solution = self._flow.solve(network) if outage else self._intact.solution
-        except NoSolutionError as error:
-            return replace(found, status="no_solution", failure=str(error))
+
+    def _solved(
+        self, outage: Outage | None, network: Network, after: Supply, solution: Solution
+    ) -> Contingency:
         state, results = solution.state, solution.state.columns()
-        return replace(
-            found,
-            severity_index=severity_index(network, state),
+        return self._topology(
+            outage,
+            after,
+            severity_index=severity_index(network, state, self._ratings_mw),
             violations=[self._compared(each) for each in violations(network, results)],
             saturations=[*saturations(network, results), *self._generator_notes(after, solution)],
-            highest_loading=_highest_loading(network, state),
-            lowest_voltage=_voltage(np.argmin, after, state),
-            highest_voltage=_voltage(np.argmax, after, state),
+            highest_loading=self._highest_loading(results),
+            **_extreme_voltages(state.buses, after.live["bus"]),
             converter_p_mw=state.converters.p_mw.tolist(),
             dc_bus_v_pu=state.dc_buses.v_pu.tolist(),
         )
@@ -77,22 +107,19 @@ class Assessor:
             "is at its upper reactive limit": solution.reactive_sides > 0,
             "is at its lower reactive limit": solution.reactive_sides < 0,
         }
-        return [f"generator {row + 1} {say}" for say in notes for row in np.flatnonzero(notes[say])]
+        rows = ((say, row) for say in notes for row in notes[say].nonzero()[0].tolist())
+        return [f"generator {row + 1} {say}" for say, row in rows]
+
+    def _highest_loading(self, results: Columns) -> Reading | None:
+        highest = []
+        for kind, real in self._loaded.items():
+            pct = np.fmax(results[f"{kind}.loading_pct"], 0) * real
+            if pct[row := pct.argmax()] > 0:
+                highest.append(Reading(f"{kind}.{row + 1}.loading_pct", float(pct[row])))
+        return max(highest, key=lambda each: each.value, default=None)
 
 
-def _highest_loading(network: Network, state: State) -> Reading | None:
-    results, highest = state.columns(), []
-    for kind in _LOADED:
-        pct = np.where(stands_in(network.table(kind)), 0, results[f"{kind}.loading_pct"])
-        if (pct > 0).any():
-            row = int(np.nanargmax(pct))
-            highest.append(Reading(f"{kind}.{row + 1}.loading_pct", float(pct[row])))
-    return max(highest, key=lambda each: each.value, default=None)
-
-
-def _voltage(pick: Callable[[Any], Any], supply: Supply, state: State) -> Reading | None:
-    buses = state.buses.take(supply.live["bus"])
-    if not len(buses):
-        return None
-    row = pick(buses.vm_pu)
-    return Reading(f"bus.{buses.id[row]}.vm_pu", float(buses.vm_pu[row]))
+def _extreme_voltages(buses: BusState, live: Bools) -> dict[str, Reading]:
+    ids, vm_pu = buses.id[live], buses.vm_pu[live]
+    rows = {"lowest_voltage": vm_pu.argmin(), "highest_voltage": vm_pu.argmax()} if len(ids) else {}
+    return {key: Reading(f"bus.{ids[row]}.vm_pu", float(vm_pu[row])) for key, row in rows.items()}

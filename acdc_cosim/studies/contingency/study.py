@@ -19,6 +19,9 @@ from .results import Contingencies, Contingency
 
 DISPATCHES = ("case", "opf")
 _AS_IT_IS = Scaling("case")
+# Branch outages are solved this many at a time, which shares the passes through the factors.
+_TOGETHER = 16
+_Group = Sequence[Outage | None]
 
 
 def analyse_contingencies(
@@ -54,10 +57,17 @@ def analyse_contingencies(
     with using(workers) as pool:
         solved = pool.map(prepare, scenarios, progress, "intact grid")
         job = _Outages(dict(zip(weights, solved, strict=True)))
-        items = [(name, outage) for name in weights for outage in (None, *listed)]
-        found = dict(zip(items, pool.map(job, items, progress, "outages"), strict=True))
-    by_outage = {str(outage): [found[name, outage] for name in weights] for outage in listed}
+        items = [(name, group) for name in weights for group in _groups(listed)]
+        assessed = pool.map(job, items, progress, "outages")
+    found = {(each.scenario, each.outage): each for group in assessed for each in group}
+    by_outage = {str(outage): [found[name, str(outage)] for name in weights] for outage in listed}
     return _ranked([found[name, None] for name in weights], by_outage, weights)
+
+
+def _groups(outages: Sequence[Outage]) -> list[_Group]:
+    branches = [each for each in outages if each.kind == "branch"]
+    together = (branches[at : at + _TOGETHER] for at in range(0, len(branches), _TOGETHER))
+    return [[None], *together, *([each] for each in outages if each.kind != "branch")]
 
 
 def _weights(scenarios: Sequence[Scaling]) -> dict[str, float]:
@@ -96,11 +106,11 @@ class _Outages:
         self._intact = intact
         self._latest: dict[str, Assessor] = {}
 
-    def __call__(self, item: tuple[str, Outage | None]) -> Contingency:
-        scenario, outage = item
+    def __call__(self, item: tuple[str, _Group]) -> list[Contingency]:
+        scenario, outages = item
         if scenario not in self._latest:
             self._latest = {scenario: Assessor(scenario, self._intact[scenario])}
-        return self._latest[scenario].assess(outage)
+        return self._latest[scenario].assess(outages)
 
 
 def _ranked(

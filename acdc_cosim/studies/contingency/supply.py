@@ -1,11 +1,13 @@
 """What is energised, and how much an outage takes away from that."""
 
+from copy import copy
+
 import numpy as np
 
 from ...network.model import Network
 from ...network.outages import Outage
 from ...network.state import State
-from ...network.table import NONE, Floats
+from ...network.table import NONE, Bools, Floats
 from ...network.topology import dc_grids, energise
 
 
@@ -20,15 +22,28 @@ class Supply:
         wind[on_dc] &= dc_live[network.dc_buses.rows_of(farms.dc_bus[on_dc])]
         wind[~on_dc] &= islands.live[rows_of(farms.bus[~on_dc])]
         self.live = {"bus": islands.live, "dc_bus": dc_live, "converter": running, "wind": wind}
-        for table in network.generators, network.loads:
-            self.live[table.kind] = table.in_service & islands.live[rows_of(table.bus)]
+        self._at = {t.kind: rows_of(t.bus) for t in (network.generators, network.loads)}
+        for kind, at in self._at.items():
+            self.live[kind] = network.table(kind)["in_service"] & islands.live[at]
+
+    def without(self, buses: Bools) -> "Supply":
+        """Where nothing goes but these buses, with their loads and generators."""
+        if not buses.any():
+            return self
+        after, gone = copy(self), {"bus": buses} | {k: buses[at] for k, at in self._at.items()}
+        after.live = self.live | {kind: self.live[kind] & ~gone[kind] for kind in gone}
+        return after
 
     def is_split_in(self, after: "Supply") -> bool:
+        if after is self:
+            return False
         dead = any((self.live[kind] & ~after.live[kind]).any() for kind in ("bus", "dc_bus"))
         return dead or after.islands > self.islands or after.dc_grids > self.dc_grids
 
     def disconnected_in(self, after: "Supply", outage: Outage | None) -> list[str]:
         """What goes with the outage."""
+        if after is self:
+            return []
         names = (
             f"{kind}.{each}"
             for kind, live in self.live.items()
@@ -38,6 +53,8 @@ class Supply:
 
     def lost_mw_in(self, after: "Supply", before: State) -> tuple[float, float]:
         """Load and generation. A negative load counts as generation."""
+        if after is self:
+            return 0.0, 0.0
 
         def lost(kind: str, mw: Floats) -> Floats:
             return mw[self.live[kind] & ~after.live[kind]]
