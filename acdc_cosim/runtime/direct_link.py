@@ -1,4 +1,4 @@
-"""The step protocol's messages as HELICS commands, for runs in real time.
+"""The step protocol's messages as HELICS commands, which need no sub-ticks.
 
 Each sub-tick makes the broker ask every federate for its time, which takes longer than most of them
 compute. A command goes straight to its reader, who waits for just that one. Nothing tells a waiting

@@ -45,7 +45,7 @@ class Federation:
         ours = [name for name in members if name not in place.outside]
         own, *theirs = self._connections(len(members) + 1)
         is_open = bool(place.outside or place.connection)
-        direct = members if self._scenario.settings.realtime and not is_open else []
+        direct = [] if is_open else members
         self._children.start(dict(zip(ours, theirs, strict=False)), direct)
         self._side = side = self._membership.connect(
             lambda: SupervisorSide(self._scenario, place.outside, own, direct), own

@@ -26,8 +26,8 @@ pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals")
 PROMISED_S = 5
 
 
-def under_way(spawn, paused=False, options=()):
-    run = spawn("run", "--steps=100000", "--listen=0", "--out=run.sqlite", "--json", *options)
+def under_way(spawn, paused=False):
+    run = spawn("run", "--steps=100000", "--listen=0", "--out=run.sqlite", "--json")
     with run.client() as client:
         eventually(lambda: client.status().steps >= 5)
         return run, client.pause() if paused else client.status()
@@ -50,12 +50,6 @@ def test_a_killed_federate_ends_the_run(spawn, tmp_path, name):
     run, status = under_way(spawn)
     os.kill(status.federates[name], signal.SIGKILL)
     assert_ends_cleanly(run, status, tmp_path, f"federate '{name}'")
-
-
-def test_also_in_real_time_where_no_sub_tick_is_waited_for(spawn, tmp_path):
-    run, status = under_way(spawn, options=["--speed=1e6"])
-    os.kill(status.federates["mtdc"], signal.SIGKILL)
-    assert_ends_cleanly(run, status, tmp_path, "federate 'mtdc'")
 
 
 def test_also_in_a_pause(spawn, tmp_path):
