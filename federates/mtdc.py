@@ -34,7 +34,7 @@ class MtdcFederate(Device):
 
     def start(self) -> Reply:
         self._terminals.predict(self.network)
-        self._control.begin(self.network)
+        self._control.begin_again(self.network)
         self._solve_on_guess()
         return Reply(self._control.conditions())
 

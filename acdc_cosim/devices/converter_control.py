@@ -27,6 +27,7 @@ class ConverterControl:
     can_fall_back = False
     first_sides: Ints | None = None  # where a solve starts, for a continuation to carry along
     _roles: DcRoles
+    _is_as_begun = False
 
     def __init__(self, converters: Converters, *, limits: bool) -> None:
         self._converters, self._system, self._limits = converters, converters.system, limits
@@ -45,6 +46,15 @@ class ConverterControl:
         self._voltage_limited = np.zeros(len(table), bool)
         self._ac_live: Bools | None = None
         self.energise(np.ones(len(table), bool))
+        self._is_as_begun = True
+
+    def begin_again(self, network: Network) -> None:
+        """As `begin`, for one who has only solved since. Mostly just loads and wind are new."""
+        if self._is_as_begun and not self.unsettled and _same_stations(self._network, network):
+            self._network = network
+            self._converters.dc.feed(network)
+        else:
+            self.begin(network)
 
     def _beyond_reach(self) -> Ints:
         """A set-point far beyond a limit may leave the network no solution to learn that from."""
@@ -74,7 +84,7 @@ class ConverterControl:
         """Block converters that have no AC or no DC voltage. Says whether anything changed."""
         if self._ac_live is not None and (ac_live == self._ac_live).all():
             return False
-        self._ac_live, converters = ac_live, self._converters
+        self._ac_live, self._is_as_begun, converters = ac_live, False, self._converters
         dc_live, running = energise_dc(self._network, ac_live, self._regulating)
         converters.dc.load(self._network, dc_live)
         converters.load(self._network, running)
@@ -142,6 +152,7 @@ class ConverterControl:
         return bool((self._next_pieces != self._laws.droops.pieces).any())
 
     def adjust(self, sensitivities: Sensitivities | None = None) -> None:
+        self._is_as_begun = False
         if self._changes_pieces:
             self._laws.droops.use(self._next_pieces)
             return
@@ -223,3 +234,7 @@ class ConverterControl:
             r_pu=impedance.real,
             x_pu=impedance.imag,
         )
+
+
+def _same_stations(one: Network, other: Network) -> bool:
+    return all(one.table(kind) is other.table(kind) for kind in ("converter", "dc_line", "bus"))

@@ -43,17 +43,22 @@ class DcGrid:
 
     def load(self, network: Network, live: Bools) -> None:
         system, buses, lines = self.system, network.dc_buses, network.dc_lines
-        self._network, self.live = network, live
+        self.live = live
         self._closed = closed = lines.in_service & live[self._from]
         system.free(self.v)
         system.fix(self.v[~live], 1)
         system.bound(self.v, buses.v_min_pu, buses.v_max_pu)
-        system.require(self.balance, -buses.load_mw / network.base_mva, where=live)
         self._lines.set(conductance=closed * lines.poles / np.where(closed, lines.r_pu, 1))
         # The sending end carries the most, so an upper limit on each end covers both directions.
         for rows in self._ratings:
             system.limit(rows, -np.inf, lines.rating_mw / network.base_mva, where=closed)
-        self.wind.load(network, live)
+        self.feed(network)
+
+    def feed(self, network: Network) -> None:
+        """Take the loads and the wind alone."""
+        self._network, load_pu = network, network.dc_buses.load_mw / network.base_mva
+        self.system.require(self.balance, -load_pu, where=self.live)
+        self.wind.load(network, self.live)
 
     def bus_state(self) -> DcBusState:
         ids = self._network.dc_buses.id

@@ -24,6 +24,7 @@ from .device import Answer
 Exchange = Callable[[Mapping[str, Span]], Mapping[str, Answer]]
 
 _AGREEMENT_PU = 1e-8
+_GUESS_PU = 1e-6  # for a prediction, whose terminal currents are further off than that
 # A step that its given exchanges leave further off than this gets more.
 _ROUGH_PU = 1e-2
 _MAX_EXCHANGES = 40
@@ -65,7 +66,7 @@ class Leader:
         first, anderson = self.seen(), Anderson()
         sharing = bool((side.network.hpfcs.active_control == HpfcActiveControl.SHARE).any())
         turn = side.speeds(start.machines)[side.of_terminals] * step_s
-        moment = side.stepped(start, step_s, start.terminals * np.exp(1j * turn))
+        moment = side.stepped(start, step_s, start.terminals * np.exp(1j * turn), None, _GUESS_PU)
         sent = self._seen_at(moment, metered=sharing)
         for count in range(1, _MAX_EXCHANGES + 1):
             answers = exchange({n: Span(self.time_s, end_s, first[n], sent[n]) for n in sent})

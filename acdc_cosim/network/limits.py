@@ -43,6 +43,11 @@ _LIMITS: list[tuple[str, str | float, str | float]] = [
     ("statcom.loading_pct", 0, 100),
     ("statcom.ec_pu", "ec_min_pu", "ec_max_pu"),
 ]
+_CHECKS = [
+    (key, kind, quantity, lower, upper, _TOLERANCE_BY_UNIT[quantity.rsplit("_")[-1]])
+    for key, lower, upper in _LIMITS
+    for kind, quantity in [key.split(".")]
+]
 # What a loading is a percentage of.
 RATINGS = [
     ("branch", "rating_mva"),
@@ -127,7 +132,7 @@ def saturations(network: Network, results: Columns) -> list[str]:
             notes.append(f"hpfc {row + 1} is in mode {mode}: {_HPFC_CAUSES[limits[row]]}")
     for kind in "tap_changer", "phase_shifter", "svc", "statcom":
         limits = results[f"{kind}.limit"]
-        notes += [f"{kind} {row + 1} {_STOPPED[limits[row]]}" for row in np.flatnonzero(limits)]
+        notes += [f"{kind} {row + 1} {_STOPPED[limits[row]]}" for row in limits.nonzero()[0]]
     return notes
 
 
@@ -144,16 +149,15 @@ def _converter_notes(network: Network, results: Columns) -> Iterator[str]:
 
 
 def _broken_limits(network: Network, results: Columns) -> Iterator[Violation]:
-    for key, *bounds in _LIMITS:
-        kind, quantity = key.split(".")
+    for key, kind, quantity, lower, upper, tolerance in _CHECKS:
         table = network.table(kind)
         if not len(table):
             continue
         values = results[key]
-        low, high = (table[bound] if isinstance(bound, str) else bound for bound in bounds)
-        nearest = values.clip(low, high)
-        broken = abs(values - nearest) > _TOLERANCE_BY_UNIT[quantity.rsplit("_")[-1]]
-        if broken.any():
+        low = table[lower] if isinstance(lower, str) else lower
+        high = table[upper] if isinstance(upper, str) else upper
+        nearest = np.minimum(np.maximum(values, low), high)
+        if np.count_nonzero(broken := abs(values - nearest) > tolerance):
             broken &= _running(network, kind, results)
             names = (f"{kind}.{number}.{quantity}" for number in table.ids[broken].tolist())
             yield from map(Violation, names, values[broken].tolist(), nearest[broken].tolist())

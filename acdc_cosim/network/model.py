@@ -107,14 +107,15 @@ def reusing(old: Network, new: Network) -> Network:
     return with_tables(old, *changed) if changed else old
 
 
-@lru_cache(maxsize=8)
 def changes_between(original: Network, changed: Network) -> Floats:
     """The columns that differ, as one array: each one's number among all, then its values."""
-    parts: list[ArrayLike] = [np.zeros(0)]
-    for first, old, new in _other_tables(original, changed):
-        pairs = enumerate(zip(vars(old).values(), vars(new).values(), strict=True), first)
-        parts += [part for place, (a, b) in pairs if a is not b for part in ([place], b)]
-    return np.concatenate(parts)
+    return np.concatenate([[], *(_changes(*each) for each in _other_tables(original, changed))])
+
+
+@lru_cache(maxsize=32)
+def _changes(first: int, old: Table, new: Table) -> Floats:
+    pairs = enumerate(zip(vars(old).values(), vars(new).values(), strict=True), first)
+    return np.concatenate([[], *(part for at, (a, b) in pairs if a is not b for part in ([at], b))])
 
 
 def _other_tables(old: Network, new: Network) -> list[tuple[int, Table, Table]]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from enum import IntEnum
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -87,21 +87,39 @@ class Table:
     @classmethod
     def build(cls, count: int, /, **given: ArrayLike) -> Self:
         """Make `count` rows. A scalar fills its column, and so does the default of one left out."""
-        schema = cls.schema()
-        defaults: dict[str, ArrayLike] = {
-            name: spec.default if count else []
-            for name, spec in schema.items()
-            if spec.default is not None or not count
+        schema, columns = cls.schema(), cls._defaults(count).copy()
+        for name, values in given.items():
+            columns[name] = schema[name].array(values, count)
+        if missing := [name for name, values in columns.items() if values is None]:
+            raise TypeError(f"a table of {cls.kind} needs {missing}")
+        return cls._of(columns)
+
+    @classmethod
+    @lru_cache(maxsize=256)
+    def _defaults(cls, count: int) -> dict[str, NDArray[Any] | None]:
+        """Read-only, so tables can share them."""
+        return {
+            name: None if spec.default is None and count else spec.array(spec.default or 0, count)
+            for name, spec in cls.schema().items()
         }
-        values = defaults | given
-        return cls(**{name: schema[name].array(values[name], count) for name in values})
 
     @classmethod
     def join(cls, tables: Sequence[Self]) -> Self:
         if not tables:
             return cls.build(0)
-        joined = {name: np.concatenate([t[name] for t in tables]) for name in cls.schema()}
-        return cls.build(sum(map(len, tables)), **joined)
+        if len(tables) == 1:
+            return tables[0]
+        parts = [vars(table) for table in tables]
+        joined = {name: np.concatenate([part[name] for part in parts]) for name in cls.schema()}
+        for values in joined.values():
+            values.setflags(write=False)
+        return cls._of(joined)
+
+    @classmethod
+    def _of(cls, columns: Mapping[str, Any]) -> Self:
+        table = object.__new__(cls)  # a frozen `__init__` is slow, and this runs many times a step
+        vars(table).update(columns)
+        return table
 
     def __len__(self) -> int:
         return len(next(iter(vars(self).values())))
@@ -127,19 +145,22 @@ class Table:
     def changed(self, **given: ArrayLike) -> Self:
         """A copy with other values in some columns."""
         schema, count = self.schema(), len(self)
-        twin = object.__new__(type(self))  # `replace` takes ten times as long, many times a step
-        vars(twin).update(vars(self), **{n: schema[n].array(given[n], count) for n in given})
-        return twin
+        return self._of(vars(self) | {n: schema[n].array(v, count) for n, v in given.items()})
 
     def take(self, rows: slice | Ints | Bools) -> Self:
-        return type(self)(**{name: self[name][rows] for name in self.schema()})
+        return self._of({name: values[rows] for name, values in vars(self).items()})
 
     def columns(self) -> Columns:
-        return {f"{self.kind}.{name}": self[name] for name in self.schema()}
+        return dict(zip(self._keys(), vars(self).values(), strict=True))
+
+    @classmethod
+    @cache
+    def _keys(cls) -> dict[str, str]:
+        return {f"{cls.kind}.{name}": name for name in cls.schema()}
 
     @classmethod
     def from_columns(cls, columns: Mapping[str, Any]) -> Self:
-        given = {name: columns[f"{cls.kind}.{name}"] for name in cls.schema()}
+        given = {name: columns[key] for key, name in cls._keys().items()}
         return cls.build(len(next(iter(given.values()))), **given)
 
     def rows(self) -> list[dict[str, Any]]:

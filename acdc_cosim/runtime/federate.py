@@ -15,7 +15,8 @@ from ..errors import RunError
 from ..formats.scenario import Scenario
 from ..network.equivalents import Nortons, Span, Thevenin
 from ..network.holds import with_holds
-from ..network.model import TABLE_TYPES, Cell, with_cells, with_columns
+from ..network.model import TABLE_TYPES, Cell, reusing, with_cells
+from ..network.overlay import Overlay
 from ..network.regulated import tap_positions
 from ..network.table import Columns
 from ..network.terminals import Conditions, Measurements, Sensitivities
@@ -24,6 +25,8 @@ from .quantities import Role, quantities_of
 
 # Under a horizon, the wind announces this too: each farm's power in each later period, by period.
 FORECAST = "forecast/wind.available_mw"
+_ANNOUNCED = Role.INPUT, Role.ANNOUNCED
+_REPORTED = *_ANNOUNCED, Role.SET_POINT
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,13 +56,16 @@ class Federate(ABC):
         self.scenario, self.network, self.unheld = scenario, scenario.network, scenario.network
         recorded = quantities_of(scenario)
         present = {kind for kind in TABLE_TYPES if len(scenario.network.table(kind))}
-        self._quantities = [q for q in recorded if q.owner in self.owns and q.kind in present]
+        own = [q for q in recorded if q.owner in self.owns and q.kind in present]
+        self._announced = [(q.key, q.kind, q.name) for q in own if q.role in _ANNOUNCED]
+        self._reported = [(q.key, q.kind, q.name) for q in own if q.role in _REPORTED]
         self._results = [
             each.key
             for each in recorded
             if each.role in (Role.SOLVED, Role.GIVEN) and {each.owner, each.helper} & {*self.owns}
         ]
         self._find = cache(partial(Cell.find, scenario.network))
+        self._with_profiles, self._with_taken = Overlay(), Overlay()
 
     @property
     def opens_early(self) -> bool:
@@ -73,21 +79,22 @@ class Federate(ABC):
         self.failure: str | None = None
         self.events: list[tuple[str, str]] = []
         self.exchanges = 0
-        self.unheld = with_columns(self.scenario.network, self.profiles())
+        self._last_network = self.network
+        self.unheld = self._with_profiles(self.scenario.network, self.profiles())
         if orders.redispatch:
             moved = {self._find(name): value for name, value in orders.redispatch.items()}
             self.unheld = with_cells(self.unheld, moved)
         self.network = with_holds(self.unheld, self.holds)
-        return self._settings(Role.INPUT, Role.ANNOUNCED)
+        return self._settings(self._announced)
 
     def take(self, columns: Columns) -> None:
         """Take in others' announcements and set-points. A held value outranks them."""
         present = {key: values for key, values in columns.items() if key != FORECAST}
-        self.unheld = with_columns(self.unheld, present)
-        self.network = with_holds(self.unheld, self.holds)
+        self.unheld = self._with_taken(self.unheld, present)
+        self.network = reusing(self._last_network, with_holds(self.unheld, self.holds))
 
     def report(self) -> Report:
-        columns = self._settings(Role.INPUT, Role.ANNOUNCED, Role.SET_POINT)
+        columns = self._settings(self._reported)
         if self.failure is None:
             results = self.results()
             columns |= {key: results[key] for key in self._results}
@@ -115,9 +122,9 @@ class Federate(ABC):
     def close(self) -> None:  # noqa: B027 (few hold anything but memory)
         """The run has ended."""
 
-    def _settings(self, *roles: Role) -> Columns:
-        chosen = (quantity for quantity in self._quantities if quantity.role in roles)
-        return {q.key: self.network.table(q.kind)[q.name] for q in chosen}
+    def _settings(self, chosen: Sequence[tuple[str, str, str]]) -> Columns:
+        table = self.network.table
+        return {key: getattr(table(kind), name) for key, kind, name in chosen}
 
 
 class Dispatcher(Federate):

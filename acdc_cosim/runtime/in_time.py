@@ -18,7 +18,7 @@ from ..errors import NoSolutionError, listing
 from ..formats.scenario import Scenario
 from ..network.equivalents import Span, Thevenin
 from ..network.holds import with_holds
-from ..network.model import Network, changes_between, reusing, with_packed_changes
+from ..network.model import Network, changes_between, with_packed_changes
 from ..network.table import Columns, prefixed, under
 from .commands import Orders
 from .federate import Action, Device, Federate, Grid, Reply, Request
@@ -37,19 +37,14 @@ class InTime(Federate):
         self._steady = [key for key in self._results if not QUANTITIES[key].in_time]
 
     def begin(self, orders: Orders) -> Columns:
-        self._earlier, self._earlier_held = self.unheld, self.network
+        earlier = self.unheld
         announced = super().begin(orders)
         self._between = {
-            time_s: with_holds(self._earlier, {self._find(n): v for n, v in holds.items()})
+            time_s: with_holds(earlier, {self._find(n): v for n, v in holds.items()})
             for time_s, holds in orders.between
         }
         self.instants_s = list(dict.fromkeys([*self._between, self.time_s]))
         return announced
-
-    def take(self, columns: Columns) -> None:
-        super().take(columns)
-        self.unheld = reusing(self._earlier, self.unheld)
-        self.network = reusing(self._earlier_held, self.network)
 
     def network_after(self, time_s: float) -> Network:
         return self.network if time_s == self.time_s else self._between[time_s]

@@ -3,6 +3,7 @@
 import json
 import struct
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from ..network.table import Columns
 
 _LENGTH = struct.Struct("<I")
+_NOTHING = np.zeros(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,10 +20,10 @@ class Message:
     columns: Columns = field(default_factory=dict)
 
     def encode(self) -> bytes:
-        # Sorted, for readers whose JSON library forgets the order of keys.
-        sizes = {key: len(self.columns[key]) for key in sorted(self.columns)}
-        header = json.dumps({"fields": self.fields, "columns": sizes}).encode()
-        values = np.concatenate([np.zeros(0), *(self.columns[key] for key in sizes)], dtype="<f8")
+        columns = self.columns
+        keys, layout = _layout(tuple(columns), tuple(map(len, columns.values())))
+        header = f'{{"fields": {json.dumps(self.fields)}, "columns": {layout}}}'.encode()
+        values = np.concatenate([_NOTHING, *[columns[key] for key in keys]], dtype="<f8")
         return _LENGTH.pack(len(header)) + header + values.tobytes()
 
     @classmethod
@@ -53,3 +55,10 @@ class Message:
                 f"its header lists {count} doubles, but {len(data) - end} bytes follow"
             )
         return cls.decode(data)
+
+
+@lru_cache(maxsize=64)
+def _layout(keys: tuple[str, ...], sizes: tuple[int, ...]) -> tuple[list[str], str]:
+    """Sorted, for readers whose JSON library forgets the order of keys."""
+    by_key = dict(sorted(zip(keys, sizes, strict=True)))
+    return list(by_key), json.dumps(by_key)

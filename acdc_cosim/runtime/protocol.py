@@ -18,7 +18,6 @@ nothing. A dynamic step needs no guess, so ours leave out stages 3 and 4 there.
 import gc
 from collections.abc import Mapping, Sequence
 from contextlib import closing
-from dataclasses import asdict
 from typing import Any
 
 from ..errors import NoSolutionError, RunError
@@ -65,7 +64,7 @@ class SupervisorSide:
 
     def step(self, orders: Orders) -> dict[str, Report]:
         tag, self.next_step = (orders.step, 0), orders.step + 1
-        self.link.send("orders", tag, Message({"orders": asdict(orders)}))
+        self.link.send("orders", tag, Message({"orders": vars(orders)}))
         self.link.wait_until(_tick(self._scenario, orders.step, _COLLECT))
         return {n: _read_report(self.link.read(f"{n}/report", tag)) for n in self._members}
 

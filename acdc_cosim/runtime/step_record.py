@@ -1,6 +1,6 @@
 """From the federates' reports to what is stored of a step."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache, partial
 from math import degrees
 
@@ -12,6 +12,7 @@ from ..network.dynamic_data import OUT_OF_STEP_RAD, why_idle
 from ..network.holds import instead_of_held, with_holds
 from ..network.limits import saturations, violations
 from ..network.model import Cell, Network, with_columns
+from ..network.overlay import Overlay
 from ..network.stand_ins import stand_in_columns
 from ..network.table import Columns
 from .commands import Orders
@@ -24,10 +25,14 @@ from .status import Event
 _WRITABLE = {key for key, quantity in QUANTITIES.items() if quantity.writable}
 
 
-def step_columns(case: Network, reports: Mapping[str, Report]) -> tuple[Network, Columns]:
+def step_columns(
+    case: Network,
+    reports: Mapping[str, Report],
+    overlay: Callable[[Network, Columns], Network] = with_columns,
+) -> tuple[Network, Columns]:
     """The network as it stood in a step, and all of the step's signals."""
     columns = merged(report.columns for report in reports.values())
-    network = with_columns(case, {key: v for key, v in columns.items() if key in _WRITABLE})
+    network = overlay(case, {key: v for key, v in columns.items() if key in _WRITABLE})
     return network, columns | stand_in_columns(network, columns)
 
 
@@ -37,6 +42,7 @@ class StepRecords:
     def __init__(self, scenario: Scenario, signals: Signals) -> None:
         self._scenario, self._signals = scenario, signals
         self._find = cache(partial(Cell.find, scenario.network))
+        self._overlay = Overlay()
         self._broken: set[str] = set()
         self._dead: set[str] = set()
         self._unmet: set[str] = set()
@@ -45,7 +51,7 @@ class StepRecords:
 
     def make(self, orders: Orders, reports: Mapping[str, Report]) -> tuple[Step, list[Event]]:
         step = orders.step
-        network, columns = step_columns(self._scenario.network, reports)
+        network, columns = step_columns(self._scenario.network, reports, self._overlay)
         happened = [event for report in reports.values() for event in report.events]
         failure = next((r.failure for r in reports.values() if r.failure is not None), None)
         if failure is None:

@@ -157,7 +157,8 @@ class Machines:
             # An exciter's loop through its own voltage can be stiff, and has a gain below K.
             slope = 1 + share * (1 + self._gains[own] * (row == EMF))
             moved = guess[row] + (known[row] + share * (wanted - guess[row]) - guess[row]) / slope
-            limited = moved.clip(np.minimum(self._lowest[own], guess[row]), self._highest[own])
+            lowest = np.minimum(self._lowest[own], guess[row])
+            limited = np.minimum(np.maximum(moved, lowest), self._highest[own])
             x[row] = np.where(share > 0, limited, known[row])
         light = half_s * self.light
         surplus = x[MECHANICAL] - self.electrical(emf, voltage)

@@ -126,6 +126,7 @@ class AcSide:
         step_s: float | Floats,
         terminals: Complexes,
         guess: Moment | None = None,
+        tolerance_pu: float = _TOLERANCE_PU,
     ) -> Moment:
         """The moment one step on, at which the terminals have these source currents.
 
@@ -149,7 +150,7 @@ class AcSide:
             change = abs(moment.emf - last.emf).max()
             if self.has_sources:
                 change = max(change, abs(y - last.sources).max())
-            if change < _TOLERANCE_PU:
+            if change < tolerance_pu:
                 return moment
             if count >= _PLAIN_PASSES and np.isfinite(change):
                 both = anderson.next(_flat(last), _flat(moment))
@@ -175,7 +176,8 @@ class AcSide:
     def _under(self, network: Network, nortons: Nortons, *, tune: bool = False) -> Self:
         side = copy(self)
         side.network, side.nortons = network, nortons
-        side.machines = self.machines.under(network)
+        if tune or any(network.table(k) is not self.network.table(k) for k in ("generator", "bus")):
+            side.machines = self.machines.under(network)
         taps, shifters, loads = network.tap_changers, network.phase_shifters, network.loads
         if len(taps) or len(shifters):
             side.ratios = _given(self._ratios(taps.ratio_set, taps.control), self.ratios)

@@ -40,6 +40,8 @@ class Sources:
         }
         self._kind = np.repeat(list(self.rows), [len(rows) for rows in self.rows.values()])
         self.places = {kind: np.flatnonzero(self._kind == kind) for kind in self.rows}
+        self._present = [kind for kind, rows in self.rows.items() if len(rows)]
+        self._has_regulators = bool(len(network.svcs) or len(network.statcoms))
         base, statcoms = network.base_mva, network.statcoms
         self.at = network.buses.rows_of(self._column(network, "bus").astype(int))
         self.watched = self.at.copy()
@@ -140,6 +142,8 @@ class Sources:
         wanted, drift = self._drives(guess, voltages)
         share = half_s / _CURRENT_LAG_S
         current = (known[CURRENT] + share * wanted) / (1 + share - 1j * half_s * speed)
+        if not self._has_regulators:
+            return np.array([current, known[SETTING]])
         setting = (known[SETTING].real + half_s * drift).clip(self._lowest, self._highest)
         return np.array([current, np.where(self._regulating, setting, known[SETTING])])
 
@@ -179,12 +183,13 @@ class Sources:
         return active, reactive, self._column(network, "vm_set_pu"), regulating > 0
 
     def _column(self, network: Network, name: str) -> Floats:
-        tables = (network.table(kind) for kind in self.rows)
+        tables = (network.table(kind) for kind in self._present)
         return self._joined(**{each.kind: each[name] for each in tables if name in each.schema()})
 
     def _joined(self, **by_kind: np.ndarray) -> Floats:
         """One value for each source. Kinds that are left out read zero."""
         values = np.zeros(len(self._kind))
-        for kind, column in by_kind.items():
-            values[self.places[kind]] = column[self.rows[kind]]
+        for kind in self._present:
+            if kind in by_kind:
+                values[self.places[kind]] = by_kind[kind][self.rows[kind]]
         return values
