@@ -161,7 +161,8 @@ class DynamicAc(Leading, AcFederate):
     def _leader_at_origin(self, time_s: float) -> Leader:
         (network, solved), keys = self.at_origin(), self.scenario.settings.dynamics
         assert keys
-        rows = {name: slice(*map(int, ends)) for name, ends in under("rows", self.origin).items()}
+        in_order = sorted(under("rows", self.origin).items(), key=lambda item: item[1].tolist())
+        rows = {name: slice(*map(int, ends)) for name, ends in in_order}
         side = AcSide(network, solved, self.origin["buses"].astype(int))
         started = side.started(network, Nortons.from_columns(self.origin))
         return Leader(*started, rows, time_s, keys.exchanges)
