@@ -99,9 +99,9 @@ class Federation:
         if given := self._placement.connection:
             own = "localport", "core_name"
             return [given, *[{k: v for k, v in given.items() if k not in own}] * (count - 1)]
-        # With --globaltime the broker grants times. Left to agree among themselves, federates
-        # that all depend on each other take three times as long for a step.
-        self._broker = broker = Broker(count, *self._placement.listen, options="--globaltime")
+        # --globaltime would make sub-ticks three times as fast, but with it HELICS 3.6.1 hangs once
+        # a 16-bit counter in the broker has run over: after 2,670 steps of demo.
+        self._broker = broker = Broker(count, *self._placement.listen)
         host = LOOPBACK if broker.host == _EVERYWHERE else broker.host
         return [connection(host, broker.port, LOOPBACK, port) for port in broker.core_ports]
 

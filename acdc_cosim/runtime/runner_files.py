@@ -20,7 +20,7 @@ def runner_files(
     configs = {SUPERVISOR: supervisor_config(members)} | {n: federate_config(n) for n in members}
     insecure = [] if is_loopback(host) else ["--insecure"]
     broker = [f"--federates={len(configs)}", f"--port={port}", f"--local_interface={host}"]
-    commands = {"broker": ["helics_broker", *broker, "--globaltime", "--disable_timer"]}
+    commands = {"broker": ["helics_broker", *broker, "--disable_timer"]}
     for name in SUPERVISOR, *ours:
         outside = (word for each in ours for word in ("--outside", each))
         what = ["run", *run_arguments, *outside] if name == SUPERVISOR else ["federate", name]
