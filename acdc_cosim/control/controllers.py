@@ -27,7 +27,7 @@ class Controller:
         self.mailbox = Mailbox(terms.deadline_s, lockstep=terms.lockstep)
         self._samples = DelayLine[pb.Sample](terms.measurements.delay_steps)
         self._commands = DelayLine[Command](terms.commands.delay_steps)
-        self._held: set[str] = set()
+        self._held: dict[str, float] = {}
         self._silent_since: int | None = None
         self._silences, self._has_left = 0, False
         self.is_replaced = False
@@ -106,9 +106,12 @@ class Controller:
             return "its last values stay"
         self._commands.clear()
         safe: Mapping[str, float] = self.terms.safe_values
-        released = sorted(self._held - safe.keys())
+        # What someone else has set since, such as a trip, is not its to take back.
+        holds = self._run.status().holds
+        own = sorted(name for name, value in self._held.items() if holds.get(name) == value)
+        released = [name for name in own if name not in safe]
         if refusal := self._offer(Command(safe, released)):
-            safe, released = {}, sorted(self._held)
+            safe, released = {}, own
             self._offer(Command(safe, released))
         outcome = [f"its safe values are refused: {refusal}"] if refusal else []
         outcome += [f"holding {listing(assignments(safe))}"] if safe else []
@@ -127,7 +130,9 @@ class Controller:
             except Error as refusal:
                 self._run.check()  # a run that is ending refuses everything
                 return refusal
-        self._held = (self._held | command.set.keys()) - set(command.release)
+        self._held.update(command.set)
+        for name in command.release:
+            self._held.pop(name, None)
         return None
 
 

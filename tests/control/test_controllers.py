@@ -130,6 +130,17 @@ def test_leaving_brings_the_fallback_after_the_last_answer(grid, fallback, holds
     assert story(grid) == [(0, "joined"), (2, "left")]
 
 
+def test_the_fallback_leaves_what_someone_else_has_set_since(grid):
+    line = "branch.7.in_service"
+    with join(grid, writes=[Q_SET, line]) as loop:
+        turn(grid, loop)
+        loop.answer({Q_SET: 20, line: True})
+        turn(grid, loop)
+        grid.set({line: False})
+    assert grid.step(2).holds == {line: 0}
+    assert stored(grid, line).tolist() == [1, 1, 0, 0]
+
+
 def test_an_answer_can_release(grid):
     with join(grid) as loop:
         for values, release in ({}, [Q_SET]), ({Q_SET: 20}, []), ({}, [Q_SET]):
