@@ -6,8 +6,11 @@ from .run_file import Step
 class Coupling:
     """Each method is called on the run's thread, and an `Error` from one fails the run.
 
-    One that waits must call the run's `check` several times a second.
+    One that waits must call the run's `check` several times a second. Those that never do have
+    their turn last, and so take in what has come during the others' waits.
     """
+
+    may_wait = True
 
     def open(self) -> None:
         """Before the federates start. Not for one that is attached to a run under way."""

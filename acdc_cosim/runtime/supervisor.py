@@ -160,7 +160,7 @@ class Run:
         with self._changed:
             if self._closing:
                 raise CommandError("the run has ended")
-            self._couplings += (coupling,)
+            self._couplings = tuple(sorted((*self._couplings, coupling), key=lambda c: -c.may_wait))
 
     def detach(self, coupling: Coupling) -> None:
         with self._changed:
@@ -258,6 +258,7 @@ class Run:
         """Wait for the step's turn, then close it to further commands."""
         self._await_turn(step)
         for coupling in self._couplings:
+            self._await_turn(step)  # a pause may have come during another's wait
             coupling.before_step(step)
         with self._changed:
             self._await_turn(step)  # a pause may have come meanwhile

@@ -1,10 +1,12 @@
 """What a real client writes, against the run's holds and its file."""
 
+import threading
 from math import inf, nan
 from types import SimpleNamespace
 
 import pytest
 from support.plc import number, words
+from support.processes import DEADLINE_S
 
 from acdc_cosim.control.modbus import writes
 from acdc_cosim.runtime.commands import Command
@@ -60,6 +62,8 @@ def test_a_write_during_a_step_lands_at_the_one_after(serve):
     bench = serve(MAP)
 
     class Writer(Coupling):
+        may_wait = False
+
         def before_step(self, step):  # after the server's, so the step has begun
             if step == 1:
                 assert taken(bench.plc.write_register(2, 1001)).registers == [1001]
@@ -67,6 +71,27 @@ def test_a_write_during_a_step_lands_at_the_one_after(serve):
     bench.run.attach(Writer())
     bench.run.step(3)
     assert bench.commands() == [(2, f"set {V} = 1.001")]
+
+
+def test_a_write_while_a_step_waits_for_another_still_lands_in_it(serve):
+    bench, is_waiting, has_answered = serve(MAP), threading.Event(), threading.Event()
+
+    class Slow(Coupling):
+        def before_step(self, step):
+            is_waiting.set()
+            has_answered.wait(DEADLINE_S)
+
+    bench.step()
+    bench.run.attach(Slow())
+    bench.run.resume()
+    assert is_waiting.wait(DEADLINE_S)
+    taken(bench.plc.write_register(2, 1001))
+    threading.Timer(0.2, has_answered.set).start()
+    first = bench.run.pause().steps  # 1, unless the host is so slow that the timer came first
+    taken(bench.plc.write_coil(1, False))
+    bench.run.step(2)
+    landed = {text: step for step, texts in bench.commands() for text in texts.split(", ")}
+    assert landed == {f"set {V} = 1.001": 1, "set branch.7.in_service = 0": first}
 
 
 def test_what_is_refused_never_enters(serve):
@@ -98,6 +123,8 @@ def test_no_write_is_taken_that_no_step_is_left_for(serve):
     bench, codes = serve(MAP, steps=2), []
 
     class Writer(Coupling):
+        may_wait = False
+
         def after_step(self, step):
             codes.append(bench.plc.write_register(2, 1000).exception_code)
 

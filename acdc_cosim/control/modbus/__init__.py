@@ -16,6 +16,8 @@ _OLDEST_PYMODBUS, _TOO_NEW_PYMODBUS = "3.16.3", "3.17"
 
 
 class ModbusServer(Coupling):
+    may_wait = False
+
     def __init__(self, run: Run) -> None:
         keys = run.scenario.settings.modbus
         assert keys
