@@ -9,9 +9,11 @@ DEFAULT_ADDRESS = f"{LOOPBACK}:50051"
 
 
 def split_address(address: str) -> tuple[str, int]:
-    """HOST:PORT, or a port alone for loopback."""
-    host, _, port = address.rpartition(":")
-    if not (port.isascii() and port.isdigit() and len(port) < 6 and int(port) < 2**16):
+    """HOST:PORT, also after tcp:// as HELICS writes it, or a port alone for loopback."""
+    host, _, port = address.removeprefix("tcp://").rpartition(":")
+    if "/" in host or not (
+        port.isascii() and port.isdigit() and len(port) < 6 and int(port) < 2**16
+    ):
         raise InputError(f"'{address}' is not an address like {DEFAULT_ADDRESS}")
     return host or LOOPBACK, int(port)
 

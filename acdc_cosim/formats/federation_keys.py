@@ -2,11 +2,11 @@
 
 from typing import Annotated, Self
 
-from pydantic import AfterValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from ..errors import InputError, unknown
 from .address import LOOPBACK, split_address
-from .keys import Keys, Positive
+from .keys import Keys, Positive, as_list, as_text
 
 FEDERATES = "ac", "mtdc", "hpfc", "wind", "dispatcher"
 DEFAULT_BROKER = f"{LOOPBACK}:23404"  # where HELICS looks for a broker unless it is told
@@ -27,8 +27,10 @@ def _address(address: str) -> str:
 
 
 class FederationKeys(Keys):
-    outside: list[Annotated[str, AfterValidator(_federate)]] = []
-    listen: Annotated[str, AfterValidator(_address)] | None = None
+    outside: Annotated[
+        list[Annotated[str, AfterValidator(_federate)]], BeforeValidator(as_list)
+    ] = []
+    listen: Annotated[str, BeforeValidator(as_text), AfterValidator(_address)] | None = None
     join_timeout_s: Positive = 120.0
 
     @model_validator(mode="after")

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from .address import LOOPBACK
-from .keys import Keys, Positive
+from .keys import Keys, Positive, as_text
 
 ADDRESSES = 2**16  # in each table
 
@@ -63,12 +63,8 @@ class RegisterKeys(BitKeys):
         return self
 
 
-def _port_as_text(value: object) -> object:
-    return str(value) if type(value) is int else value
-
-
 class ModbusKeys(Keys):
-    listen: Annotated[str, BeforeValidator(_port_as_text)] = f"{LOOPBACK}:5020"
+    listen: Annotated[str, BeforeValidator(as_text)] = f"{LOOPBACK}:5020"
     unit_id: UnitId | None = None
     word_order: WordOrder = "high_first"
     watchdog_s: Positive | None = None

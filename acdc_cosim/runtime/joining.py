@@ -52,7 +52,7 @@ def read_connection(path: Path, interfaces: Config, own_port: int = 0, *, insecu
             raise InputError(f"localport must be a port, not {config['localport']!r}")
         if own_host is not None and not is_loopback(own_host):
             _require_insecure(own_host, insecure)
-        found = connection_to(address.removeprefix("tcp://"), own_port, insecure=insecure)
+        found = connection_to(address, own_port, insecure=insecure)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return found | config | ({"localport": found["localport"]} if own_port else {})

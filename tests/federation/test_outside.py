@@ -15,6 +15,7 @@ import acdc_cosim as ac
 from acdc_cosim.formats.scenario_file import read_scenario
 from acdc_cosim.runtime import watch
 from acdc_cosim.runtime.helics_config import connection, federate_config
+from acdc_cosim.runtime.placement import placement
 from acdc_cosim.runtime.recorder import new_run_file
 from acdc_cosim.runtime.supervisor import Run
 
@@ -100,6 +101,13 @@ def test_one_with_another_name_does_not_pass_for_it(replaced):
     assert re.search("begun without federate 'wind'.*'gale'", failure_of(run)[1])
 
 
+@pytest.mark.parametrize("listen", ["24500", "'tcp://127.0.0.1:24500'"])
+def test_other_spellings_of_the_section(tmp_path, listen):
+    path = write_scenario(tmp_path, f"[federation]\noutside = 'mtdc'\nlisten = {listen}")
+    found = placement(read_scenario(path), None, monolithic=False, insecure=False)
+    assert (found.outside, found.listen) == (["mtdc"], ("127.0.0.1", 24500))
+
+
 def test_the_first_releases_section_opens():
     keys = read_scenario(ROOT / "tests/data/v1/federation.toml").settings.federation
     assert (keys.outside, keys.address) == (["mtdc", "wind"], "127.0.0.1:24500")
@@ -114,6 +122,7 @@ def test_the_first_releases_section_opens():
         ("outside = ['mtdc']", {}, "toml, line 6.*nothing for federate 'mtdc' to do"),
         ("outside = ['ac']", {"monolithic": True}, "a monolithic run has no broker"),
         ("listen = 'here'", {}, "'here' is not an address"),
+        ("listen = 'http://127.0.0.1:24500'", {}, "is not an address"),
         ("listen = '0.0.0.0:0'", {}, "toml, line 6.*--insecure"),
     ],
 )
