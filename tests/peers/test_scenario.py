@@ -69,6 +69,12 @@ def test_a_voltage_is_on_the_base_of_its_own_bus(tmp_path):
     assert factors(network, list(expected), ["kV"] * 8) == list(expected.values())
 
 
+def test_a_repeated_signal_keeps_its_place_in_a_vector(tmp_path):
+    body = PEER + value("signal = ['bus.2.vm_pu', 'bus.[123].vm_pu']")
+    channel = plan_of(read_scenario(write_scenario(tmp_path, body))).outputs["k"]
+    assert channel.signals == tuple(f"bus.{number}.vm_pu" for number in (2, 1, 2, 3))
+
+
 def test_which_declared_units_contradict_ours():
     for ours, theirs in ("MW", "kW"), ("kVA", "W"), ("V_ln", "kV"), ("p.u.", "V"), ("deg", "rad"):
         assert contradicts(ours, theirs)
@@ -100,6 +106,7 @@ def test_which_declared_units_contradict_ours():
         (value(f"{POWERS}\nscale = 0"), "greater than 0"),
         (value(POWERS) + value("signal = 'bus.7.vm_pu'"), r"publish\[2\]: another value"),
         (value("signal = 'load.1.p_mw'", "subscribe"), "is a result, and cannot be set"),
+        (value(POWERS.replace("q_set_mvar", "p_set_mw"), "subscribe"), "is set by 'k' already"),
         (value(POWERS, "subscribe") * 2, "load.1.p_set_mw is set by 'k' already"),
         (
             value(

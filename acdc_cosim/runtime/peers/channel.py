@@ -53,7 +53,8 @@ def make_channel(
     scenario: Scenario, signals: Signals, keys: ValueKeys, period_s: float | None
 ) -> Channel:
     """`period_s` is for a value that has none of its own."""
-    names = select(signals.positions, keys.signal)
+    # One by one: were a repeated signal dropped, all after it would change places.
+    names = [name for each in keys.signal for name in select(signals.positions, [each])]
     kind = keys.type or ("double" if len(names) == 1 else "vector")
     if (count := {"double": 1, "complex": 2}.get(kind, len(names))) != len(names):
         raise InputError(
