@@ -11,17 +11,19 @@ from ..errors import InputError
 from ..formats.address import listening_address
 from ..formats.federation_keys import DEFAULT_BROKER, FederationKeys
 from ..formats.scenario_file import read_scenario
+from ..runtime.helics_config import connection
 from ..runtime.runner_files import RUNNER, runner_files
 
 
 def export_helics(arguments: Namespace) -> bool:
     folder, scenario = arguments.folder, read_scenario(arguments.scenario, arguments.steps)
-    prepare_run(scenario, insecure=arguments.insecure)  # what it refuses, it would refuse later
     keys = scenario.settings.federation or FederationKeys()
     address = arguments.broker or keys.listen or DEFAULT_BROKER
     host, port = listening_address(address, insecure=arguments.insecure)
     if not port or host == "0.0.0.0":
         raise InputError(f"federates cannot find a broker at {address}; give one with --broker")
+    # What it refuses, it would refuse later.
+    prepare_run(scenario, insecure=arguments.insecure, connection=connection(host, port))
     given = arguments.scenario
     if Path(given).is_file():  # so that both can move together
         given = str(Path(os.path.relpath(Path(given).resolve(), folder.resolve())))
@@ -39,4 +41,6 @@ def export_helics(arguments: Namespace) -> bool:
     print(f"Start it with: helics run --path {shlex.quote(str(folder / RUNNER))}")
     for name in keys.outside:
         print(f"Start '{name}' yourself, or add it to that file; it can load {name}.json")
+    for peer in scenario.settings.peer:
+        print(f"Start the peer '{peer.name}' yourself, or add it to that file")
     return True

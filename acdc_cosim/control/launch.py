@@ -1,5 +1,6 @@
 """A run with everything that its scenario couples to it."""
 
+from ..formats.federation_keys import FederationKeys
 from ..formats.scenario import Scenario
 from ..runtime.helics_config import Config
 from ..runtime.supervisor import Run
@@ -20,7 +21,8 @@ def prepare_run(
     if scenario.settings.peer or scenario.settings.peers:
         from ..runtime.peers import Gateway  # loads HELICS
 
-        run.attach(Gateway(run))
+        keys = scenario.settings.federation or FederationKeys()
+        run.attach(Gateway(run, connection["broker_address"] if connection else keys.address))
     if scenario.settings.modbus:
         from .modbus import ModbusServer
 

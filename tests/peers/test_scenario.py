@@ -9,9 +9,11 @@ from support import DATA, ROOT
 from support.processes import cli
 from support.stepping import write_scenario
 
+from acdc_cosim.control.launch import prepare_run
 from acdc_cosim.errors import InputError
 from acdc_cosim.formats.scenario import Scenario
 from acdc_cosim.formats.scenario_file import read_scenario
+from acdc_cosim.runtime.helics_config import connection
 from acdc_cosim.runtime.peers.plan import Plan
 from acdc_cosim.runtime.peers.units import contradicts, factors
 from acdc_cosim.runtime.signals import Signals
@@ -134,3 +136,14 @@ def test_the_command_refuses_before_it_makes_a_file(tmp_path):
     path = write_scenario(tmp_path, "[peers]\n")
     assert "line 5, peers: there is no [[peer]]" in cli("run", path, cwd=tmp_path, code=2).stderr
     assert list(tmp_path.iterdir()) == [path]
+
+
+def test_the_peers_cannot_have_the_federates_broker(tmp_path):
+    path = write_scenario(tmp_path, f"{PEER}[federation]\noutside = ['wind']")
+    clash = r"line 5, peer\[1\]: the peers need another broker than .* at 127.0.0.1:23404"
+    with pytest.raises(InputError, match=clash):
+        prepare_run(read_scenario(path))
+    prepare_run(read_scenario(path), connection=connection("127.0.0.1", 24404))
+    path = write_scenario(tmp_path, PEER)
+    prepare_run(read_scenario(path))
+    assert re.search(clash, cli("export-helics", path, tmp_path / "helics", code=2).stderr)

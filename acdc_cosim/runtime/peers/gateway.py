@@ -16,9 +16,11 @@ from .session import Arrivals, Session
 
 
 class Gateway(Coupling):
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Run, federation: str) -> None:
+        """`federation` is the address of the federates' broker."""
         self._run = run
         self._plan = Plan(run.scenario, run.signals, insecure=run.insecure)
+        self._plan.require_apart_from(federation)
         self._session: Session | None = None
         self._arrivals: Future[Arrivals]
         self._has_been_good: set[Channel] = set()

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from ...errors import InputError
-from ...formats.address import LOOPBACK, listening_address
+from ...formats.address import LOOPBACK, is_loopback, listening_address, split_address
 from ...formats.peer_keys import PeerKeys, PeersKeys, ValueKeys
 from ...formats.scenario import Scenario
 from ...formats.toml_file import Place
@@ -48,6 +48,23 @@ class Plan:
                 raise InputError("give the port that the broker listens on")
         for index, peer in enumerate(scenario.settings.peer):
             self._add(("peer", index), peer)
+
+    def require_apart_from(self, federation: str) -> None:
+        """The federates' broker has that address, and by default the same port as this one."""
+        host, port = split_address(federation)
+        hosts = {LOOPBACK if is_loopback(each) else each for each in (host, self.host)}
+        if (
+            port
+            and self.port
+            and abs(port - self.port) < 2
+            and (len(hosts) == 1 or "0.0.0.0" in hosts)
+        ):
+            raise self._scenario.error(
+                ("peers",) if self._scenario.settings.peers else ("peer", 0),
+                f"the peers need another broker than the federates' at {host}:{port}; give one "
+                f"of them a port far from that, as with listen = {(port + 1000) % 2**16} under "
+                "[peers] or [federation]",
+            )
 
     def _add(self, place: Place, peer: PeerKeys) -> None:
         with self._blame((*place, "name")):
