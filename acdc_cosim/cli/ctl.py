@@ -59,7 +59,7 @@ def ctl(arguments: Namespace) -> bool:
         served = "\n".join(f"{what} on {address}" for what, address in answer.listeners.items())
         more = [
             ("Real time", _pace(answer)),
-            ("Listening", served),
+            ("Listening", "" if answer.state.has_ended else served),
             ("Held", held),
             ("Error", answer.error),
             ("Run id", answer.run_id),

@@ -57,6 +57,7 @@ def test_status_shows_the_pace_and_the_listeners(acdc_federation, tmp_path):
     printed = " ".join(cli("ctl", "status", "--address", grid.address).stdout.split())
     assert f"speed 1000; 2 overran; lateness {1000 * status.lateness_s:.2f} ms, at worst" in printed
     assert f"modbus on {status.listeners['modbus']}" in printed
+    assert "modbus on" not in cli("ctl", "stop", "--address", grid.address).stdout
 
 
 def test_no_server():

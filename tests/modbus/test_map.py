@@ -41,6 +41,7 @@ def refusal(folder, keys, **options):
         ("input_register", "address = 0, signal = 'bus.5.vm_pu'", "'type' is missing"),
         ("input_register", "address = 0, signal = 'bus.5.vm', type = 'int16'", "'bus.5.vm_pu'?"),
         ("input_register", "address = 0, signal = 'bus.9.vm_pu', type = 'int16'", "from 1 to 5"),
+        ("input_register", "address = 0, signal = 'bus.*.vm_pu', type = 'int16'", "is a pattern"),
         ("input_register", "address = 0, status = 'step', type = 'int16'", "uint16 or uint32"),
         ("input_register", "address = 0, status = 'valid', type = 'int16', scale = 2", "a scale"),
         ("input_register", f"address = 0, {SET_POINT}, writable = true", "only to a holding"),

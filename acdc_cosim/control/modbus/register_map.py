@@ -97,6 +97,8 @@ class RegisterMap:
     def _point(self, entry: BitKeys) -> Point:
         kind: Kind = "status" if entry.status else "signal" if entry.enable is None else "enable"
         name, writable = getattr(entry, kind), entry.writable or kind == "enable"
+        if set(name) & set("*?["):
+            raise InputError(f"'{name}' is a pattern, but each signal needs an entry of its own")
         if writable:
             self._signals.require_writable(name)
             # Holds go by the name of the DC element that a branch stands in for.
