@@ -63,6 +63,7 @@ class Client:
         self.run_id, self._timeout_s = run_id, timeout_s
         self._channel = grpc.insecure_channel(self.address, _OPTIONS)
         self._stub = SimulationServiceStub(self._channel)
+        self._choices: dict[str, Mapping[int, str]] = {}
         try:
             grpc.channel_ready_future(self._channel).result(connect_timeout_s)
         except grpc.FutureTimeoutError:
@@ -235,7 +236,9 @@ class Client:
 
     def _number(self, name: str, value: Any) -> float:
         if isinstance(value, str):
-            choices = {label: code for code, label in self.signals(name)[0].choices.items()}
+            if name not in self._choices:  # a controller would ask at every step
+                self._choices[name] = self.signals(name)[0].choices
+            choices = {label: code for code, label in self._choices[name].items()}
             if value.lower() in choices:
                 return choices[value.lower()]
             if choices:

@@ -1,8 +1,9 @@
 """What clients and scenario events ask of a run, and the standing orders that result."""
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from math import isfinite
 
 from ..errors import CommandError, Error, InputError, listing, unknown
@@ -18,6 +19,8 @@ from .quantities import Role
 from .signals import Signals, quantity_of, unknown_signal
 
 _MOST_PERIODS = 288
+# Whether such a signal is held can decide what else may be held, but its value cannot.
+_AMOUNTS = "_set_mw", "_set_mvar", "_set_pu", ".available_mw", ".load_mw"
 
 
 @dataclass(frozen=True)
@@ -103,7 +106,10 @@ class Rules:
 
     def __init__(self, scenario: Scenario, signals: Signals) -> None:
         self._scenario, self._signals = scenario, signals
-        dispatch = scenario.settings.dispatch
+        network, dispatch = scenario.network, scenario.settings.dispatch
+        # A branch that stands in for a DC element has that element's switch.
+        self._own_name = cache(lambda name: Cell.find(network, name).name(network))
+        self._followed = deque[object](maxlen=16)
         self.first_orders = Orders(0, {}, "")
         self.events: dict[int, list[Command]] = defaultdict(list)
         if dispatch:
@@ -133,31 +139,34 @@ class Rules:
             raise InputError("the command asks for nothing")
         for name in (*command.set, *command.release):
             self._signals.require_writable(name)
-        # A branch that stands in for a DC element has that element's switch.
-        command = replace(
-            command,
-            set={Cell.find(network, n).name(network): v for n, v in command.set.items()},
-            release=[Cell.find(network, name).name(network) for name in command.release],
-        )
-        for name in command.release:
-            if name in command.set:
+        values = {self._own_name(name): value for name, value in command.set.items()}
+        released = tuple(map(self._own_name, command.release))
+        for name in released:
+            if name in values:
                 raise InputError(f"{name} is both set and released")
         self._check_dispatch(command)
-        numbers = {name: settable_value(network, name, v) for name, v in command.set.items()}
-        command = replace(command, set=numbers, release=tuple(command.release))
+        numbers = {name: settable_value(network, name, v) for name, v in values.items()}
+        command = replace(command, set=numbers, release=released)
         if orders:
             if loose := [name for name in command.release if name not in orders.holds]:
                 held_now = listing(orders.holds) or "nothing"
                 raise CommandError(f"{loose[0]} is not held; held now: {held_now}")
             after = orders.after(command)
-            if refusal := first_refusal(network, after.holds, numbers):
-                raise CommandError(refusal)
+            self._require_followed(after.holds, list(numbers))
             if after.mode in ("worst_case", "stable") and after.horizon_s:
                 raise CommandError(f"the mode {after.mode} takes no horizon; set that to 0 first")
         return command
 
     def require_writable(self, name: str) -> None:
         self._signals.require_writable(name)
+
+    def _require_followed(self, holds: Mapping[str, float], new: Sequence[str]) -> None:
+        """Remembers what has passed, as a controller sets the same signals at every step."""
+        asked = new, [name if name.endswith(_AMOUNTS) else (name, v) for name, v in holds.items()]
+        if asked not in self._followed:
+            if refusal := first_refusal(self._scenario.network, holds, new):
+                raise CommandError(refusal)
+            self._followed.append(asked)
 
     def _check_dispatch(self, command: Command) -> None:
         if command.objective and command.objective not in OBJECTIVES:
