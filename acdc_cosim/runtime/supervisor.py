@@ -218,7 +218,11 @@ class Run:
         with self._changed:
             self._closing = True
         engine, orderly = self._engine, not error
-        parts: list[Coupling | Engine | Pacer | None] = [*self._couplings, engine, self._pacer]
+        parts: list[Coupling | Engine | Pacer | None] = [
+            *self._couplings[::-1],
+            engine,
+            self._pacer,
+        ]
         for part in filter(None, parts):
             failure = _failure_of(partial(part.close, orderly=orderly))
             error = error or failure

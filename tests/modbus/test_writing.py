@@ -1,6 +1,8 @@
 """What a real client writes, against the run's holds and its file."""
 
+import socket
 import threading
+from errno import ECONNREFUSED
 from math import inf, nan
 from types import SimpleNamespace
 
@@ -131,6 +133,19 @@ def test_no_write_is_taken_that_no_step_is_left_for(serve):
     bench.run.attach(Writer())
     bench.run.step(2)
     assert codes == [0, 4]
+
+
+def test_nor_while_a_stopped_run_waits_for_its_peers_to_leave(serve):
+    bench, outcomes = serve(MAP), []
+
+    class Leaving(Coupling):
+        def close(self, *, orderly):
+            with socket.socket() as probe:
+                outcomes.append(probe.connect_ex((bench.host, bench.port)))
+
+    bench.run.attach(Leaving())
+    bench.run.stop()
+    assert outcomes == [ECONNREFUSED]
 
 
 def test_an_enable_holds_and_releases(serve):
