@@ -6,7 +6,6 @@ import threading
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import asdict
 from datetime import UTC, datetime
 from importlib.metadata import version
 from itertools import count
@@ -83,7 +82,7 @@ class Recorder:
 
     def command(self, step: int, source: str, command: Command) -> None:
         with self._transaction():
-            row = step, source, json.dumps(asdict(command))
+            row = step, source, json.dumps(vars(command))
             self._database.execute("INSERT INTO commands VALUES (NULL, ?, ?, ?)", row)
 
     def step(
