@@ -30,7 +30,9 @@ def checked(network, shared_slack=False):
     """What the short way settles, by branch number. Each is what the general way finds."""
     intact = solve_intact(network, shared_slack)
     general, found = OutageFlow(intact), {}
-    for near in nearby_flow(intact).solve(range(len(network.branches))):
+    for near in nearby_flow(network, OutageFlow(intact).rewound()).solve(
+        range(len(network.branches))
+    ):
         changed = with_outage(network, Outage("branch", near.row + 1))
         (state, sides), expected = near.solution, general.solve(changed)
         assert_balanced(changed, results := state.columns())
@@ -115,7 +117,7 @@ def test_the_study_reports_the_same_either_way(name, monkeypatch):
         return [each.severity_index, *(r.value for r in (*readings, *each.violations) if r)]
 
     short = analysed()
-    monkeypatch.setattr(assessment, "nearby_flow", lambda intact: None)
+    monkeypatch.setattr(assessment, "nearby_flow", lambda *_: None)
     for ours, general in zip(short, analysed(), strict=True):
         assert words(ours) == words(general)
         assert numbers(ours) == approx(numbers(general), abs=1e-4, nan_ok=True)
@@ -123,7 +125,8 @@ def test_the_study_reports_the_same_either_way(name, monkeypatch):
 
 @pytest.mark.usefixtures("each_lu")
 def test_no_digit_depends_on_the_other_outages():
-    flow = nearby_flow(solve_intact(read("case118"), True))
+    network = read("case118")
+    flow = nearby_flow(network, OutageFlow(solve_intact(network, True)).rewound())
 
     def digits(*batches):
         solved = (near for rows in batches for near in flow.solve(rows))

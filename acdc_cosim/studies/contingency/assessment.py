@@ -39,7 +39,7 @@ class Assessor:
 
     @cached_property
     def _nearby(self) -> NearbyFlow | None:
-        return nearby_flow(self._intact)
+        return nearby_flow(self._intact.network, OutageFlow(self._intact).rewound())
 
     def assess(self, outages: Sequence[Outage | None]) -> list[Contingency]:
         """None stands for the intact grid."""

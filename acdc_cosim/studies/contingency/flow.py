@@ -33,18 +33,18 @@ class OutageFlow:
         self._intact, buses = intact, intact.solution.state.buses
         # A flow starts from the voltages that it was built with whenever the islands change.
         start = with_columns(intact.network, {"bus.vm_pu": buses.vm_pu, "bus.va_deg": buses.va_deg})
-        self.whole = WholeFlow(start, limits=True, shared_slack=intact.shared_slack)
-        self.whole.ac.generator_control.first_sides = intact.solution.reactive_sides
+        self._flow = WholeFlow(start, limits=True, shared_slack=intact.shared_slack)
+        self._flow.ac.generator_control.first_sides = intact.solution.reactive_sides
 
     def solve(self, network: Network) -> Solution:
         try:
-            return self.solve_from_intact(network)
+            return _solved(self.rewound(), network)
         except NoSolutionError:  # the limits that bound before the outage may be the wrong ones
             return solve_intact(network, self._intact.shared_slack).solution
 
-    def solve_from_intact(self, network: Network) -> Solution:
-        self.whole.ac.rewind(self._intact.saved)
-        return _solved(self.whole, network)
+    def rewound(self) -> WholeFlow:
+        self._flow.ac.rewind(self._intact.saved)
+        return self._flow
 
 
 def _solved(flow: WholeFlow, network: Network) -> Solution:

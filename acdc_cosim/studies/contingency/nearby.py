@@ -11,6 +11,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from ...errors import NoSolutionError
+from ...network.model import Network
 from ...network.outages import cut_off_from_demand
 from ...network.state import State
 from ...network.table import Bools, Floats, Table
@@ -19,8 +20,9 @@ from ...network.topology import NO_ROWS, Islands, energise
 from ...solvers.compensation import Addition, Compensation
 from ...solvers.lu import SingularError
 from ..ac_flow import SUSPECT_PU
+from ..power_flow import WholeFlow
 from .cuts import cuts
-from .flow import Intact, OutageFlow, Solution
+from .flow import Solution
 from .openings import Openings
 
 _MAX_LIMIT_ROUNDS = 10
@@ -35,16 +37,16 @@ class Nearby(NamedTuple):
     solution: Solution
 
 
-def nearby_flow(intact: Intact) -> "NearbyFlow | None":
-    """None where every outage has more to settle than the generators' limits."""
-    network = intact.network
+def nearby_flow(network: Network, flow: WholeFlow) -> "NearbyFlow | None":
+    """It takes the flow over. None where outages have more to settle than generators' limits."""
     islands, _, running = energise(network, network.converters.regulates_dc)
     idle = cut_off_from_demand(network, islands, running) & network.generators.in_service
-    limited = intact.solution.state.converters.limit
-    if idle.any() or limited.any() or any(len(network.table(kind)) for kind in _OWN_CONTROLS):
+    if idle.any() or any(len(network.table(kind)) for kind in _OWN_CONTROLS):
         return None
     try:
-        return NearbyFlow(intact, islands, running)
+        flow.solve(network)
+        limited = flow.state().converters.limit.any()
+        return None if limited else NearbyFlow(network, flow, islands, running)
     except (NoSolutionError, SingularError):
         return None
 
@@ -55,11 +57,8 @@ class NearbyFlow:
     So nothing that they do reaches the others, and the equations stay those of the intact grid.
     """
 
-    def __init__(self, intact: Intact, islands: Islands, running: Bools) -> None:
-        self._network = network = intact.network
-        outages = OutageFlow(intact)
-        outages.solve_from_intact(network)
-        self._flow = flow = outages.whole
+    def __init__(self, network: Network, flow: WholeFlow, islands: Islands, running: Bools) -> None:
+        self._network, self._flow = network, flow
         self._system, self._control = flow.ac.system, flow.ac.generator_control
         self._x, grid = self._system.x.copy(), flow.ac.terminals.grid
         self._restart()

@@ -1,7 +1,6 @@
 """Screen, solve, repeat: only the outages that need it join the optimisation."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from ..set_points import set_points
 from .blame import Blame
 from .coupled import CoupledProblem, Solution
 from .results import Cause, OutageResult, SecureDispatch
-from .screening import Replay, Trial, screen
+from .screening import Replay, Screening, Trial
 from .task import Contingency, Coupling, Intact, Rules
 from .view import View
 
@@ -127,7 +126,7 @@ class _Rounds:
         return [*revised, *hopeless]
 
     def _replays(self, trials: Sequence[Trial], progress: Progress) -> dict[Contingency, Replay]:
-        job = partial(screen, self._networks, self._solution.x, self._rules)
+        job = Screening(self._networks, self._solution.x, self._rules)
         replays = self._workers.map(job, trials, progress)
         return {trial.contingency: replay for trial, replay in zip(trials, replays, strict=True)}
 

@@ -12,7 +12,9 @@ from ...network.limits import Violation, violations
 from ...network.model import Cell, Network, with_cells
 from ...network.outages import Outage, with_outage
 from ...network.severity import severity_index
+from ...network.state import State
 from ...network.table import Floats
+from ..contingency.nearby import NearbyFlow, nearby_flow
 from ..power_flow import WholeFlow
 from .correction import smallest_actions
 from .given_way import GivenWay, given_way, last_resort, sags_pu
@@ -60,41 +62,62 @@ class Trial(NamedTuple):
     given: Mapping[str, float] | None = None
 
 
-def screen(networks: Sequence[Network], x: Sequence[Floats], rules: Rules, trial: Trial) -> Replay:
-    """With the first action that will do, or else the first that is about the best."""
-    (state, outage), search, given = trial
+class Screening:
+    """The job, for intact states with these dispatches and optima."""
 
-    def replayed(action: Mapping[str, float]) -> Replay:
-        return _replay(after_outage(networks[state], outage, action), action, rules)
+    def __init__(self, networks: Sequence[Network], x: Sequence[Floats], rules: Rules) -> None:
+        self._networks, self._x, self._rules = networks, x, rules
+        self._latest: dict[int, NearbyFlow | None] = {}
 
-    def tried() -> Iterator[Replay]:
-        yield (last := replayed({}))
+    def __call__(self, trial: Trial) -> Replay:
+        """With the first action that will do, or else the first that is about the best."""
+        replays = []
+        for replay in self._tried(trial):
+            if not replay.strain:
+                return replay
+            replays.append(replay)
+        least = min(each.strain for each in replays)
+        return next(each for each in replays if each.strain <= least * 1.01)
+
+    def _tried(self, trial: Trial) -> Iterator[Replay]:
+        contingency, search, given = trial
+        state, outage = contingency
+        yield (last := self._replayed(contingency, {}))
         view = View.first(last.given_way) if search else None
         while view:
-            actions, enough = smallest_actions(networks[state], x[state], outage, view, rules)
+            network, x = self._networks[state], self._x[state]
+            actions, enough = smallest_actions(network, x, outage, view, self._rules)
             for action in actions:
                 if action and action != last.action:
-                    yield (last := replayed(action))
+                    yield (last := self._replayed(contingency, action))
             view = last.revise(view, blamed=not enough)
         if given:
-            yield replayed(given)
+            yield self._replayed(contingency, given)
 
-    replays = []
-    for replay in tried():
-        if not replay.strain:
-            return replay
-        replays.append(replay)
-    least = min(each.strain for each in replays)
-    return next(each for each in replays if each.strain <= least * 1.01)
+    def _replayed(self, contingency: Contingency, action: Mapping[str, float]) -> Replay:
+        state, outage = contingency
+        network = after_outage(self._networks[state], outage, action)
+        if outage.kind == "branch" and not action and (nearby := self._nearby(state)):
+            for near in nearby.solve([outage.id - 1]):
+                return _judged(network, near.solution.state, action, self._rules)
+        flow = self._new_flow(network)
+        try:
+            flow.solve(network)
+        except NoSolutionError as error:
+            return Replay(action, last_resort(network), inf, failure=str(error))
+        return _judged(network, flow.state(), action, self._rules)
+
+    def _nearby(self, state: int) -> NearbyFlow | None:
+        if state not in self._latest:
+            network = self._networks[state]
+            self._latest = {state: nearby_flow(network, self._new_flow(network))}
+        return self._latest[state]
+
+    def _new_flow(self, network: Network) -> WholeFlow:
+        return WholeFlow(network, limits=True, shared_slack=self._rules.shared_slack)
 
 
-def _replay(network: Network, action: Mapping[str, float], rules: Rules) -> Replay:
-    flow = WholeFlow(network, limits=True, shared_slack=rules.shared_slack)
-    try:
-        flow.solve(network)
-    except NoSolutionError as error:
-        return Replay(action, last_resort(network), inf, failure=str(error))
-    state = flow.state()
+def _judged(network: Network, state: State, action: Mapping[str, float], rules: Rules) -> Replay:
     broken = violations(network, state.columns())
     strains = {v.signal: _size(v, network) for v in broken if not v.is_lost_load}
     if not rules.corrective:
