@@ -17,7 +17,7 @@ def power_flow(arguments: Namespace) -> bool:
 
     network = study_case(arguments)
     flow = PowerFlow(network, limits=arguments.limits, shared_slack=arguments.shared_slack)
-    return _show(arguments, network, flow.solve(), None, {})
+    return _show(arguments, network, flow.solve(flat_start=arguments.flat_start), None, {})
 
 
 def optimal_power_flow(arguments: Namespace) -> bool:

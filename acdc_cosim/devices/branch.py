@@ -1,5 +1,7 @@
 """Lines, transformers and bus shunts, in the forms that Newton and Ipopt are fastest on."""
 
+from abc import ABC, abstractmethod
+
 import numpy as np
 
 from ..network.model import Network
@@ -12,7 +14,7 @@ from .admittance import AdmittanceTerm
 from .branch_flows import Flows, TappedBranches, TwoPort, branch_flows, two_port
 
 
-class Branches:
+class Branches(ABC):
     """What both forms below share: the admittances, and the flows of a solution."""
 
     def __init__(self, grid: AcGrid, network: Network) -> None:
@@ -22,16 +24,25 @@ class Branches:
         self.tapped = TappedBranches(grid, network)
         self._plain = np.ones(len(network.branches), bool)
         self._plain[self.tapped.rows] = False
+        self._loaded: tuple[object, ...] = ()
 
     def load(self, network: Network) -> None:
         live, buses, branches = self._grid.live, network.buses, network.branches
         self._network = network
-        self.closed = branches.in_service & live[self._from] & live[self._to]
-        shift = np.radians(branches.shift_deg)
-        self._y = two_port(branches, self.closed & self._plain, branches.ratio, shift)
-        self._shunts = (buses.g_mw + 1j * buses.b_mvar) / network.base_mva
+        if (loaded := (buses, branches, live.tobytes())) != self._loaded:
+            self._loaded, self.closed = (
+                loaded,
+                branches.in_service & live[self._from] & live[self._to],
+            )
+            shift = np.radians(branches.shift_deg)
+            self._y = two_port(branches, self.closed & self._plain, branches.ratio, shift)
+            self._use((buses.g_mw + 1j * buses.b_mvar).astype(complex) / network.base_mva)
         if len(self.tapped.rows):
             self.tapped.load(network, self.closed)
+
+    @abstractmethod
+    def _use(self, shunts: Complexes) -> None:
+        """Put new admittances into the equations."""
 
     def state(self) -> BranchState:
         y, v = self._present_admittances(), self._grid.voltages()
@@ -52,9 +63,11 @@ def branch_state(
     branches = network.branches
     s_from = v_from * (y.ff * v_from + y.ft * v_to).conj() * network.base_mva
     s_to = v_to * (y.tf * v_from + y.tt * v_to).conj() * network.base_mva
+    used = abs(s_from), abs(s_to)
+    if (by_current := closed & branches.rated_by_current).any():
+        for mva, v in zip(used, (v_from, v_to), strict=True):
+            np.divide(mva, abs(v), out=mva, where=by_current)
     rating_mva = np.where(closed, branches.rating_mva, np.inf)
-    by_current = closed & branches.rated_by_current
-    used = (abs(s) / np.where(by_current, abs(v), 1) for s, v in ((s_from, v_from), (s_to, v_to)))
     return BranchState.build(
         len(branches),
         from_bus=branches.from_bus,
@@ -77,10 +90,9 @@ class BranchMatrix(Branches):
         columns = np.concatenate([self._from, self._to, self._from, self._to, own])
         self._term = grid.system.add(AdmittanceTerm(grid, rows, columns))
 
-    def load(self, network: Network) -> None:
-        super().load(network)
+    def _use(self, shunts: Complexes) -> None:
         y = self._y
-        self._term.set(np.concatenate([y.ff, y.ft, y.tf, y.tt, self._shunts]))
+        self._term.set(np.concatenate([y.ff, y.ft, y.tf, y.tt, shunts]))
 
 
 def shunt(vm: Scalar, *, g: Scalar, b: Scalar, price: Scalar) -> dict[str, Scalar]:
@@ -97,10 +109,12 @@ class BranchFlows(Branches):
         term = KernelTerm(shunt, [grid.vm], p=grid.p_balance, q=grid.q_balance, cost=objective)
         self._shunt_term = grid.system.add(term)
 
+    def _use(self, shunts: Complexes) -> None:
+        self._flows.set_admittances(TwoPort(*(y[self._plain] for y in vars(self._y).values())))
+        self._shunt_term.set(g=shunts.real, b=shunts.imag)
+
     def load(self, network: Network) -> None:
         super().load(network)
-        self._flows.set_admittances(TwoPort(*(y[self._plain] for y in vars(self._y).values())))
-        self._shunt_term.set(g=self._shunts.real, b=self._shunts.imag)
         for flows in self._flows, self.tapped:
             flows.limit(network, self.closed)
 

@@ -22,11 +22,14 @@ class Generators(Injections):
     def load(self, network: Network) -> None:
         """Put each generator at its set-points."""
         table, base = network.generators, network.base_mva
-        self._network = network
-        self.running = running = table.in_service & self.grid.live[self.at]
-        self.inject(table.p_set_mw / base, table.q_set_mvar / base, running)
+        self.find_running(network)
+        self.inject(table.p_set_mw / base, table.q_set_mvar / base, self.running)
         self.system.bound(self.p, table.p_min_mw / base, table.p_max_mw / base)
         self.system.bound(self.q, table.q_min_mvar / base, table.q_max_mvar / base)
+
+    def find_running(self, network: Network) -> None:
+        self._network = network
+        self.running = network.generators.in_service & self.grid.live[self.at]
 
     def wanting_voltage(self, islands: Islands) -> Bools:
         """Those under voltage control, and the reference of an island that has none."""

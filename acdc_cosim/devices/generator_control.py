@@ -1,24 +1,33 @@
 """How generators close a power flow: they hold voltages and share each island's imbalance."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ..network.groups import among, first_by_rank, first_in_group
-from ..network.model import Network
+from ..network.groups import among
 from ..network.table import Bools, Floats, Ints
-from ..network.topology import Islands
-from ..solvers.kernel import KernelTerm, Scalar
+from ..solvers.linear import LinearTerm
+from ..solvers.recent import Recent
 from .generator import Generators
+from .generator_roles import UNLIMITED_PU, GeneratorRoles
 
 # Wider than the solvers' noise, so that a unit dispatched onto its limit does not switch.
 _TOLERANCE = 1e-7
 # A bus that has left its reactive limit this often in one solve stays there, which ends any cycle.
 _MAX_RELEASES = 3
 _STUCK_PU = 0.01
-_UNLIMITED_PU = 1e4
+_KEPT_CLOSURES = 8
 
 
-def sharing(p: Scalar, imbalance: Scalar, *, share: Scalar) -> dict[str, Scalar]:
-    return {"scheduled": p - share * imbalance}
+class _Closed(NamedTuple):
+    """A closure in the system's terms: which `variables` are `fixed`, and those that are `held`."""
+
+    variables: Ints
+    fixed: Bools
+    held: Ints
+    values: Floats
+    schedule_lower: Floats
+    schedule_upper: Floats
 
 
 class GeneratorControl:
@@ -30,57 +39,51 @@ class GeneratorControl:
     def __init__(self, generators: Generators, *, limits: bool, shared_slack: bool) -> None:
         self._generators, self._system = generators, generators.system
         self._limits, self._shared_slack = limits, shared_slack
-        count = len(generators.p)
+        count, self._vm = len(generators.p), generators.grid.vm[generators.at]
         # Each island uses the imbalance variable of its reference generator.
         self._imbalance = self._system.new_variables(count)
         self._schedule = self._system.new_rows("the output of generator {}", range(1, count + 1))
-        self._sharing: KernelTerm | None = None
-        self._reference_of = np.full(count, -1)
+        self._sharing: LinearTerm | None = None
+        self._sharers = b""
+        self._closed: Recent[_Closed] = Recent(_KEPT_CLOSURES)
         self.first_sides = np.zeros(count, int)
 
-    def load(self, network: Network, islands: Islands, regulating: Bools, supported: Ints) -> None:
-        """`supported` are the islands in which something else holds a voltage too."""
-        generators, system = self._generators, self._system
-        self._network, self._regulating = network, regulating
-        self._island = islands.label[generators.at]
-        self._self_reliant = ~among(self._island, supported)
-        # One unit per bus carries the reactive power of all; `reactive_power` splits it.
-        self._lead = first_in_group(generators.at, regulating)
-        self._q_min, self._q_max = system.lower[generators.q], system.upper[generators.q]
-        self._bus_q_min, self._bus_q_max = self._bus_sum(self._q_min), self._bus_sum(self._q_max)
-        self.restart()
-        self._p_set = system.x[generators.p]
-        self._p_min = np.minimum(system.lower[generators.p], self._p_set)
-        self._p_max = np.maximum(system.upper[generators.p], self._p_set)
-        self._share_out(islands)
+    def load(self, roles: GeneratorRoles) -> None:
+        self._roles = roles
+        rigid = roles.lead & self._limits & (roles.bus_q_min == roles.bus_q_max)
+        self._rigid, self._ranging = rigid.astype(int), (roles.lead & ~rigid).astype(int)
+        units = np.flatnonzero(roles.share)
+        variables = np.append(self._generators.p[units], self._imbalance[roles.reference_of[units]])
+        slopes = np.append(np.ones(len(units)), -roles.share[units])
+        if self._sharing is None or variables.tobytes() != self._sharers:
+            term = LinearTerm(np.tile(self._schedule[units], 2), variables, slopes)
+            self._sharing = self._system.add(term, replacing=self._sharing)
+            self._sharers = variables.tobytes()
+        self._sharing.slopes = slopes
 
     def restart(self) -> None:
         """Forget the limits that were met in this solve."""
-        rigid = self._lead & self._limits & (self._bus_q_min == self._bus_q_max)
-        self._q_side = np.where(rigid, 1, self.first_sides * self._lead)
-        self._releases = rigid * _MAX_RELEASES
-        self._p_side = np.zeros(len(rigid), int)
+        self._q_side = self.first_sides * self._ranging + self._rigid
+        self._releases = self._rigid * _MAX_RELEASES
+        self._p_side = np.zeros(len(self._rigid), int)
         self._may_release_absorbing = True
 
     def close(self) -> None:
-        generators, system = self._generators, self._system
-        sharing = self._share > 0
-        moving = self._off_limits(sharing, self._p_side, self._share, True)
-        stopped = sharing & ~moving
-        system.require(self._schedule, self._p_set, where=moving)
-        system.free(generators.p[moving])
-        limit = np.where(self._p_side > 0, self._p_max, self._p_min)
-        system.fix(generators.p[stopped], limit[stopped])
+        """Powers that the solve decides start from their last values."""
+        system, key = self._system, (self._roles, self._p_side.tobytes(), self._q_side.tobytes())
+        closed = self._closed.get(key, self._close_anew)
+        system.fixed[closed.variables], system.x[closed.held] = closed.fixed, closed.values
+        system.row_lower[self._schedule] = closed.schedule_lower
+        system.row_upper[self._schedule] = closed.schedule_upper
 
-        size = self._bus_q_max - self._bus_q_min
-        holding = self._off_limits(self._lead, self._q_side, size, self._self_reliant)
-        stopped, vm = self._lead & ~holding, generators.grid.vm[generators.at]
-        system.fix(generators.q[self._regulating & ~self._lead], 0)
-        system.free(generators.q[holding])
-        system.fix(vm[holding], self._network.generators.vm_set_pu[holding])
-        limit = np.where(self._q_side > 0, self._bus_q_max, self._bus_q_min)
-        system.fix(generators.q[stopped], limit[stopped])
-        system.free(vm[stopped])
+    def _close_anew(self) -> _Closed:
+        generators, roles, lead = self._generators, self._roles, self._roles.lead
+        moving, holding, p, q = roles.closure(self._p_side, self._q_side)
+        variables = np.concatenate([generators.p, generators.q, self._imbalance, self._vm[lead]])
+        fixed = np.concatenate([~moving, ~holding, ~roles.references, holding[lead]])
+        values = np.concatenate([p, q, np.zeros(len(p)), roles.vm_set[lead]])
+        schedule = (np.where(moving, roles.p_set, off) for off in (-np.inf, np.inf))
+        return _Closed(variables, fixed, variables[fixed], values[fixed], *schedule)
 
     def adjust(self) -> bool:
         """Move units onto and off their limits after a solve. Says whether any moved."""
@@ -92,19 +95,14 @@ class GeneratorControl:
         When others run out of Mvar, the grid may have no solution to tell such a unit to help.
         """
         free_to = (self._releases < _MAX_RELEASES) & self._may_release_absorbing
-        short = among(self._island, self._island[free_to & (self._q_side > 0)])
+        island = self._roles.island
+        short = among(island, island[free_to & (self._q_side > 0)])
         released = free_to & short & (self._q_side < 0)
         self._q_side, self._may_release_absorbing = self._q_side * ~released, False
         return bool(released.any())
 
     def reactive_power(self) -> Floats:
-        """Units at one bus stand at the same point of their reactive ranges, as in MATPOWER."""
-        q = self._system.x[self._generators.q]
-        low, high = self._q_min.clip(-_UNLIMITED_PU), self._q_max.clip(max=_UNLIMITED_PU)
-        weight = np.where(self._bus_sum(high - low) > 0, high - low, 1)
-        share = weight / np.where(self._regulating, self._bus_sum(weight), 1)
-        split = low + share * (self._bus_sum(q) - self._bus_sum(low))
-        return np.where(self._regulating & (self._bus_sum(np.ones(len(q))) > 1), split, q)
+        return self._roles.split(self._system.x[self._generators.q])
 
     @property
     def is_stuck(self) -> bool:
@@ -114,72 +112,48 @@ class GeneratorControl:
 
     def reactive_sides(self) -> Ints:
         """At a solution, of the units that regulate and have a range to do it with."""
-        stopped = self._system.fixed[self._generators.q] & (self._bus_q_min < self._bus_q_max)
-        return self._bus_sum(self._q_side * stopped).astype(int) * self._regulating
+        roles = self._roles
+        stopped = self._system.fixed[self._generators.q] & (roles.bus_q_min < roles.bus_q_max)
+        return roles.bus_sum(self._q_side * stopped).astype(int) * roles.regulating
 
     def reactive_margins(self) -> Floats:
         """Two rows, in p.u.: how far each unit is from changing its side, in either direction.
 
         One is negative if the unit is overloaded, or on a limit that its voltage does not call for.
         """
-        generators, x, side = self._generators, self._system.x, self.reactive_sides()
-        q, vm = self._bus_sum(x[generators.q]), x[generators.grid.vm[generators.at]]
-        sag = side * (self._bus_sum(self._network.generators.vm_set_pu * self._lead) - vm)
-        margins = np.where(side == 0, [self._bus_q_max - q, q - self._bus_q_min], sag)
-        able = self._regulating & (self._bus_q_min < self._bus_q_max)
-        return np.where(able, margins, np.inf).clip(max=_UNLIMITED_PU)
-
-    def _share_out(self, islands: Islands) -> None:
-        generators, system, references = (
-            self._generators,
-            self._system,
-            islands.reference_generators,
-        )
-        weights = self._network.generators.weights * self._shared_slack
-        self._share, reference_of = generators.shares(islands, weights)
-        if self._sharing is None or (reference_of != self._reference_of).any():
-            variables = [generators.p, self._imbalance[reference_of]]
-            term = KernelTerm(sharing, variables, scheduled=self._schedule)
-            self._sharing = system.add(term, replacing=self._sharing)
-            self._reference_of = reference_of
-        self._sharing.set(share=self._share)
-        system.fix(self._imbalance, 0)
-        system.free(self._imbalance[references])
-
-    def _off_limits(self, able: Bools, side: Ints, size: Floats, needed: Bools | bool) -> Bools:
-        """Units between their limits. An island that has none left overloads its largest."""
-        free = able & (side == 0)
-        stranded = able & needed & ~among(self._island, self._island[free])
-        if stranded.any():
-            free |= first_by_rank(self._island, stranded, -size)
-        return free
+        roles, x, side = self._roles, self._system.x, self.reactive_sides()
+        q = roles.bus_sum(x[self._generators.q])
+        sag = side * (roles.bus_sum(roles.vm_set * roles.lead) - x[self._vm])
+        margins = np.where(side == 0, [roles.bus_q_max - q, q - roles.bus_q_min], sag)
+        able = roles.regulating & (roles.bus_q_min < roles.bus_q_max)
+        return np.where(able, margins, np.inf).clip(max=UNLIMITED_PU)
 
     def _adjust_active(self) -> bool:
         if not self._shared_slack:
             return False
-        imbalance = self._system.x[self._imbalance[self._reference_of]]
-        wanted, old = self._p_set + self._share * imbalance, self._p_side
+        roles, island = self._roles, self._roles.island
+        imbalance = self._system.x[self._imbalance[roles.reference_of]]
+        wanted, old = roles.p_set + roles.share * imbalance, self._p_side
         slack = _TOLERANCE * (old == 0)
-        side = (wanted > self._p_max + slack).astype(int) - (wanted < self._p_min - slack)
-        # While the last unit is overloaded, its imbalance says nothing of the others' room.
-        overloaded = (old != 0) & (side == old) & ~self._system.fixed[self._generators.p]
-        side = np.where(among(self._island, self._island[overloaded]), old, side)
-        # From no unit on a limit the search is monotonic, so start over if the sign has turned.
-        side[among(self._island, self._island[old * imbalance < 0])] = 0
+        side = (wanted > roles.p_max + slack).astype(int) - (wanted < roles.p_min - slack)
+        if old.any():
+            # While the last unit is overloaded, its imbalance says nothing of the others' room.
+            overloaded = (old != 0) & (side == old) & ~self._system.fixed[self._generators.p]
+            side = np.where(among(island, island[overloaded]), old, side)
+            # From no unit on a limit the search is monotonic, so start over if the sign has turned.
+            side[among(island, island[old * imbalance < 0])] = 0
         self._p_side = side
-        return bool((side != old).any())
+        return side.tobytes() != old.tobytes()
 
     def _adjust_reactive(self) -> bool:
-        generators, x, old = self._generators, self._system.x, self._q_side
-        q, vm = x[generators.q], x[generators.grid.vm[generators.at]]
-        beyond = (q > self._bus_q_max + _TOLERANCE).astype(int) - (q < self._bus_q_min - _TOLERANCE)
-        recovered = old * (vm - self._network.generators.vm_set_pu) > _TOLERANCE
-        released = recovered & (self._releases < _MAX_RELEASES)
-        self._releases = self._releases + released
-        self._q_side = np.where(old == 0, beyond * self._lead, old * ~released)
-        return bool((self._q_side != old).any())
-
-    def _bus_sum(self, values: Floats) -> Floats:
-        """For each unit, the total over the regulating units at its bus."""
-        at = self._generators.at
-        return np.bincount(at, np.where(self._regulating, values, 0))[at].astype(float)
+        roles, x, old = self._roles, self._system.x, self._q_side
+        q = x[self._generators.q]
+        side = (q > roles.bus_q_max + _TOLERANCE).astype(int) - (q < roles.bus_q_min - _TOLERANCE)
+        side *= roles.lead
+        if old.any():
+            recovered = old * (x[self._vm] - roles.vm_set) > _TOLERANCE
+            released = recovered & (self._releases < _MAX_RELEASES)
+            self._releases = self._releases + released
+            side = np.where(old == 0, side, old * ~released)
+        self._q_side = side
+        return side.tobytes() != old.tobytes()

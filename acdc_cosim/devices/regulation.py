@@ -12,6 +12,7 @@ from ..network.groups import among, first_in_group
 from ..network.model import Network
 from ..network.state import Saturation
 from ..network.table import Floats, Ints, Table
+from ..network.topology import NO_ROWS
 from ..solvers.kernel import KernelTerm, Scalar
 from .branch_flows import TappedBranches
 from .regulator import UNLIMITED, Regulators
@@ -70,11 +71,14 @@ class Regulation:
         self._follow_loop = system.new_rows("the setting of {}", names)
         self._following: KernelTerm | None = None
         self._leader = np.full(len(names), -1)
+        self.is_empty = not self._present
         self._no_states: dict[str, Table] = {}
         for name, kind in self._kinds.items():
             if kind not in self._present:  # most grids have none, and pay nothing per solve
                 kind.load(network)
                 self._no_states[name] = kind.state()
+        if self.is_empty:
+            self.load(network, NO_ROWS, NO_ROWS)
 
     def load(self, network: Network, node: Ints, held_nodes: Ints) -> None:
         """`node` labels the buses that have one voltage; others hold that of the `held_nodes`."""
@@ -89,7 +93,7 @@ class Regulation:
     def restart(self) -> None:
         """Take every device off its limits."""
         self._releases = np.zeros(len(self._running), int)
-        self._enter(np.where(self._running, _Mode.CLOSED, _Mode.OPEN))
+        self._enter(~self._running * _Mode.OPEN.value)
 
     def close(self) -> None:
         if not self._present:

@@ -1,7 +1,7 @@
 """Terminals: where converters and series devices meet the AC network."""
 
 from collections.abc import Callable
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import casadi
 import numpy as np
@@ -70,6 +70,19 @@ def series_link(
     return {"power": p_1 + p_2, "magnitude": vm_1 - vm_2, "angle": va_1 - va_2}
 
 
+class Holding(NamedTuple):
+    """How conditions of one form are met. The first three cover P, Q and B of all terminals."""
+
+    fixed: Bools
+    held: Ints  # those that are fixed, among them
+    asked: Bools  # whether each of those takes the value that is asked for, or else zero
+    active: Bools  # per row
+    merged: Bools
+    by_q: Bools
+    voltages: Ints
+    has_sources: bool
+
+
 class Terminals(Injections):
     """`first` and `second` are the terminals of each series device, in that order."""
 
@@ -97,6 +110,8 @@ class Terminals(Injections):
             for name in ("magnitude", "angle")
         }
         self._source = KernelTerm(inner_source, [vm, va, self.p, self.q], **self._inner)
+        self._powers = np.concatenate([self.p, self.q, self.b])
+        self._rows = np.concatenate([self._reactive, *self._inner.values(), *self._link.values()])
 
     def of_converters(self, network: Network) -> list[Ints]:
         """The variables of the converters' terminals: magnitude, angle, P and Q."""
@@ -114,9 +129,9 @@ class Terminals(Injections):
         for ends in first, second:
             system.free(self.p[ends[carrying]])
             system.free(self.q[ends[carrying]])
-        self._shunted, with_partner = np.zeros((2, len(self.at)), bool)
-        self._shunted[first[bypassed]] = with_partner[first[merged]] = True
-        self._shunt.set(merged=with_partner)
+        self._shunted, self._merged = np.zeros((2, len(self.at)), bool)
+        self._shunted[first[bypassed]] = self._merged[first[merged]] = True
+        self._shunt.set(merged=self._merged)
         system.free(self.q[self._shunted])
         system.require(self._reactive, 0, where=self._shunted)
 
@@ -143,48 +158,57 @@ class Terminals(Injections):
         regulating &= among(generators.at, generators.at[leads])
         return formers | others, regulating, node[rows[chosen]]
 
-    def hold(self, asked: Conditions, base_mva: float, angles: Bools, voltages: Bools) -> None:
-        """Meet the conditions. `angles` and `voltages` mark who may hold theirs."""
+    def holding(self, asked: Conditions, angles: Bools, voltages: Bools) -> Holding:
+        """For `hold`. `angles` and `voltages` mark who may hold theirs."""
         system, live = self.system, self.grid.live[self.at]
-        # Powers that the solve decides start from their last values.
-        last_p, last_q = system.x[self.p], system.x[self.q]
-        self.inject(asked.p_mw / base_mva, asked.q_mvar / base_mva, live)
-        self.link(np.zeros(len(self.first), bool), (asked.bypassed & live)[self.first])
-        susceptive = live & (asked.reactive == Reactive.SUSCEPTANCE)
-        q_asked = np.where(asked.reactive == Reactive.SUSCEPTANCE, 0, asked.q_mvar / base_mva)
-        system.require(self._reactive, q_asked, where=self._shunted | susceptive)
-        system.fix(self.b, susceptive * asked.b_mvar / base_mva)
-        system.free(self.b[self._shunted & voltages])
-        system.free(self.p[angles])
-        system.free(self.q[voltages | susceptive])
-        system.fix(self.vm[voltages], asked.vm_pu[voltages])
-        self._hold_sources(asked, live)
-        for variables, last in (self.p, last_p), (self.q, last_q):
-            system.x[variables] = np.where(system.fixed[variables], system.x[variables], last)
-        self._powers_held = system.fixed[self.p], system.fixed[self.q]
-
-    def _hold_sources(self, asked: Conditions, live: Bools) -> None:
-        system = self.system
+        by_b = asked.reactive == Reactive.SUSCEPTANCE
+        susceptive = live & by_b
         magnitudes = live & (asked.reactive == Reactive.INNER_VOLTAGE)
-        angles = live & (asked.angle_group != NONE)
-        if (magnitudes | angles).any() and self._source not in system.terms:
-            system.add(self._source)
-        self._source.set(r=asked.r_pu, x=asked.x_pu)
-        system.require(self._inner["magnitude"], asked.vm_pu, where=magnitudes)
-        system.require(self._inner["angle"], np.radians(asked.va_deg), where=angles)
-        system.free(self.q[magnitudes])
-        system.free(self.p[angles])
-        self._sources_held = magnitudes, angles
+        linked = live & (asked.angle_group != NONE)
+        system.fixed[self._powers] = True
+        self.link(np.zeros(len(self.first), bool), (asked.bypassed & live)[self.first])
+        system.free(self.p[angles | linked])
+        system.free(self.q[voltages | susceptive | magnitudes])
+        system.free(self.b[self._shunted & voltages])
+        fixed = system.fixed[self._powers]
+        links = (system.row_lower[rows] == 0 for rows in self._link.values())
+        return Holding(
+            fixed,
+            held=np.flatnonzero(fixed),
+            asked=np.concatenate([live, live, susceptive])[fixed],
+            active=np.concatenate([self._shunted | susceptive, magnitudes, linked, *links]),
+            merged=self._merged,
+            by_q=~by_b,
+            voltages=np.flatnonzero(voltages),
+            has_sources=bool((magnitudes | linked).any()),
+        )
+
+    def hold(self, asked: Conditions, base_mva: float, how: Holding) -> None:
+        """Meet the conditions. Powers that the solve decides start from their last values."""
+        system, count, self._how = self.system, len(self.at), how
+        powers = np.concatenate([asked.p_mw, asked.q_mvar, asked.b_mvar]) / base_mva
+        system.fixed[self._powers] = how.fixed
+        system.x[self._powers[how.held]] = np.where(how.asked, powers[how.held], 0)
+        system.fix(self.vm[how.voltages], asked.vm_pu[how.voltages])
+        self._shunt.set(merged=how.merged)
+        targets = np.zeros(len(self._rows))
+        np.copyto(targets[:count], powers[count : 2 * count], where=how.by_q)
+        if how.has_sources:
+            if self._source not in system.terms:
+                system.add(self._source)
+            self._source.set(r=asked.r_pu, x=asked.x_pu)
+            targets[count : 3 * count] = np.append(asked.vm_pu, np.radians(asked.va_deg))
+        system.require(self._rows, targets, where=how.active)
 
     def drop_sources(self) -> None:
         """For a solve that has the devices' own equations, which the sources stand for."""
-        for rows in self._inner.values():
-            self.system.require(rows, 0, where=False)
+        if self._how.has_sources:
+            for rows in self._inner.values():
+                self.system.require(rows, 0, where=False)
 
     def as_held(self, equations: Bools, unknowns: Bools) -> None:
         """Undo, in these masks, what such a solve has changed since `hold`."""
-        equations[self._inner["magnitude"]], equations[self._inner["angle"]] = self._sources_held
-        unknowns[self.p], unknowns[self.q] = (~held for held in self._powers_held)
+        equations[self._rows], unknowns[self._powers] = self._how.active, ~self._how.fixed
 
     def measure(
         self, network: Network, islands: Islands, branches: Callable[[], BranchState]

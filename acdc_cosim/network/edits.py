@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, unknown
-from .model import TABLE_TYPES, Cell, Network, with_cells, with_columns
+from .model import TABLE_TYPES, Cell, Network, with_cells, with_tables
 from .table import Column, Table
 from .validation import validate
 
@@ -86,18 +86,22 @@ def variant(built_for: Network, network: Network | None, load_scale: float) -> N
         raise InputError("the network has other elements or connections; it needs a new study")
     if not isfinite(load_scale):
         raise InputError(f"load_scale must be finite, not {load_scale}")
-    loads = network.loads
-    scaled = {"load.p_set_mw": loads.p_set_mw, "load.q_set_mvar": loads.q_set_mvar}
-    scaled = {key: values * load_scale for key, values in scaled.items()}
-    dc_mw = network.dc_buses.load_mw  # a negative one is a source
-    scaled["dc_bus.load_mw"] = np.where(dc_mw > 0, dc_mw * load_scale, dc_mw)
-    return with_columns(network, scaled)
+    if load_scale == 1:
+        return network
+    loads, dc_buses = network.loads, network.dc_buses
+    loads = loads.changed(
+        p_set_mw=loads.p_set_mw * load_scale, q_set_mvar=loads.q_set_mvar * load_scale
+    )
+    if len(dc_mw := dc_buses.load_mw):  # a negative one is a source
+        dc_buses = dc_buses.changed(load_mw=np.where(dc_mw > 0, dc_mw * load_scale, dc_mw))
+    return with_tables(network, loads, dc_buses)
 
 
 def _same_structure(one: Network, other: Network) -> bool:
     return one.base_mva == other.base_mva and all(
         np.array_equal(one.table(kind)[name], other.table(kind)[name])
         for kind, table_type in TABLE_TYPES.items()
+        if one.table(kind) is not other.table(kind)
         for name, spec in table_type.schema().items()
         if spec.structural
     )

@@ -1,6 +1,7 @@
 """Which buses hang together, what is energised, and what gives each island its angle."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -53,7 +54,7 @@ class Islands:
     reference_generators: Bools  # those that give their island its angle
     reference_formers: Bools  # likewise, of the grid-forming candidates
 
-    @property
+    @cached_property
     def live(self) -> Bools:
         return self.label != DEAD
 

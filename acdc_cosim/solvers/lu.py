@@ -61,17 +61,24 @@ class SparseLu(ABC):
         """For one right-hand side, or for each row of a matrix of them."""
 
 
-def analyse(size: int, rows: Ints, columns: Ints) -> SparseLu:
-    """The nonzeros are distinct and in column-major order, as those of a `Pattern` are."""
-    return (_Klu if nbklu and len(rows) else _SuperLu)(size, rows, columns)
+def analyse(size: int, rows: Ints, columns: Ints, *, scaled: bool = False) -> SparseLu:
+    """The nonzeros are distinct and in column-major order, as those of a `Pattern` are.
+
+    Rows that are `scaled` well enough already save KLU a quarter of its time.
+    """
+    if nbklu and len(rows):
+        return _Klu(size, rows, columns, scaled)
+    return _SuperLu(size, rows, columns)
 
 
 class _Klu(SparseLu):
-    def __init__(self, size: int, rows: Ints, columns: Ints) -> None:
+    def __init__(self, size: int, rows: Ints, columns: Ints, scaled: bool) -> None:
         self._klu = nbklu.KLUSolver32Real(singular_as_error=True)
         # If it halts, nbklu is left with factors that end the process when they are freed.
         self._klu.common.halt_if_singular = 0
         weakref.finalize(self, self._klu.close).atexit = False  # nor does it free any unasked
+        if scaled:
+            self._klu.common.scale = -1
         self._klu.analyze(size, _starts(columns, size), rows)
         self._least_ratio = np.inf
 

@@ -1,18 +1,22 @@
 """Newton's method on the equations and free variables of a system."""
 
+from contextlib import suppress
+from math import inf
+
 import numpy as np
 
 from ..errors import NoSolutionError
 from .lu import SingularError, analyse
+from .recent import Recent
 from .system import Bools, Floats, Ints, Pattern, System
 
 TOLERANCE = 1e-8
 _MAX_ITERATIONS = 30
 _KEPT_STRUCTURES = 8
-# Old factors serve for as long as each step shrinks the mismatch by this much.
-_GOOD_CONTRACTION = 0.03
-# A solve that starts this close may begin with the factors of the last one.
-_NEAR = 0.01
+# Old factors serve while their steps are short, in units of the longest that is allowed,
+_NEAR = 0.5
+# and while each is this much shorter than the last. On a large system new ones cost more steps.
+_GOOD_CONTRACTION, _GOOD_ON_LARGE, _LARGE_SIZE = 0.03, 0.1, 1000
 
 
 class DivergenceError(NoSolutionError):
@@ -32,8 +36,19 @@ class _Jacobian:
             raise NoSolutionError(
                 f"the controls conflict: {equations.sum()} equations for {size} unknowns"
             )
-        self._pattern = pattern = Pattern(system.jacobian_entries(), equations, unknowns)
-        self._lu = analyse(size, pattern.rows, pattern.columns)
+        rows, variables = system.pairs
+        paired = equations[rows] & unknowns[variables]
+        row_order = _in_front(rows[paired], equations)
+        column_order = _in_front(variables[paired], unknowns)
+        self.rows, self.unknowns = row_order[:size], column_order[:size]
+        rows, columns = system.jacobian_entries()
+        self._pattern = pattern = Pattern(
+            (_places(row_order)[rows], _places(column_order)[columns]),
+            equations[row_order],
+            unknowns[column_order],
+        )
+        self._lu = analyse(size, pattern.rows, pattern.columns, scaled=True)
+        self._per_max_step = 1 / system.max_step[self.unknowns]
         self.factored = False
 
     def factor(self, values: Floats) -> None:
@@ -44,44 +59,77 @@ class _Jacobian:
     def solve(self, right_side: Floats) -> Floats:
         return self._lu.solve(right_side)
 
+    def step(self, mismatch: Floats) -> tuple[Floats, float]:
+        """With its length, in units of the longest step that is allowed."""
+        step = self._lu.solve(mismatch)
+        return step, _largest(step * self._per_max_step)
+
+
+def _largest(values: Floats) -> float:
+    """Of the sizes, or NaN if there is one. `max` takes several times as long on few values."""
+    sizes = abs(values)
+    return sizes.item(sizes.argmax()) if len(sizes) else 0.0
+
+
+def _in_front(first: Ints, kept: Bools) -> Ints:
+    """An order of all: the `first`, then the others that are `kept`, then the rest."""
+    others = kept.copy()
+    others[first] = False
+    return np.concatenate([first, np.flatnonzero(others), np.flatnonzero(~kept)])
+
+
+def _places(order: Ints) -> Ints:
+    places = np.empty_like(order)
+    places[order] = np.arange(len(order))
+    return places
+
 
 class Newton:
     def __init__(self, system: System) -> None:
         self._system = system
-        self._jacobians: dict[tuple[int, bytes, bytes], _Jacobian] = {}
+        self._jacobians: Recent[_Jacobian] = Recent(_KEPT_STRUCTURES)
 
-    def solve(self) -> None:
-        """Move `system.x` to a solution. If there is none, it is left as it was."""
+    def solve(self, *, from_last: bool = True) -> None:
+        """Move `system.x` to a solution. If there is none, it is left as it was.
+
+        A solve that starts `from_last`, or near it, tries the factors of that one first.
+        """
         system = self._system
-        equations, unknowns = system.row_lower == system.row_upper, ~system.fixed
-        jacobian = self._jacobian(equations, unknowns)
-        targets, max_step = system.row_lower[equations], system.max_step[unknowns]
-        x = system.x.copy()
-        previous = _NEAR / _GOOD_CONTRACTION if jacobian.factored else 0.0
-        best, best_mismatch = np.inf, np.zeros(len(targets))
-        with np.errstate(all="ignore"):
+        jacobian = self._jacobian(system.row_lower == system.row_upper, ~system.fixed)
+        rows, unknowns = jacobian.rows, jacobian.unknowns
+        x, targets = system.x.copy(), system.row_lower[rows]
+        allowed = _NEAR if from_last and jacobian.factored else 0.0
+        is_small = len(rows) < _LARGE_SIZE
+        contraction = _GOOD_CONTRACTION if is_small else _GOOD_ON_LARGE
+        best, best_mismatch = inf, targets * 0
+        with np.errstate(all="ignore"), suppress(SingularError):
             for _ in range(_MAX_ITERATIONS):
-                mismatch = system.values(x)[equations] - targets
-                worst = abs(mismatch).max(initial=0)
+                mismatch = system.values(x)[rows] - targets
+                worst = _largest(mismatch)
                 if worst < TOLERANCE:
+                    if is_small and allowed:
+                        # Old factors stop just within the tolerance, and more digits are cheap.
+                        step, length = jacobian.step(mismatch)
+                        if length < allowed:
+                            x[unknowns] -= step
                     system.x[:] = x
                     return
-                if not np.isfinite(worst):
+                if not worst < inf:
                     break
                 if worst < best:
                     best, best_mismatch = worst, mismatch
-                if worst > _GOOD_CONTRACTION * previous:
-                    try:
-                        jacobian.factor(system.jacobian(x))
-                    except SingularError:
-                        break
-                previous = worst
-                step = jacobian.solve(mismatch)
-                x[unknowns] -= step / max(1, (abs(step) / max_step).max())
-        raise DivergenceError(self._explain(equations, best_mismatch), best)
+                if allowed:
+                    step, length = jacobian.step(mismatch)
+                if not (allowed and length < allowed):
+                    jacobian.factor(system.jacobian(x))
+                    step, length = jacobian.step(mismatch)
+                x[unknowns] -= step / length if length > 1 else step
+                allowed = contraction * length if length < _NEAR else 0.0
+        jacobian.factored = False
+        raise DivergenceError(self._explain(rows, best_mismatch), best)
 
     def forget_factors(self) -> None:
-        for jacobian in self._jacobians.values():
+        for jacobian in self._jacobians.kept.values():
             jacobian.factored = False
 
     def tangents(self, variables: Ints, equations: Bools, unknowns: Bools) -> Floats:
@@ -96,8 +144,9 @@ class Newton:
         for tangent, variable in zip(tangents, variables, strict=True):
             if not unknowns[variable]:
                 own = columns == variable
-                push = np.bincount(rows[own], values[own], len(equations))[equations]
-                tangent[unknowns], tangent[variable] = -jacobian.solve(push.astype(float)), 1
+                push = np.bincount(rows[own], values[own], len(equations))[jacobian.rows]
+                tangent[jacobian.unknowns] = -jacobian.solve(push.astype(float))
+                tangent[variable] = 1
         return tangents
 
     def response(self, rises: Floats) -> Floats:
@@ -106,7 +155,7 @@ class Newton:
         equations, unknowns = system.row_lower == system.row_upper, ~system.fixed
         jacobian = self._factored(system.jacobian(system.x), equations, unknowns)
         moves = np.zeros(len(system.x))
-        moves[unknowns] = jacobian.solve(rises[equations])
+        moves[jacobian.unknowns] = jacobian.solve(rises[jacobian.rows])
         return moves
 
     def _factored(self, values: Floats, equations: Bools, unknowns: Bools) -> _Jacobian:
@@ -119,14 +168,9 @@ class Newton:
 
     def _jacobian(self, equations: Bools, unknowns: Bools) -> _Jacobian:
         key = self._system.revision, equations.tobytes(), unknowns.tobytes()
-        jacobian = self._jacobians.pop(key, None) or _Jacobian(self._system, equations, unknowns)
-        self._jacobians[key] = jacobian
-        if len(self._jacobians) > _KEPT_STRUCTURES:
-            del self._jacobians[next(iter(self._jacobians))]
-        return jacobian
+        return self._jacobians.get(key, lambda: _Jacobian(self._system, equations, unknowns))
 
-    def _explain(self, equations: Bools, mismatch: Floats) -> str:
-        rows = np.flatnonzero(equations)
+    def _explain(self, rows: Ints, mismatch: Floats) -> str:
         worst = ", ".join(
             f"{self._system.describe(rows[at])} ({abs(mismatch[at]):.3g} p.u.)"
             for at in np.argsort(-abs(mismatch))[:3]

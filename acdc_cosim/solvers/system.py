@@ -48,6 +48,7 @@ class System:
         self.fixed = np.zeros(0, bool)
         self.named: list[Named] = []
         self.excesses: list[Entries] = []  # rows that may be broken, and by which variables
+        self.pairs: Entries = _NO_INDICES, _NO_INDICES
         self.row_lower, self.row_upper = np.array([-np.inf]), np.array([np.inf])
         self.objective = OBJECTIVE  # the row that Ipopt minimises
         self.terms: list[Term] = []
@@ -85,6 +86,10 @@ class System:
         self.labels.append((first, label, ids))
         return np.arange(first, first + count)
 
+    def pair(self, rows: Ints, variables: Ints) -> None:
+        """Say which variable each row hangs on most. As pivots, they keep the factors sparse."""
+        self.pairs = joined([self.pairs, (rows, variables)])
+
     def add(self, term: T, *, replacing: Term | None = None) -> T:
         self.terms = [other for other in self.terms if other is not replacing]
         if len(term.rows()):
@@ -118,7 +123,7 @@ class System:
     def values(self, x: Floats) -> Floats:
         if self._rows is None:
             self._rows = np.concatenate([_NO_INDICES, *(term.rows() for term in self.terms)])
-        parts = np.concatenate([_NO_INDICES, *(term.values(x) for term in self.terms)])
+        parts = np.concatenate([term.values(x) for term in self.terms] or [np.zeros(0)])
         return np.bincount(self._rows, parts, len(self.row_lower)).astype(float, copy=False)
 
     def jacobian_entries(self) -> Entries:

@@ -9,13 +9,14 @@ from ..network.state import State, WindState, ac_losses_mw, dc_losses_mw
 
 
 def whole_state(network: Network, dc_wind: WindState, **tables: Any) -> State:
-    ac_wind = tables["wind_farms"]
-    tables["wind_farms"] = ac_wind.changed(p_mw=ac_wind.p_mw + dc_wind.p_mw)
+    if len(dc_wind):
+        ac_wind = tables["wind_farms"]
+        tables["wind_farms"] = ac_wind.changed(p_mw=ac_wind.p_mw + dc_wind.p_mw)
     losses_mw = ac_losses_mw(tables["branches"], tables["statcoms"])
+    if not len(network.dc_buses):
+        return State(**tables, losses_mw=losses_mw)
     losses_mw += dc_losses_mw(tables["dc_lines"], tables["converters"])
     state = State(**tables, losses_mw=losses_mw)
-    if not len(network.dc_buses):
-        return state
     results = state.columns()
     if not (filled := stand_in_columns(network, results)):
         return state

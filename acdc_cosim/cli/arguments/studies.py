@@ -15,6 +15,9 @@ def add_commands(commands: Any) -> None:
     pf.add_argument(
         "--shared-slack", action="store_true", help="share the imbalance among generators"
     )
+    pf.add_argument(
+        "--flat-start", action="store_true", help="start from 1 p.u., not from the case's voltages"
+    )
     opf = add_command(commands, "opf", "studies.optimal_power_flow", "solve an optimal power flow")
     _opf_options(opf)
     about = "find how much load can be added at a bus"
