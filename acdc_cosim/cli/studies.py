@@ -35,6 +35,8 @@ def optimal_power_flow(arguments: Namespace) -> bool:
     about: dict[str, object] = {}
     if study.outer_iterations is not None:
         about["outer_iterations"] = study.outer_iterations
+    if study.newton_iterations is not None:
+        about["newton_iterations"] = study.newton_iterations
     if arguments.export:
         study.write_equivalent(arguments.export, overwrite=arguments.overwrite)
         about["exported"] = str(arguments.export)

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ..errors import NoSolutionError, listing
-from .ipopt import Optimum, attempt, minimise, resume
+from . import ipopt
+from .ipopt import Optimum
 from .system import Floats, Ints, System
 
 # An interior-point optimum stays a hair inside an active bound.
@@ -17,6 +18,14 @@ _TIE = 1e-7
 # Per stepped variable. Rounding it both ways takes two.
 _MOST_BRANCHES = 16
 _FEW = 2
+
+
+class Optimiser(Protocol):
+    """What the module `ipopt` has."""
+
+    def minimise(self, system: System) -> Optimum: ...
+    def resume(self, system: System, near: Optimum | None) -> Optimum | None: ...
+    def attempt(self, system: System, near: Optimum) -> Optimum | None: ...
 
 
 class Start(NamedTuple):
@@ -63,8 +72,14 @@ class Search:
     """
 
     def __init__(
-        self, system: System, starts: Sequence[Start], steps: Steps, late_rows: Ints
+        self,
+        system: System,
+        starts: Sequence[Start],
+        steps: Steps,
+        late_rows: Ints,
+        optimiser: Optimiser = ipopt,
     ) -> None:
+        self._optimiser = optimiser
         self._system, self._starts, self._steps, self._late_rows = system, starts, steps, late_rows
         self._range = system.lower[steps.variables], system.upper[steps.variables]
 
@@ -73,7 +88,7 @@ class Search:
 
         `rescue` has the last word where none is found, even between the steps.
         """
-        resumed = resume(self._system, near)
+        resumed = self._optimiser.resume(self._system, near)
         try:
             relaxed = resumed or self._from_cold()
         except NoSolutionError as error:
@@ -84,7 +99,7 @@ class Search:
         system, variables = self._system, self._steps.variables
         nearest = self._stepped(relaxed.x[variables], np.rint)
         system.bound(variables, nearest, nearest)
-        found = attempt(system, relaxed)
+        found = self._optimiser.attempt(system, relaxed)
         system.bound(variables, *self._range)
         return found
 
@@ -99,13 +114,13 @@ class Search:
     def _from_cold(self) -> Optimum:
         system = self._system
         if not len(self._late_rows):
-            return self._improved(minimise(system))
+            return self._improved(self._optimiser.minimise(system))
         eased = system.copy()
         eased.require(self._late_rows, 0, where=False)
-        rough = minimise(eased)
-        if best := self._best_of_starts(rough, attempt(system, rough)):
+        rough = self._optimiser.minimise(eased)
+        if best := self._best_of_starts(rough, self._optimiser.attempt(system, rough)):
             return best
-        return self._improved(minimise(system))
+        return self._improved(self._optimiser.minimise(system))
 
     def _improved(self, optimum: Optimum) -> Optimum:
         return self._best_of_starts(optimum, optimum) or optimum
@@ -115,7 +130,9 @@ class Search:
             near = best or origin
             x = near.x.copy()
             x[variables] = values
-            if (found := attempt(self._system, replace(near, x=x))) and self._beats(found, best):
+            if (found := self._optimiser.attempt(self._system, replace(near, x=x))) and self._beats(
+                found, best
+            ):
                 best = found
         return best
 
@@ -147,7 +164,7 @@ class Search:
         system = self._system
         system.bound(self._steps.variables, branch.lower, branch.upper)
         system.x[:] = branch.parent.x
-        if found := resume(system, branch.parent):
+        if found := self._optimiser.resume(system, branch.parent):
             could_be_better = thorough and self._beats(branch.parent, found)
             return self._improved(found) if could_be_better else found
         try:

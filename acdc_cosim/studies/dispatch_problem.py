@@ -9,9 +9,11 @@ from ..network.limits import violations
 from ..network.model import Cell, Network
 from ..network.state import State
 from ..network.table import Bools
+from ..solvers.augmented import AugmentedNewton
 from ..solvers.elastic import least_violation
+from ..solvers.interior import IpoptWithShortcut
 from ..solvers.ipopt import Optimum, minimise
-from ..solvers.search import Search
+from ..solvers.search import Optimiser, Search
 from .state_model import StateModel
 
 STARTS = 4
@@ -22,12 +24,16 @@ class DispatchProblem:
 
     Otherwise, if an HPFC's converters are active, it keeps the best optimum of several `starts`.
     Others may add terms on the `model`'s variables to `system` before the first solve.
+    Given `newton`, it leaves everything to that, and nothing to Ipopt.
     """
 
-    def __init__(self, network: Network, starts: int = STARTS) -> None:
+    def __init__(
+        self, network: Network, starts: int = STARTS, newton: AugmentedNewton | None = None
+    ) -> None:
         self.model = StateModel(network)
         self.system = self.model.system
         self._starts = starts
+        self._optimiser: Optimiser = newton or IpoptWithShortcut()
         self.last_optimum: Optimum | None = None
 
     def solve(
@@ -43,7 +49,7 @@ class DispatchProblem:
         model, hpfcs = self.model, self.model.hpfcs
         model.load(network, objective, held, dc_feeders)
         starts = hpfcs.further_starts(self._starts - 1)
-        search = Search(self.system, starts, hpfcs.steps(), hpfcs.gap_rows())
+        search = Search(self.system, starts, hpfcs.steps(), hpfcs.gap_rows(), self._optimiser)
         if afresh and starts:
             self.last_optimum = None
         for _ in model.pins.stages():
@@ -52,6 +58,9 @@ class DispatchProblem:
 
     def _after_failure(self, error: NoSolutionError) -> Optimum:
         """Name what conflicts. If nothing does, the search for it has found a start."""
+        if isinstance(self._optimiser, AugmentedNewton):
+            advice = "The method 'direct' may find one, or name the limits that conflict"
+            raise NoSolutionError(f"{error}. {advice}") from None
         model, system, fixed = self.model, self.system, self.model.pins.variables
         rows = np.concatenate([model.pins.rows, model.regulation.pinned_rows])
         try:

@@ -10,12 +10,13 @@ from ..network.model import Network, with_columns
 from ..network.objective import OBJECTIVES
 from ..network.state import State
 from ..network.topology import require_source
+from ..solvers.augmented import AugmentedNewton
 from .ac_equivalent.export import write_equivalent
 from .ac_equivalent.iteration import Settled, settle
 from .dispatch_problem import STARTS, DispatchProblem
 from .pins import hpfc_set_points, require_pins_in_range
 
-METHODS = ("direct", "ac-equivalent")
+METHODS = ("direct", "newton", "ac-equivalent")
 _SET_POINTS = ("case", "pinned", "free")
 _PINS = (
     *("converter.pin_active", "converter.pin_reactive"),
@@ -28,7 +29,8 @@ class OptimalPowerFlow:
 
     The objective is "cost", in $/h, or "losses", in MW, where curtailed wind counts as lost. The
     `set_points` of converters and FACTS are all "pinned", all "free", or as the "case" says.
-    The `method` is "direct", or "ac-equivalent" for a series of AC-only problems.
+    The `method` is "direct" for Ipopt, "newton" for Newton's method on the augmented Lagrangian,
+    or "ac-equivalent" for a series of AC-only problems.
     An HPFC's converters bring local optima, so with those the best of several `starts` is kept.
     """
 
@@ -52,7 +54,10 @@ class OptimalPowerFlow:
         require_source(network)
         self._starts = starts
         self._network, self._objective, self._set_points = network, objective, set_points
-        self._problem = DispatchProblem(network, starts) if method == "direct" else None
+        self._newton = AugmentedNewton() if method == "newton" else None
+        self._problem = (
+            None if method == "ac-equivalent" else DispatchProblem(network, starts, self._newton)
+        )
         self._settled: Settled | None = None
 
     @property
@@ -60,12 +65,19 @@ class OptimalPowerFlow:
         """How many AC-only problems the last solve took, if it found an optimum by them."""
         return self._settled.iterations if self._settled else None
 
+    @property
+    def newton_iterations(self) -> int | None:
+        """How many the last solve took over all of its starts, if the method is "newton"."""
+        return self._newton.iterations if self._newton else None
+
     def solve(self, network: Network | None = None, *, load_scale: float = 1.0) -> State:
         """Solve the network, or a variant of it with the same elements, with all loads scaled.
 
-        Raises `NoSolutionError` if Ipopt finds no optimum.
+        Raises `NoSolutionError` if it finds no optimum.
         """
         self._settled = settled = None
+        if self._newton:
+            self._newton.iterations = 0
         network, held = variant(self._network, network, load_scale), []
         if self._set_points != "case":
             network = with_columns(network, dict.fromkeys(_PINS, self._set_points == "pinned"))

@@ -76,4 +76,4 @@ def test_several_starts_are_spent_only_on_a_new_task(tmp_path, monkeypatch):
         as_dispatched(run, **command)
         counts.append(len(made))
         made.clear()
-    assert counts == [5, 1, 1, 5, 1]
+    assert counts == [5, 0, 0, 5, 0]  # from the last optimum, Ipopt is not needed

@@ -163,13 +163,13 @@ def test_only_active_converters_cost_further_starts(runs, hpfc, count):
     assert len(runs) == count
 
 
-def test_a_dispatch_from_the_last_optimum_is_one_run(runs):
+def test_a_dispatch_from_the_last_optimum_needs_no_ipopt(runs):
     problem = DispatchProblem(two_area())
     problem.solve(two_area(), "cost")
     runs.clear()
     for network in two_area(10), two_area(20, bank_step_locked=3):
         checked(network, problem.solve(network, "cost"))
-    assert len(runs) == 2
+    assert not runs
 
 
 @pytest.mark.parametrize("starts", [0, -1, 2.5, "4"])

@@ -45,9 +45,10 @@ def _opf_options(command: ArgumentParser) -> None:
     )
     command.add_argument(
         "--method",
-        choices=["direct", "ac-equivalent"],
+        choices=["direct", "newton", "ac-equivalent"],
         default="direct",
-        help="one AC/DC problem (default), or a series of AC-only ones",
+        help="one AC/DC problem by Ipopt (default), the same by Newton's method on the augmented "
+        "Lagrangian, or a series of AC-only problems",
     )
     about = "with an HPFC's converters active, keep the best of N starts (default: 4)"
     command.add_argument("--starts", type=count, metavar="N", help=about)
