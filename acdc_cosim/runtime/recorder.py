@@ -20,6 +20,12 @@ from .run_file import APPLICATION_ID, SCHEMA, VERSION, Step
 from .signals import Signals, quantity_of
 from .status import Event
 
+# Unlike a replacement, an update writes only the pages that change.
+_SAVE = (
+    "INSERT INTO saved VALUES (?, ?, ?) "
+    "ON CONFLICT (federate) DO UPDATE SET step = excluded.step, state = excluded.state"
+)
+
 
 def new_run_file(folder: Path, name: str) -> Path:
     """Claim a name in `folder` that no file has."""
@@ -95,7 +101,7 @@ class Recorder:
         with self._transaction():
             self._database.execute("INSERT INTO steps VALUES (?, ?, ?, ?, ?, ?)", row)
             self._database.executemany("INSERT INTO events VALUES (NULL, ?, ?, ?)", happened)
-            self._database.executemany("INSERT OR REPLACE INTO saved VALUES (?, ?, ?)", states)
+            self._database.executemany(_SAVE, states)
             if schemes != self._schemes:
                 self._note(schemes=schemes)
         self._schemes = schemes
