@@ -30,7 +30,7 @@ from . import large_grid
 
 COMMAND = sys.executable, "-P", "-m", "acdc_cosim"
 RUN_FILE = "run.sqlite"
-LARGE_STEPS, LARGE_DISPATCHES, CHECKED_STEPS = 1000, 2, 5
+LARGE_STEPS, LARGE_DISPATCHES, CHECKED_STEPS = 1000, 4, 5
 TOLERANCE_PU = 1e-6
 _MEMORY_POLL_S, _STEP_POLL_S = 0.2, 0.02
 
