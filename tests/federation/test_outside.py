@@ -7,7 +7,7 @@ import sys
 import pytest
 from support import ROOT
 from support.federating import ONE_FARM
-from support.processes import alive, cli
+from support.processes import COMMAND, alive, cli
 from support.stepping import write_scenario
 from support.thorough import thorough
 
@@ -57,6 +57,19 @@ def test_its_values_enter_the_grid(replaced):
     assert values["wind.1.p_mw"] == pytest.approx([10, 20, 30, 40])
     supplied_mw = sum(values[f"generator.{n}.p_mw"] for n in (1, 2)) + values["wind.1.p_mw"]
     assert supplied_mw == pytest.approx(165 + values["system.1.ac_losses_mw"])
+
+
+@pytest.mark.thorough
+@pytest.mark.timeout(900)
+def test_a_long_run_outlasts_the_16_bit_counters_of_helics(tmp_path, start):
+    """With four sub-ticks a step, a broker that grants times itself would hang at step 8,192."""
+    body = f"step_timeout_s = 60\n{ONE_FARM}[federation]\noutside = ['wind']\nlisten = '0'"
+    run = Run(read_scenario(write_scenario(tmp_path, body, "stagg5", steps=8300)))
+    run.start(new_run_file(tmp_path, "run"))
+    broker = run.wait(lambda status: status.listeners, 60).listeners["broker"]
+    start(COMMAND, "federate", "wind", "--broker", broker)
+    status = run.wait(lambda status: False)
+    assert (status.state, status.steps) == ("finished", 8300), status.error
 
 
 CAUSES = {

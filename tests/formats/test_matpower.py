@@ -64,6 +64,7 @@ SPELLINGS = {
     "commas": lambda text: re.sub(r"(?<=\d)\t", ", ", text),
     "braces": lambda text: text.replace("= [", "= {").replace("];", "};"),
     "one line per table": lambda text: re.sub(r"(?<=[;\[])\n(?=[\t\]])", " ", text),
+    "continued numbers": lambda text: text.replace("\t230\t", " ...\n230 ...\n"),
     "continued lines": lambda text: text.replace("\t230\t", " ... it's continued\n230\t"),
     "windows": lambda text: "\ufeff" + text.replace("\n", "\r\n"),
     "other table names": lambda text: text.replace(".busdc", ".dcbus").replace(
