@@ -6,12 +6,13 @@ import numpy as np
 
 from ..network.model import Network
 from ..network.state import BranchState
-from ..network.table import Bools, Complexes
+from ..network.table import Bools, Complexes, Floats
 from ..solvers.kernel import KernelTerm, Scalar
 from ..solvers.system import OBJECTIVE
 from .ac_grid import AcGrid
 from .admittance import AdmittanceTerm
 from .branch_flows import Flows, TappedBranches, TwoPort, branch_flows, two_port
+from .corridor_meter import CorridorMeter
 
 
 class Branches(ABC):
@@ -24,6 +25,7 @@ class Branches(ABC):
         self.tapped = TappedBranches(grid, network)
         self._plain = np.ones(len(network.branches), bool)
         self._plain[self.tapped.rows] = False
+        self._meter = CorridorMeter(grid, network)
         self._loaded: tuple[object, ...] = ()
 
     def load(self, network: Network) -> None:
@@ -47,6 +49,9 @@ class Branches(ABC):
     def state(self) -> BranchState:
         y, v = self._present_admittances(), self._grid.voltages()
         return branch_state(self._network, y, self.closed, v[self._from], v[self._to])
+
+    def corridor_flows_mw(self, passed_pu: Floats) -> Floats:
+        return self._meter.flows_mw(self._present_admittances(), passed_pu)
 
     def _present_admittances(self) -> TwoPort:
         branches, tapped, x = self._network.branches, self.tapped, self._grid.system.x

@@ -1,20 +1,18 @@
 """Terminals: where converters and series devices meet the AC network."""
 
-from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import casadi
 import numpy as np
 
-from ..network.corridors import corridor_flows
 from ..network.groups import among, first_in_group, spanning
 from ..network.model import Network
-from ..network.state import BranchState
-from ..network.table import NONE, Bools, Ints
+from ..network.table import NONE, Bools, Floats, Ints
 from ..network.terminals import Conditions, Measurements, Reactive, Sensitivities
 from ..network.topology import Islands
 from ..solvers.kernel import KernelTerm, Scalar
 from .ac_grid import AcGrid, Injections
+from .branch import Branches
 from .generator import Generators
 from .phasor import Phasor
 
@@ -210,24 +208,27 @@ class Terminals(Injections):
         """Undo, in these masks, what such a solve has changed since `hold`."""
         equations[self._rows], unknowns[self._powers] = self._how.active, ~self._how.fixed
 
-    def measure(
-        self, network: Network, islands: Islands, branches: Callable[[], BranchState]
-    ) -> Measurements:
+    def measure(self, network: Network, islands: Islands, branches: Branches) -> Measurements:
         x, base_mva = self.system.x, network.base_mva
-        metered_mw = np.zeros((2, len(self.at)))
-        if len(network.corridors):
-            passed_mw = x[self.p[self.second]] * base_mva
-            metered_mw[:, self.first] = corridor_flows(network, branches(), passed_mw)
+        vm_pu, va_deg, own_mw, corridor_mw = self.sense(branches)
         return Measurements.build(
             len(self.at),
-            vm_pu=x[self.vm] * islands.live[self.at],
-            va_deg=np.degrees(x[self.va]),
+            vm_pu=vm_pu,
+            va_deg=va_deg,
             p_mw=x[self.p] * base_mva,
             q_mvar=x[self.q] * base_mva,
             island=islands.label[self.at],
-            own_mw=metered_mw[0],
-            corridor_mw=metered_mw[1],
+            own_mw=own_mw,
+            corridor_mw=corridor_mw,
         )
+
+    def sense(self, branches: Branches) -> Floats:
+        """The measurements that have `Sensitivities`, as rows in the order of those columns."""
+        x, found = self.system.x, np.zeros((4, len(self.at)))
+        found[0], found[1] = x[self.vm] * self.grid.live[self.at], np.degrees(x[self.va])
+        if len(self.first):
+            found[2:, self.first] = branches.corridor_flows_mw(x[self.p[self.second]])
+        return found
 
 
 def terminal_layout(network: Network) -> tuple[Ints, Bools]:

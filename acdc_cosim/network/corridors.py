@@ -55,11 +55,18 @@ def corridor_flows(network: Network, branches: BranchState, p_mw: Floats) -> tup
     rows = network.corridors
     at = rows.branch - 1
     flow_mw = np.where(rows.end == End.FROM, branches.p_from_mw[at], branches.p_to_mw[at])
-    metered_mw, parallel_mw = (
-        np.bincount(rows.hpfc - 1, flow_mw * chosen, len(p_mw)) for chosen in (rows.own, ~rows.own)
+    own_mw, total_mw = corridor_weights(network) @ np.concatenate([flow_mw, p_mw])
+    return own_mw, total_mw
+
+
+def corridor_weights(network: Network) -> Floats:
+    """Those two as matrices, on the flow in each row of the corridors and then on `p_mw`."""
+    rows, counted = network.corridors, has_corridor(network)[:, np.newaxis]
+    listed = network.hpfcs.ids[:, np.newaxis] == rows.hpfc
+    passed = np.diag(~has_own_branch(network))
+    return np.array(
+        [np.hstack([listed & own, passed]) * counted for own in (rows.own, True)], float
     )
-    own_mw = np.where(has_own_branch(network), metered_mw, p_mw) * has_corridor(network)
-    return own_mw, own_mw + parallel_mw
 
 
 def _any(network: Network, rows: Bools) -> Bools:

@@ -95,7 +95,11 @@ class _Klu(SparseLu):
             self.factor(values)
 
     def solve(self, right_sides: Floats) -> Floats:
-        return self._klu.solve_(np.array(right_sides, float, order="C"))
+        # The wrapper's own `solve` takes longer over its checks than a small system does.
+        klu, found = self._klu, np.array(right_sides, float, order="C")
+        assert found.shape[-1] == klu.n
+        nbklu._ext.solve(klu.symbolic, klu.numeric, klu.n, found.size // klu.n, found, klu.common)
+        return found
 
     def _pivots_serve(self, values: Floats) -> bool:
         try:

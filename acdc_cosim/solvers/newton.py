@@ -41,7 +41,8 @@ class _Jacobian:
         row_order = _in_front(rows[paired], equations)
         column_order = _in_front(variables[paired], unknowns)
         self.rows, self.unknowns = row_order[:size], column_order[:size]
-        rows, columns = system.jacobian_entries()
+        self.system = system.reaching(equations)
+        rows, columns = self.entries = self.system.jacobian_entries()
         self._pattern = pattern = Pattern(
             (_places(row_order)[rows], _places(column_order)[columns]),
             equations[row_order],
@@ -104,7 +105,7 @@ class Newton:
         best, best_mismatch = inf, targets * 0
         with np.errstate(all="ignore"), suppress(SingularError):
             for _ in range(_MAX_ITERATIONS):
-                mismatch = system.values(x)[rows] - targets
+                mismatch = jacobian.system.values(x)[rows] - targets
                 worst = _largest(mismatch)
                 if worst < TOLERANCE:
                     if is_small and allowed:
@@ -121,7 +122,7 @@ class Newton:
                 if allowed:
                     step, length = jacobian.step(mismatch)
                 if not (allowed and length < allowed):
-                    jacobian.factor(system.jacobian(x))
+                    jacobian.factor(jacobian.system.jacobian(x))
                     step, length = jacobian.step(mismatch)
                 x[unknowns] -= step / length if length > 1 else step
                 allowed = contraction * length if length < _NEAR else 0.0
@@ -137,34 +138,30 @@ class Newton:
 
         A variable that is among the unknowns moves nothing.
         """
-        system = self._system
-        values, (rows, columns) = system.jacobian(system.x), system.jacobian_entries()
-        jacobian = self._factored(values, equations, unknowns)
-        tangents = np.zeros((len(variables), len(system.x)))
-        for tangent, variable in zip(tangents, variables, strict=True):
-            if not unknowns[variable]:
-                own = columns == variable
-                push = np.bincount(rows[own], values[own], len(equations))[jacobian.rows]
-                tangent[jacobian.unknowns] = -jacobian.solve(push.astype(float))
-                tangent[variable] = 1
+        jacobian, values = self._factored(equations, unknowns)
+        (rows, columns), count = jacobian.entries, len(variables)
+        which, own = np.nonzero((columns == variables[:, np.newaxis]) & ~unknowns[columns])
+        pushes, tangents = np.zeros((count, len(equations))), np.zeros((count, len(unknowns)))
+        np.subtract.at(pushes, (which, rows[own]), values[own])
+        tangents[np.arange(count), variables] = 1
+        tangents[:, jacobian.unknowns] = jacobian.solve(pushes[:, jacobian.rows])
         return tangents
 
     def response(self, rises: Floats) -> Floats:
         """How `system.x` moves as the target of each row's equation rises by that much."""
         system = self._system
-        equations, unknowns = system.row_lower == system.row_upper, ~system.fixed
-        jacobian = self._factored(system.jacobian(system.x), equations, unknowns)
+        jacobian, _ = self._factored(system.row_lower == system.row_upper, ~system.fixed)
         moves = np.zeros(len(system.x))
         moves[jacobian.unknowns] = jacobian.solve(rises[jacobian.rows])
         return moves
 
-    def _factored(self, values: Floats, equations: Bools, unknowns: Bools) -> _Jacobian:
+    def _factored(self, equations: Bools, unknowns: Bools) -> tuple[_Jacobian, Floats]:
         jacobian = self._jacobian(equations, unknowns)
         try:
-            jacobian.factor(values)
+            jacobian.factor(values := jacobian.system.jacobian(self._system.x))
         except SingularError:
             raise NoSolutionError("the solution is a singular point") from None
-        return jacobian
+        return jacobian, values
 
     def _jacobian(self, equations: Bools, unknowns: Bools) -> _Jacobian:
         key = self._system.revision, equations.tobytes(), unknowns.tobytes()

@@ -62,6 +62,12 @@ class System:
         vars(twin).update({name: copy(value) for name, value in vars(self).items()})
         return twin
 
+    def reaching(self, rows: Bools) -> "System":
+        """For values and derivatives only: one without the terms that add to none of these rows."""
+        part = copy(self)
+        part.terms, part._rows = [term for term in self.terms if rows[term.rows()].any()], None
+        return part
+
     def new_variables(self, count: int, start: ArrayLike = 0, max_step: float = np.inf) -> Ints:
         """`max_step` is the furthest that one Newton iteration may move them."""
         first = len(self.x)

@@ -134,9 +134,10 @@ class AcFlow:
         solution, nudged = system.x.copy(), []
         for tangent in [*self._newton.tangents(powers, equations, unknowns), 0]:
             system.x[:] = solution + _NUDGE_PU * tangent
-            measured = self._measure()
-            nudged.append([measured[name][sensed] for name in names])
-        slopes = (np.array(nudged[:-1]) - nudged[-1]) / (_NUDGE_PU * self._network.base_mva)
+            nudged.append(terminals.sense(self._branches))
+        slopes = (np.array(nudged[:-1]) - nudged[-1])[..., sensed] / (
+            _NUDGE_PU * self._network.base_mva
+        )
         by_name = slopes.reshape(2, len(sensed), len(names), -1).transpose(2, 0, 3, 1)
         columns = {name: values.ravel() for name, values in zip(names, by_name, strict=True)}
         return Sensitivities.build(2 * len(sensed) ** 2, **columns)
@@ -144,7 +145,7 @@ class AcFlow:
     def _measure(self) -> Measurements:
         if not len(self.terminals.at):
             return _UNMEASURED
-        return self.terminals.measure(self._network, self._islands, self._branches.state)
+        return self.terminals.measure(self._network, self._islands, self._branches)
 
     def tables(self) -> dict[str, Any]:
         return {

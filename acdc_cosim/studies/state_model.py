@@ -126,7 +126,7 @@ class StateModel:
             return np.nan if multipliers is None else multipliers[rows] / network.base_mva
 
         network, grid, dc = self.network, self.grid, self.dc
-        measured = self.terminals.measure(network, self.islands, self.branches.state)
+        measured = self.terminals.measure(network, self.islands, self.branches)
         return whole_state(
             network,
             dc.wind.state(),
