@@ -98,11 +98,11 @@ class Newton:
         system = self._system
         jacobian = self._jacobian(system.row_lower == system.row_upper, ~system.fixed)
         rows, unknowns = jacobian.rows, jacobian.unknowns
-        x, targets = system.x.copy(), system.row_lower[rows]
+        x, free, targets = system.x.copy(), system.x[unknowns], system.row_lower[rows]
         allowed = _NEAR if from_last and jacobian.factored else 0.0
         is_small = len(rows) < _LARGE_SIZE
         contraction = _GOOD_CONTRACTION if is_small else _GOOD_ON_LARGE
-        best, best_mismatch = inf, targets * 0
+        best, best_mismatch = inf, np.zeros(len(rows))
         with np.errstate(all="ignore"), suppress(SingularError):
             for _ in range(_MAX_ITERATIONS):
                 mismatch = jacobian.system.values(x)[rows] - targets
@@ -124,7 +124,8 @@ class Newton:
                 if not (allowed and length < allowed):
                     jacobian.factor(jacobian.system.jacobian(x))
                     step, length = jacobian.step(mismatch)
-                x[unknowns] -= step / length if length > 1 else step
+                free -= step / length if length > 1 else step
+                x[unknowns] = free
                 allowed = contraction * length if length < _NEAR else 0.0
         jacobian.factored = False
         raise DivergenceError(self._explain(rows, best_mismatch), best)

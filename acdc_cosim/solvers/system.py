@@ -156,15 +156,16 @@ class Pattern:
 
     def __init__(self, entries: Entries, kept_rows: Bools, kept_columns: Bools) -> None:
         rows, columns = entries
-        kept = kept_rows[rows] & kept_columns[columns]
+        kept = np.flatnonzero(kept_rows[rows] & kept_columns[columns])
         height = max(int(kept_rows.sum()), 1)
         new_rows, new_columns = np.cumsum(kept_rows) - 1, np.cumsum(kept_columns) - 1
         keys = new_columns[columns[kept]] * height + new_rows[rows[kept]]
-        distinct, slots = np.unique(keys, return_inverse=True)
+        distinct, firsts, slots = np.unique(keys, return_index=True, return_inverse=True)
         self.columns, self.rows = np.divmod(distinct, height)
-        self._slots = np.full(len(rows), len(distinct))  # dropped entries land past the end
-        self._slots[kept] = slots
+        later = np.delete(np.arange(len(kept)), firsts)
+        self._firsts, self._later, self._later_slots = kept[firsts], kept[later], slots[later]
 
     def gather(self, values: Floats) -> Floats:
-        size = len(self.rows)
-        return np.bincount(self._slots, values, size + 1)[:size].astype(float, copy=False)
+        found = values[self._firsts].astype(float, copy=False)
+        np.add.at(found, self._later_slots, values[self._later])
+        return found
