@@ -9,7 +9,7 @@ from .elements import ActiveControl, HpfcMode
 from .elements.dc import HOLDING_V_DC
 from .model import Cell, Network, with_cells
 from .state import ConverterLimit, HpfcLimit, LimitCause, Saturation, State
-from .table import Columns, one_of
+from .table import Columns, Ints, one_of
 
 # Less than this beyond a limit is what solvers leave, not a violation.
 _TOLERANCE_BY_UNIT = {
@@ -90,10 +90,7 @@ class Violation:
 
 def violations(network: Network, results: Columns) -> list[Violation]:
     """Broken limits of running elements, and loads that get no supply."""
-    ends = (network.buses.rows_of(network.branches[end]) for end in ("from_bus", "to_bus"))
-    across_deg = np.subtract(*(results["bus.va_deg"][end] for end in ends))
-    angles = {"branch.angle_deg": across_deg - 360 * np.round(across_deg / 360)}
-    return [*_broken_limits(network, results | angles), *_unserved_loads(network, results)]
+    return Limits(network).violations(results)
 
 
 def curtailed_mw(network: Network, state: State) -> float:
@@ -148,46 +145,65 @@ def _converter_notes(network: Network, results: Columns) -> Iterator[str]:
         yield f"converter {row + 1} has taken over the DC voltage"
 
 
-def _broken_limits(network: Network, results: Columns) -> Iterator[Violation]:
-    for key, kind, quantity, lower, upper, tolerance in _CHECKS:
-        table = network.table(kind)
-        if not len(table):
-            continue
-        values = results[key]
-        low = table[lower] if isinstance(lower, str) else lower
-        high = table[upper] if isinstance(upper, str) else upper
-        nearest = np.minimum(np.maximum(values, low), high)
-        if np.count_nonzero(broken := abs(values - nearest) > tolerance):
-            broken &= _running(network, kind, results)
-            names = (f"{kind}.{number}.{quantity}" for number in table.ids[broken].tolist())
-            yield from map(Violation, names, values[broken].tolist(), nearest[broken].tolist())
+class Limits:
+    """Those of one network, looked up once for any number of results."""
 
+    def __init__(self, network: Network) -> None:
+        self._network, self._checks = network, []
+        self._bus_rows: dict[tuple[str, str], Ints] = {}
+        for key, kind, quantity, lower, upper, tolerance in _CHECKS:
+            if len(table := network.table(kind)):
+                low = table[lower] if isinstance(lower, str) else lower
+                high = table[upper] if isinstance(upper, str) else upper
+                bounds = low, high, low - tolerance, high + tolerance
+                self._checks.append((key, kind, quantity, bounds))
 
-def _running(network: Network, kind: str, results: Columns) -> np.ndarray:
-    match kind:
-        case "generator" | "svc" | "branch":
-            table = network.table(kind)
-            at = network.buses.rows_of(table["from_bus" if kind == "branch" else "bus"])
-            return table["in_service"] & (results["bus.vm_pu"][at] > 0)
-        case "converter" | "statcom":
-            return results[f"{kind}.ec_pu"] > 0
-        case "tap_changer" | "phase_shifter":
-            return _running(network, "branch", results)[network.table(kind)["branch"] - 1]
-        case "hpfc":
-            return results["hpfc.mode"] > 0
-        case "bus":
-            return network.buses.in_service & (results["bus.vm_pu"] > 0)
-        case "dc_bus":
-            return results["dc_bus.v_pu"] > 0
-    return network.table(kind)["in_service"]
+    def violations(self, results: Columns) -> list[Violation]:
+        va_deg = results["bus.va_deg"]
+        across_deg = va_deg[self._at("branch", "from_bus")] - va_deg[self._at("branch", "to_bus")]
+        angles = {"branch.angle_deg": across_deg - 360 * np.rint(across_deg / 360)}
+        return [*self._broken(results | angles), *self._unserved_loads(results)]
 
+    def _broken(self, results: Columns) -> Iterator[Violation]:
+        for key, kind, quantity, (low, high, least, most) in self._checks:
+            values = results[key]
+            if np.count_nonzero(broken := (values < least) | (values > most)):
+                rows = (broken & self._running(kind, results)).nonzero()[0]
+                ids = self._network.table(kind).ids[rows].tolist()
+                nearest = np.minimum(np.maximum(values, low), high)[rows]
+                names = (f"{kind}.{number}.{quantity}" for number in ids)
+                yield from map(Violation, names, values[rows].tolist(), nearest.tolist())
 
-def _unserved_loads(network: Network, results: Columns) -> Iterator[Violation]:
-    loads, dc_buses = network.loads, network.dc_buses
-    at = network.buses.rows_of(loads.bus)
-    wanted = loads.in_service & network.buses.in_service[at] & (loads.p_set_mw > 0)
-    for row in np.flatnonzero(wanted & (results["bus.vm_pu"][at] == 0)):
-        yield Violation(f"load.{row + 1}.p_mw", 0.0, float(loads.p_set_mw[row]))
-    if len(dc_buses):
-        for row in np.flatnonzero((dc_buses.load_mw > 0) & (results["dc_bus.v_pu"] == 0)):
-            yield Violation(f"dc_bus.{dc_buses.id[row]}.v_pu", 0.0, float(dc_buses.v_min_pu[row]))
+    def _running(self, kind: str, results: Columns) -> np.ndarray:
+        table = self._network.table(kind)
+        match kind:
+            case "generator" | "svc" | "branch":
+                at = self._at(kind, "from_bus" if kind == "branch" else "bus")
+                return table["in_service"] & (results["bus.vm_pu"][at] > 0)
+            case "converter" | "statcom":
+                return results[f"{kind}.ec_pu"] > 0
+            case "tap_changer" | "phase_shifter":
+                return self._running("branch", results)[table["branch"] - 1]
+            case "hpfc":
+                return results["hpfc.mode"] > 0
+            case "bus":
+                return table["in_service"] & (results["bus.vm_pu"] > 0)
+            case "dc_bus":
+                return results["dc_bus.v_pu"] > 0
+        return table["in_service"]
+
+    def _unserved_loads(self, results: Columns) -> Iterator[Violation]:
+        network, vm_pu = self._network, results["bus.vm_pu"]
+        if not vm_pu.all():
+            loads, at = network.loads, self._at("load", "bus")
+            wanted = loads.in_service & network.buses.in_service[at] & (loads.p_set_mw > 0)
+            for row in np.flatnonzero(wanted & (vm_pu[at] == 0)):
+                yield Violation(f"load.{row + 1}.p_mw", 0.0, float(loads.p_set_mw[row]))
+        if len(buses := network.dc_buses):
+            for row in np.flatnonzero((buses.load_mw > 0) & (results["dc_bus.v_pu"] == 0)):
+                yield Violation(f"dc_bus.{buses.id[row]}.v_pu", 0.0, float(buses.v_min_pu[row]))
+
+    def _at(self, kind: str, column: str) -> Ints:
+        if (key := (kind, column)) not in self._bus_rows:
+            self._bus_rows[key] = self._network.buses.rows_of(self._network.table(kind)[column])
+        return self._bus_rows[key]

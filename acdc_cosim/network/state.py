@@ -1,6 +1,6 @@
 """A solved operating point, in the users' units and signs. De-energised elements read zero."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from math import nan
 
@@ -225,8 +225,7 @@ class State:
     objective: float | None = None
 
     def tables(self) -> dict[str, Table]:
-        values = {item.name: getattr(self, item.name) for item in fields(self)}
-        return {name: value for name, value in values.items() if isinstance(value, Table)}
+        return {name: value for name, value in vars(self).items() if isinstance(value, Table)}
 
     def columns(self) -> Columns:
         return columns_of(*self.tables().values())
@@ -240,7 +239,10 @@ def without_prices(state: State) -> State:
 
 
 def columns_of(*tables: Table) -> Columns:
-    return {key: values for table in tables for key, values in table.columns().items()}
+    columns: Columns = {}
+    for table in tables:
+        columns |= table.columns()
+    return columns
 
 
 def ac_losses_mw(branches: BranchState, statcoms: StatcomState) -> float:

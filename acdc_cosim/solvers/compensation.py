@@ -4,17 +4,22 @@ The difference is of low rank, and is compensated for in each step. Broyden's up
 for the distance from the first solution. The mismatch is the true one, so no accuracy is lost.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from itertools import chain
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .lu import analyse
-from .newton import TOLERANCE
-from .system import Floats, Ints, Pattern, System
+from .newton import TOLERANCE, Jacobian, largest
+from .system import Floats, Ints, System
 
-_MAX_ITERATIONS = 30
+_MAX_STEPS = 30
+_TINY = 1e-300  # in place of the square of a step of no length
+# KLU serves this many right-hand sides in one pass. More searches would outgrow the cache.
+_SIDE_BY_SIDE = 4
 
 
 class Addition(NamedTuple):
@@ -27,87 +32,95 @@ class Addition(NamedTuple):
 
 
 class Compensation:
-    """The origin is the system as it stands. Raises `SingularError` if its Jacobian is."""
+    """The origin is the system as it stands. Raises `SingularError` if its Jacobian is.
 
-    def __init__(self, system: System) -> None:
-        self._system = system
+    The `measured` variables give a step its length.
+    """
+
+    def __init__(self, system: System, measured: slice) -> None:
+        self._system, self._measured = system, measured
         self._is_equation, self._is_unknown = system.row_lower == system.row_upper, ~system.fixed
-        self._equations, self._unknowns = map(np.flatnonzero, (self._is_equation, self._is_unknown))
-        self._place, self._weights = np.cumsum(self._is_equation) - 1, system.max_step**-2.0
-        self._entries, self._slopes = system.jacobian_entries(), system.jacobian(system.x).copy()
-        pattern = Pattern(self._entries, self._is_equation, self._is_unknown)
-        self._factors = analyse(len(self._unknowns), pattern.rows, pattern.columns)
-        self._factors.factor(pattern.gather(self._slopes))
+        self._jacobian = jacobian = Jacobian(system, self._is_equation, self._is_unknown)
+        self._entries, self._slopes = jacobian.entries, jacobian.system.jacobian(system.x).copy()
+        jacobian.factor(self._slopes)
+        self._rows, self._place = self._jacobian.rows, np.zeros(len(self._is_equation), int)
+        self._place[self._rows] = np.arange(len(self._rows))
 
     def solve(self, additions: Sequence[Addition]) -> list[Floats | None]:
         """Per addition, the solution near `system.x` under the present masks, if it finds one.
 
         They share only the passes through the factors, so none shows in another's digits.
         """
-        system, equations = self._system, self._equations
+        system, rows = self._system, self._rows
         found: list[Floats | None] = [None] * len(additions)
         is_equation = system.row_lower == system.row_upper
         if (is_equation > self._is_equation).any():
             return found
-        targets, dropped = system.row_lower[equations], np.flatnonzero(~is_equation[equations])
+        targets, dropped = system.row_lower[rows], np.flatnonzero(~is_equation[rows])
 
         def mismatch_at(x: Floats) -> Floats:
-            mismatch = targets - system.values(x)[equations]
+            mismatch = targets - system.values(x)[rows]
             mismatch[dropped] = 0
             return mismatch
 
-        [shared] = self._steps([mismatch_at(system.x)])
-        searches = enumerate(self._searches(additions, dropped))
-        going = {number: search for number, search in searches if search.begin(shared)}
-        for _ in range(_MAX_ITERATIONS):
-            unsolved = {}
-            for number, search in going.items():
+        waiting = self._searches(additions, mismatch_at(system.x), dropped)
+        going: list[tuple[int, _Search]] = []
+        while True:
+            unsolved, mismatches = [], []
+            for number, search in chain(going, waiting):
                 mismatch = mismatch_at(search.x)
                 mismatch[search.places] -= search.addition.values(search.x)
-                if not abs(mismatch).max() < TOLERANCE:
-                    unsolved[number] = mismatch
-                elif (abs(search.x - system.x) < system.max_step).all():
-                    found[number] = search.x
+                if largest(mismatch) < TOLERANCE:
+                    is_near = (abs(search.x - system.x) < system.max_step).all()
+                    found[number] = search.x if is_near else None
+                    continue
+                unsolved.append((number, search))
+                mismatches.append(mismatch)
+                if len(unsolved) == _SIDE_BY_SIDE:
+                    break
             if not unsolved:
-                break
-            steps = zip(unsolved, self._steps(list(unsolved.values())), strict=True)
-            going = {number: going[number] for number, step in steps if going[number].advance(step)}
-        return found
+                return found
+            steps = zip(unsolved, self._steps(mismatches), strict=True)
+            going = [(number, search) for (number, search), step in steps if search.advance(step)]
 
-    def _searches(self, additions: Sequence[Addition], dropped: Ints) -> list["_Search"]:
-        system, size = self._system, len(self._equations)
+    def _searches(
+        self, additions: Sequence[Addition], mismatch: Floats, dropped: Ints
+    ) -> Iterator[tuple[int, "_Search"]]:
+        """Each after its first step, which needs no pass of its own. `mismatch` is without any."""
+        system = self._system
         switched = np.flatnonzero(system.fixed == self._is_unknown)
         held, freed = switched[system.fixed[switched]], switched[~system.fixed[switched]]
-        searches = []
-        for addition in additions:
+        shared = self._steps([mismatch, *map(self._push, freed), *self._units(dropped)])
+        shared[1 + np.arange(len(freed)), freed] = 1
+        for number, addition in enumerate(additions):
             places = self._place[addition.rows]
-            pushed = np.append(places, dropped)
-            pushes = np.zeros((len(pushed) + len(freed), size))
-            pushes[range(len(pushed)), pushed] = 1
-            for push, variable in zip(pushes[len(pushed) :], freed, strict=True):
-                push -= self._column(variable)
-            responses = self._steps(pushes)
-            responses[range(len(pushed), len(pushes)), freed] = 1
-            searches.append(
-                _Search(system.x.copy(), addition, places, responses, held, self._weights)
-            )
-        return searches
+            own = self._steps(self._units(places))
+            responses = np.vstack([own, shared[1:]]) if len(held) else own
+            with suppress(np.linalg.LinAlgError):
+                search = _Search(system.x.copy(), addition, places, responses, held, self._measured)
+                if search.advance(shared[0] - np.dot(addition.values(system.x), own)):
+                    yield number, search
 
-    def _column(self, variable: int) -> Floats:
+    def _units(self, places: Ints) -> Floats:
+        units = np.zeros((len(places), len(self._rows)))
+        units[np.arange(len(places)), places] = 1
+        return units
+
+    def _push(self, variable: int) -> Floats:
         own = np.flatnonzero(self._entries[1] == variable)
         column = np.bincount(self._entries[0][own], self._slopes[own], len(self._place))
-        return column[self._equations].astype(float)
+        return -column[self._rows].astype(float)
 
     def _steps(self, mismatches: ArrayLike) -> Floats:
-        solved = self._factors.solve(np.asarray(mismatches))
+        solved = self._jacobian.solve(np.asarray(mismatches))
         steps = np.zeros((len(solved), len(self._is_unknown)))
         for step, moves in zip(steps, solved, strict=True):
-            step[self._unknowns] = moves
+            step[self._jacobian.unknowns] = moves
         return steps
 
 
 class _Search:
-    """`responses` are the origin's to the addition's rows, to dropped rows and to freed variables.
+    """`responses` are the origin's to the addition's rows, to freed variables and to dropped rows.
 
     A step is the origin's, plus as much of the first as the addition's slopes call for, and as much
     of the others as keeps the `held` variables still.
@@ -120,43 +133,36 @@ class _Search:
         places: Ints,
         responses: Floats,
         held: Ints,
-        weights: Floats,
+        measured: slice,
     ) -> None:
         self.x, self.addition, self.places = x, addition, places
-        self._responses, self._held, self._weights = responses, held, weights
-        self._watched = np.append(addition.variables, held)
+        self._responses, self._held, self._measured = responses, held, measured
+        self._watched = np.concatenate([addition.variables, held])
         count, width = addition.slopes.shape
         conditions = np.eye(count + len(held), len(self._watched), width - count)
-        conditions[:count] = 0
         conditions[:count, :width] = addition.slopes
-        coupling = conditions @ responses[:, self._watched].T
-        coupling[range(count), range(count)] += 1
-        try:
-            self._gains = np.linalg.solve(coupling, conditions)
-        except np.linalg.LinAlgError:
-            self._gains = np.full((len(responses), len(self._watched)), np.nan)
+        coupling = conditions @ responses.take(self._watched, axis=1).T
+        coupling[:count, :count] += np.eye(count)
+        self._gains = np.linalg.solve(coupling, conditions)
         self._steps: list[Floats] = []
-        self._duals: list[Floats] = []  # each tells how much of its step another one holds
-        self._lengths = [np.inf] * 2
-
-    def begin(self, shared: Floats) -> bool:
-        """From the origin's step for the mismatch that there is without the addition."""
-        own = np.dot(self.addition.values(self.x), self._responses[: len(self.places)])
-        return self.advance(shared - own)
+        self._squares: list[float] = []  # of their lengths
 
     def advance(self, step: Floats) -> bool:
         """From the origin's step. It refuses if the steps stop shrinking, lest it wander off."""
-        step -= (self._gains @ step[self._watched]) @ self._responses
+        steps, squares, measured = self._steps, self._squares, self._measured
+        step -= self._gains.dot(step[self._watched]).dot(self._responses)
         step[self._held] = 0
-        for dual, following in zip(self._duals, self._steps[1:], strict=False):
-            step += dual @ step * following
-        if self._duals:
-            step *= 1 / (1 - self._duals[-1] @ step)
-        weighted = step * self._weights
-        if not (length := float(weighted @ step)) < max(self._lengths[-2:]):
-            return False
-        self._steps.append(step)
-        self._duals.append(weighted * (1 / (length or 1)))
-        self._lengths.append(length)
+        for number, earlier in enumerate(steps):  # Broyden's updates of the inverse, in their order
+            share = earlier[measured].dot(step[measured]) / squares[number]
+            if earlier is steps[-1]:
+                step *= 1 / (1 - share)
+            else:
+                step += share * steps[number + 1]
+        most, square = (
+            max(squares[-2:]) if len(steps) > 1 else inf,
+            step[measured].dot(step[measured]),
+        )
+        steps.append(step)
+        squares.append(square or _TINY)
         self.x += step
-        return True
+        return square < most and len(steps) <= _MAX_STEPS

@@ -27,7 +27,7 @@ class DivergenceError(NoSolutionError):
         self.closest = closest
 
 
-class _Jacobian:
+class Jacobian:
     """One choice of equations and unknowns, with the last factors of its Jacobian."""
 
     def __init__(self, system: System, equations: Bools, unknowns: Bools) -> None:
@@ -63,10 +63,10 @@ class _Jacobian:
     def step(self, mismatch: Floats) -> tuple[Floats, float]:
         """With its length, in units of the longest step that is allowed."""
         step = self._lu.solve(mismatch)
-        return step, _largest(step * self._per_max_step)
+        return step, largest(step * self._per_max_step)
 
 
-def _largest(values: Floats) -> float:
+def largest(values: Floats) -> float:
     """Of the sizes, or NaN if there is one. `max` takes several times as long on few values."""
     sizes = abs(values)
     return sizes.item(sizes.argmax()) if len(sizes) else 0.0
@@ -88,7 +88,7 @@ def _places(order: Ints) -> Ints:
 class Newton:
     def __init__(self, system: System) -> None:
         self._system = system
-        self._jacobians: Recent[_Jacobian] = Recent(_KEPT_STRUCTURES)
+        self._jacobians: Recent[Jacobian] = Recent(_KEPT_STRUCTURES)
 
     def solve(self, *, from_last: bool = True) -> None:
         """Move `system.x` to a solution. If there is none, it is left as it was.
@@ -106,7 +106,7 @@ class Newton:
         with np.errstate(all="ignore"), suppress(SingularError):
             for _ in range(_MAX_ITERATIONS):
                 mismatch = jacobian.system.values(x)[rows] - targets
-                worst = _largest(mismatch)
+                worst = largest(mismatch)
                 if worst < TOLERANCE:
                     if is_small and allowed:
                         # Old factors stop just within the tolerance, and more digits are cheap.
@@ -156,7 +156,7 @@ class Newton:
         moves[jacobian.unknowns] = jacobian.solve(rises[jacobian.rows])
         return moves
 
-    def _factored(self, equations: Bools, unknowns: Bools) -> tuple[_Jacobian, Floats]:
+    def _factored(self, equations: Bools, unknowns: Bools) -> tuple[Jacobian, Floats]:
         jacobian = self._jacobian(equations, unknowns)
         try:
             jacobian.factor(values := jacobian.system.jacobian(self._system.x))
@@ -164,9 +164,9 @@ class Newton:
             raise NoSolutionError("the solution is a singular point") from None
         return jacobian, values
 
-    def _jacobian(self, equations: Bools, unknowns: Bools) -> _Jacobian:
+    def _jacobian(self, equations: Bools, unknowns: Bools) -> Jacobian:
         key = self._system.revision, equations.tobytes(), unknowns.tobytes()
-        return self._jacobians.get(key, lambda: _Jacobian(self._system, equations, unknowns))
+        return self._jacobians.get(key, lambda: Jacobian(self._system, equations, unknowns))
 
     def _explain(self, rows: Ints, mismatch: Floats) -> str:
         worst = ", ".join(

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ...errors import NoSolutionError
-from ...network.limits import Violation, saturations, violations
-from ...network.model import Cell, Network, stands_in, with_cells
+from ...network.limits import Limits, Violation, saturations
+from ...network.model import stands_in
 from ...network.outages import Outage, with_outage
 from ...network.severity import ratings_mw, severity_index
 from ...network.state import BusState
@@ -27,8 +27,8 @@ _LOADED = ("branch", "dc_line", "converter", "hpfc", "statcom")
 class Assessor:
     def __init__(self, scenario: str, intact: Intact) -> None:
         self._scenario, self._intact, self._before = scenario, intact, intact.solution.state
-        self._supply = Supply(intact.network)
-        self._standing = {v.signal: v for v in violations(intact.network, self._before.columns())}
+        self._supply, self._limits = Supply(intact.network), Limits(intact.network)
+        self._standing = {v.signal: v for v in self._limits.violations(self._before.columns())}
         self._ratings_mw = ratings_mw(intact.network)  # what is out of service carries nothing
         tables = map(intact.network.table, _LOADED)
         self._loaded = {table.kind: ~stands_in(table) for table in tables if len(table)}
@@ -45,19 +45,19 @@ class Assessor:
         """None stands for the intact grid."""
         found: dict[Outage | None, Contingency] = {}
         rows = [each.id - 1 for each in outages if each and each.kind == "branch"]
-        for row, dead, solution in self._nearby.solve(rows) if rows and self._nearby else ():
+        settled = list(self._nearby.solve(rows)) if rows and self._nearby else []
+        for row, dead, solution in settled:
             outage, after = Outage("branch", row + 1), self._supply.without(dead)
-            network = with_cells(self._intact.network, {Cell("branch", row, "in_service"): False})
-            found[outage] = self._solved(outage, network, after, solution)
+            found[outage] = self._solved(outage, self._limits, after, solution)
         return [found.get(each) or self._in_general(each) for each in outages]
 
     def _in_general(self, outage: Outage | None) -> Contingency:
         if outage is None:
-            return self._solved(None, self._intact.network, self._supply, self._intact.solution)
+            return self._solved(None, self._limits, self._supply, self._intact.solution)
         network = with_outage(self._intact.network, outage)
         after = Supply(network)
         try:
-            return self._solved(outage, network, after, self._flow.solve(network))
+            return self._solved(outage, Limits(network), after, self._flow.solve(network))
         except NoSolutionError as error:
             return replace(self._topology(outage, after), status="no_solution", failure=str(error))
 
@@ -76,14 +76,16 @@ class Assessor:
         )
 
     def _solved(
-        self, outage: Outage | None, network: Network, after: Supply, solution: Solution
+        self, outage: Outage | None, limits: Limits, after: Supply, solution: Solution
     ) -> Contingency:
         state, results = solution.state, solution.state.columns()
+        # The intact grid's limits have one on the angle across the branch that is gone.
+        network, gone = self._intact.network, f"{outage}.angle_deg"
         return self._topology(
             outage,
             after,
             severity_index=severity_index(network, state, self._ratings_mw),
-            violations=[self._compared(each) for each in violations(network, results)],
+            violations=[self._compared(v) for v in limits.violations(results) if v.signal != gone],
             saturations=[*saturations(network, results), *self._generator_notes(after, solution)],
             highest_loading=self._highest_loading(results),
             **_extreme_voltages(state.buses, after.live["bus"]),

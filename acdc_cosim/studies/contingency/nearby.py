@@ -62,9 +62,12 @@ class NearbyFlow:
         self._system, self._control = flow.ac.system, flow.ac.generator_control
         self._x, grid = self._system.x.copy(), flow.ac.terminals.grid
         self._restart()
-        self._compensation, self._openings = Compensation(self._system), Openings(grid, network)
+        self._compensation = Compensation(
+            self._system, slice(grid.va_span.start, grid.vm_span.stop)
+        )
+        self._openings = Openings(grid, network)
         self._cuts = cuts(network, islands, self._openings.closed, running)
-        self._island, self._vm = islands.label, grid.vm
+        self._island, self._grid = islands.label, grid
         self._generator_at = grid.rows_of(network.generators.bus)
         self._load_at = grid.rows_of(network.loads.bus)
 
@@ -92,7 +95,7 @@ class NearbyFlow:
 
     def _settle(self, x: Floats | None, dead: Bools, opening: Addition) -> bool:
         for _ in range(_MAX_LIMIT_ROUNDS):
-            if x is None or x[self._vm].min() <= SUSPECT_PU or self._leans_on(dead):
+            if x is None or x[self._grid.vm_span].min() <= SUSPECT_PU or self._leans_on(dead):
                 return False
             self._system.x[:] = x
             if not self._control.adjust():
@@ -113,7 +116,7 @@ class NearbyFlow:
         at = self._generator_at
         if not dead[at].any():
             return False
-        holding = self._system.fixed[self._vm[at]] & self._network.generators.in_service
+        holding = self._system.fixed[self._grid.vm[at]] & self._network.generators.in_service
         return self._island[dead][0] not in self._island[at[holding & ~dead[at]]]
 
     def _state(self, row: int, dead: Bools) -> State:
