@@ -20,6 +20,10 @@ from .system import Entries, Floats, Ints
 Scalar: TypeAlias = Any  # a CasADi expression
 Kernel = Callable[..., Mapping[str, Scalar]]
 
+# From this many devices on, a solve repays the milliseconds that vectorising takes, by running
+# the kernel five times as fast.
+_MANY = 200
+
 
 @dataclass(frozen=True)
 class _Traced:
@@ -57,6 +61,27 @@ def _compile(kernel: Kernel, outputs: tuple[str, ...], order: int) -> tuple[Any,
     return function, np.array(rows, int), np.array(columns, int)
 
 
+def _vectorised(function: Any, count: int) -> Any:
+    """Like `function.map(count)`, but each operation is done for all devices before the next."""
+    inputs = [casadi.MX.sym("in", function.nnz_in(at), count) for at in range(function.n_in())]
+    given = [casadi.horzsplit(each.T) for each in inputs]
+    work: dict[int, Any] = {}
+    results = [None] * function.nnz_out(0)
+    for step in range(function.n_instructions()):
+        operation, sources = function.instruction_id(step), function.instruction_input(step)
+        target = function.instruction_output(step)[-1]
+        if operation == casadi.OP_INPUT:
+            work[target] = given[sources[0]][sources[1]]
+        elif operation == casadi.OP_OUTPUT:
+            results[target] = work[sources[0]]
+        elif operation == casadi.OP_CONST:
+            work[target] = casadi.MX.ones(count) * function.instruction_constant(step)
+        else:
+            apply = casadi.MX.unary if len(sources) == 1 else casadi.MX.binary
+            work[target] = apply(operation, *(work[each] for each in sources))
+    return casadi.Function("kernels", inputs, [casadi.densify(casadi.horzcat(*results)).T])
+
+
 class _Mapped:
     """A compiled function that reads and writes numpy buffers in place."""
 
@@ -65,7 +90,8 @@ class _Mapped:
         self.weights = np.zeros((len(x), len(outputs)))
         self._result = np.zeros(len(x) * len(self.rows))
         if self._result.size:
-            self._buffer, self._run = function.map(len(x)).buffer()
+            for_all = _vectorised(function, len(x)) if len(x) >= _MANY else function.map(len(x))
+            self._buffer, self._run = for_all.buffer()
             for position, array in enumerate((x, p, self.weights)):
                 if array.size:
                     self._buffer.set_arg(position, array.data)
