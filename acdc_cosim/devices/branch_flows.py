@@ -162,6 +162,10 @@ class Flows:
             system.limit(rows, -np.inf, most, where=closed)
         angles = np.radians(branches.angle_min_deg), np.radians(branches.angle_max_deg)
         system.limit(self._angles, *angles, where=closed)
+        # About the angle across a branch at its rating, with 0.9 p.u. at both ends.
+        reach = np.sqrt(most) * np.where(closed, np.hypot(branches.r_pu, branches.x_pu), 1) / 0.9**2
+        shift = np.radians(branches.shift_deg)
+        system.implied[self._angles] = (angles[0] < shift - reach) & (shift + reach < angles[1])
 
 
 class TappedBranches(Flows):

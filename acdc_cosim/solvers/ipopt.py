@@ -36,8 +36,29 @@ _OPTIONS: Options = {
     "bound_relax_factor": 0.0,
     "max_iter": 500,
     "mumps_pivot_order": 0,  # AMD: a third faster than the default on large grids
+    # MUMPS maps its workspace anew for each factorisation. Ipopt doubles it if it is too small.
+    "mumps_mem_percent": 50,
+    "mumps_permuting_scaling": 0,
 }
 
+# Mehrotra's predictor and corrector take half the iterations on most large grids, but lose their
+# way on a few, and gain nothing on small hybrid ones. The steps are not refined.
+_BOLD_OPTIONS: Options = {
+    "mu_strategy": "adaptive",
+    "mu_oracle": "probing",
+    "corrector_type": "affine",
+    "fast_step_computation": "yes",
+    "mu_max": 1.0,  # the slack of a high rating would drive the first barrier far up
+    # Back to the monotone barrier as soon as two iterations bring little.
+    "adaptive_mu_globalization": "kkt-error",
+    "adaptive_mu_kkterror_red_iters": 2,
+    "adaptive_mu_kkterror_red_fact": 0.9,
+    "max_resto_iter": 0,
+    "max_iter": 70,
+}
+_LARGE = 1000  # unknowns
+# A row that the last optimum uses less of than this share is unlikely to bind in the next.
+_IDLE_SHARE = 0.7
 
 # Close to the old optimum, and given up early in favour of a cold start.
 _WARM_OPTIONS: Options = {
@@ -49,6 +70,13 @@ _WARM_OPTIONS: Options = {
     "max_iter": 60,
 }
 _ATTEMPT_OPTIONS = {**_WARM_OPTIONS, "max_iter": 100}
+_BOLD_WARM_OPTIONS: Options = {
+    **_BOLD_OPTIONS,
+    **_WARM_OPTIONS,
+    "warm_start_bound_push": 1e-3,
+    "warm_start_slack_bound_push": 1e-3,
+    "max_iter": 40,
+}
 _BRIEF_OPTIONS: Options = {"max_iter": 150, "expect_infeasible_problem": "yes"}
 
 
@@ -72,9 +100,14 @@ class Optimum:
 
 def resume(system: System, near: Optimum | None) -> Optimum | None:
     """Move `system.x` to the optimum that a like problem's leads to, if it leads to one."""
-    if near is not None and near.fits(~system.fixed, rows_in_force(system)):
-        with suppress(NoSolutionError):
-            return _run(system, Callbacks(system), _WARM_OPTIONS, near)
+    if near is None or not near.fits(~system.fixed, rows_in_force(system)):
+        return None
+    if _is_large(system) and (
+        found := _try_without(system, _idle_rows(system, near), _BOLD_WARM_OPTIONS, near)
+    ):
+        return found
+    with suppress(NoSolutionError):
+        return _run(system, Callbacks(system), _WARM_OPTIONS, near)
     return None
 
 
@@ -98,6 +131,8 @@ def minimise(system: System) -> Optimum:
     callbacks = Callbacks(system)
     if not callbacks.unknowns.any():
         raise NoSolutionError("there is nothing to optimise")
+    if _is_large(system) and (found := _try_without(system, system.implied, _BOLD_OPTIONS)):
+        return found
     try:
         return _run(system, callbacks, {})
     except InfeasibleError:
@@ -107,6 +142,31 @@ def minimise(system: System) -> Optimum:
         with suppress(NoSolutionError):
             return _run(system, callbacks, {"mu_strategy": "adaptive", "max_iter": 150})
         raise
+
+
+def _is_large(system: System) -> bool:
+    return np.count_nonzero(~system.fixed) >= _LARGE
+
+
+def _idle_rows(system: System, near: Optimum) -> Bools:
+    lower, upper = _IDLE_SHARE * system.row_lower, _IDLE_SHARE * system.row_upper
+    values = system.values(np.where(system.fixed, system.x, near.x))
+    return (lower < np.minimum(values, 0)) & (np.maximum(values, 0) < upper)
+
+
+def _try_without(
+    system: System, rows: Bools, options: Options, near: Optimum | None = None
+) -> Optimum | None:
+    """An optimum that keeps within the rows left out is an optimum with them too."""
+    before, left_out = system.x.copy(), rows & rows_in_force(system)
+    left_out &= system.row_lower < system.row_upper
+    with suppress(NoSolutionError):
+        found = _run(system, Callbacks(system, left_out), options, near)
+        values = system.values(found.x)
+        if ((system.row_lower <= values) & (values <= system.row_upper))[left_out].all():
+            return replace(found, multipliers=np.where(left_out, 0, found.multipliers))
+    system.x[:] = before
+    return None
 
 
 def _run(

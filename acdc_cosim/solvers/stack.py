@@ -82,6 +82,7 @@ class Stack(System):
         ]
         self.row_lower = np.append(self.row_lower, part.row_lower)
         self.row_upper = np.append(self.row_upper, part.row_upper)
+        self.implied = np.append(self.implied, part.implied)
         rows[part.objective], scales[part.objective] = OBJECTIVE, weight
         for term in part.terms:
             assert isinstance(term, KernelTerm)

@@ -50,6 +50,7 @@ class System:
         self.excesses: list[Entries] = []  # rows that may be broken, and by which variables
         self.pairs: Entries = _NO_INDICES, _NO_INDICES
         self.row_lower, self.row_upper = np.array([-np.inf]), np.array([np.inf])
+        self.implied = np.zeros(1, bool)  # rows that others are likely to keep within their ranges
         self.objective = OBJECTIVE  # the row that Ipopt minimises
         self.terms: list[Term] = []
         self.revision = 0  # counts changes of structure
@@ -89,6 +90,7 @@ class System:
         first, count = len(self.row_lower), len(ids)
         self.row_lower = np.append(self.row_lower, np.full(count, -np.inf))
         self.row_upper = np.append(self.row_upper, np.full(count, np.inf))
+        self.implied = np.append(self.implied, np.zeros(count, bool))
         self.labels.append((first, label, ids))
         return np.arange(first, first + count)
 

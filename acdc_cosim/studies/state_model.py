@@ -23,11 +23,13 @@ from ..network.state import State
 from ..network.table import Bools, Floats, Ints
 from ..network.topology import able_to_feed, energise
 from ..solvers.system import OBJECTIVE, System
+from .level_start import level_voltages
 from .pins import Pins, require_pins_in_range
 from .whole_state import whole_state
 
 # A pin on one of these takes the place of its limit.
 _PINNED_PAST_THEIR_ROWS = ("converter.modulation", "converter.b_mvar", "converter.shift_deg")
+_MANY_BUSES = 400  # with fewer, computing a start saves less time than it takes
 
 
 class StateModel:
@@ -39,6 +41,8 @@ class StateModel:
     def __init__(self, network: Network) -> None:
         self.system = system = System()
         self.grid = grid = AcGrid(system, network)
+        if len(network.buses) >= _MANY_BUSES and np.ptp(network.buses.va_deg) == 0:
+            system.start[grid.vm], system.start[grid.va] = level_voltages(network)
         self.branches = BranchFlows(grid, network)
         self.regulation = Regulation(self.branches.tapped, network)
         self.generators = generators = Generators(grid, network)

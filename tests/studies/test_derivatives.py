@@ -7,8 +7,10 @@ import acdc_cosim as ac
 from acdc_cosim.devices.ac_grid import AcGrid
 from acdc_cosim.devices.branch import BranchFlows, BranchMatrix
 from acdc_cosim.network.topology import energise
+from acdc_cosim.solvers import kernel
 from acdc_cosim.solvers.system import System
 from acdc_cosim.studies.dispatch_problem import DispatchProblem
+from acdc_cosim.studies.state_model import StateModel
 
 
 def dense(shape, entries, values):
@@ -55,3 +57,18 @@ def test_the_assembled_derivatives_equal_finite_differences(name, objective):
     )
     expected = differences(lambda at: weights @ jacobian(system, at), x)
     assert np.allclose(lower, np.tril(expected), rtol=1e-6, atol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["v1/case", "facts"])
+def test_vectorised_kernels_equal_mapped_ones(monkeypatch, name):
+    network, found = ac.read_case(DATA / f"{name}.toml"), []
+    for many in np.inf, 1:
+        monkeypatch.setattr(kernel, "_MANY", many)
+        model = StateModel(network)
+        model.load(network, "losses")
+        system, random = model.system, np.random.default_rng(0)
+        x = system.x + random.uniform(-0.02, 0.02, len(system.x))
+        weights = random.uniform(-1, 1, len(system.row_lower))
+        second = [term.hessian(x, weights) for term in system.terms]
+        found.append(np.concatenate([system.values(x), system.jacobian(x), *second]))
+    assert np.allclose(*found, rtol=1e-13, atol=1e-13)

@@ -1,12 +1,13 @@
 """Carries Ctrl-C and the errors of callbacks past Ipopt, which no exception can pass through."""
 
+import signal
 import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from contextvars import copy_context
+from contextlib import ExitStack
 from typing import Any, TypeVar
 
 T = TypeVar("T")
+_SIGNALS = signal.valid_signals()
 
 
 class Guard:
@@ -33,15 +34,19 @@ class Guard:
         return guarded
 
     def run(self, solve: Callable[[], T]) -> T:
-        """Off the main thread, where Ctrl-C would strike on entry to a callback and be lost."""
-        if threading.current_thread() is not threading.main_thread():
+        """Signal handlers are guarded too: they run on entry to a callback, before its `try`."""
+        with ExitStack() as undo:
+            if threading.current_thread() is threading.main_thread():
+                for number in _SIGNALS:
+                    if callable(handler := signal.getsignal(number)):
+                        undo.callback(_restore, number, guarded := self.around(handler), handler)
+                        signal.signal(number, guarded)
             result = solve()
-        else:
-            with ThreadPoolExecutor(1, "ipopt") as pool:
-                try:
-                    result = pool.submit(copy_context().run, solve).result()
-                except BaseException as error:
-                    self._error = error
         if self._error is not None:
             raise self._error
         return result
+
+
+def _restore(number: int, guarded: object, handler: Callable[..., object]) -> None:
+    if signal.getsignal(number) is guarded:  # a handler may have put another in its place
+        signal.signal(number, handler)
