@@ -55,11 +55,6 @@ class Broker:
         with suppress(helics.HelicsException):
             helics.helicsBrokerGlobalError(self._broker, 1, cause.encode())
 
-    def await_leaving(self, limit_s: float) -> None:
-        """Until every federate has left."""
-        with suppress(helics.HelicsException):
-            helics.helicsBrokerWaitForDisconnect(self._broker, round(limit_s * 1000))
-
     def await_end(self, limit_s: float) -> None:
         """A broker ends by itself when its last federate has left."""
         with suppress(helics.HelicsException):

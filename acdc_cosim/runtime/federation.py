@@ -83,7 +83,7 @@ class Federation:
         if broker := self._broker:
             closing = HelicsThread(lambda: None)
             if self._placement.outside:  # they are yet to hear how it has ended
-                broker.await_leaving(LEAVE_TIMEOUT_S)
+                broker.await_end(LEAVE_TIMEOUT_S)
             closing.attempt(broker.close, LEAVE_TIMEOUT_S)
             closing.close()
 

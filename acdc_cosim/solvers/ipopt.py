@@ -145,7 +145,7 @@ def minimise(system: System) -> Optimum:
 
 
 def _is_large(system: System) -> bool:
-    return np.count_nonzero(~system.fixed) >= _LARGE
+    return int(np.count_nonzero(~system.fixed)) >= _LARGE
 
 
 def _idle_rows(system: System, near: Optimum) -> Bools:

@@ -67,6 +67,7 @@ class Day:
 
     def empty(self, *, by_commands: bool) -> list[int]:
         names = [wiring.SUPERVISOR, *self._members]
+        # HELICS's fastest way to grant times. It hangs in long runs, so the product does without.
         broker, processes = Broker(len(names), options="--globaltime"), []
         with TemporaryDirectory() as folder:
             try:
