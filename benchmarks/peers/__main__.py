@@ -6,6 +6,7 @@ It exits with 1 if two answers disagree. A missed target is only marked.
 import os
 import sys
 from importlib import import_module
+from math import inf
 
 # Each has `comparisons(case)`, which yields the rows of one of its `CASES`.
 GROUPS = "power_flow", "contingency", "optimum", "redispatch", "federation"
@@ -32,7 +33,7 @@ def main(chosen: list[str]) -> int:
                 *(row.work, row.case, row.peer),
                 *(f"{1000 * each:,.2f}" for each in (found.ours_s, found.theirs_s)),
                 f"{found.ratio:.3g}",
-                f"{row.target:g}" + ", missed" * (found.ratio > row.target),
+                f"{row.target:g}" * (row.target < inf) + ", missed" * (found.ratio > row.target),
                 f"{found.difference:.0e}" + ", too large" * (not agrees),
             )
             print("|", " | ".join(cells), "|", flush=True)

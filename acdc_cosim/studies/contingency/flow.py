@@ -40,6 +40,8 @@ class OutageFlow:
         try:
             return _solved(self.rewound(), network)
         except NoSolutionError:  # the limits that bound before the outage may be the wrong ones
+            if not self._intact.solution.reactive_sides.any():
+                raise
             return solve_intact(network, self._intact.shared_slack).solution
 
     def rewound(self) -> WholeFlow:
