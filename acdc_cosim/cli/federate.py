@@ -17,7 +17,9 @@ from ..runtime.helics_config import federate_config
 from ..runtime.placement import why_no_member
 from ..runtime.recorder import claim_run_file
 from ..runtime.status import RunState
-from .run import POLL_S, announce, connection_of, interruptions
+from .interruptions import POLL_S, interruptions
+from .run import connection_of
+from .serve import announce, open_server
 
 # Its state, its steps, and how many of those have no solution.
 _Outcome = tuple[RunState, int, int]
@@ -37,9 +39,8 @@ def federate(arguments: Namespace) -> bool:
         run = GuestRun(guest, scenario, paused=arguments.paused) if scenario else None
         if arguments.listen:
             from ..control.runs import Runs
-            from ..control.server import Server
 
-            server = Server(runs := Runs(), arguments.listen, insecure=arguments.insecure)
+            server = open_server(runs := Runs(), arguments)
         file = _run_file(arguments, stack) if run or server or arguments.out else None
         if server:
             stack.enter_context(server)  # last, so that its streams end before their file goes

@@ -1,11 +1,9 @@
-"""`run` and `serve`."""
+"""`run`."""
 
-import signal
 import sys
 import time
 from argparse import Namespace
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from pathlib import Path
 
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
@@ -24,8 +22,8 @@ from ..runtime.run_file import RunFile
 from ..runtime.signals import federates_of
 from ..runtime.status import RunState, Status
 from ..runtime.supervisor import Run
-
-POLL_S = 0.1
+from .interruptions import POLL_S, interruptions
+from .serve import announce, open_server
 
 
 def run(arguments: Namespace) -> bool:
@@ -49,12 +47,8 @@ def run(arguments: Namespace) -> bool:
     with interruptions() as received, ExitStack() as stack:
         if arguments.listen:
             from ..control.runs import Runs
-            from ..control.server import Server
 
-            runs = Runs()
-            server = stack.enter_context(
-                Server(runs, arguments.listen, insecure=arguments.insecure)
-            )
+            server = stack.enter_context(open_server(runs := Runs(), arguments))
         if arguments.out:
             this_run.start(claim_run_file(arguments.out, overwrite=arguments.overwrite))
         else:
@@ -83,30 +77,6 @@ def run(arguments: Namespace) -> bool:
     return status.state is not RunState.FAILED and not status.failed_steps
 
 
-def serve(arguments: Namespace) -> bool:
-    from ..control.runs import Runs
-    from ..control.server import Server
-
-    if not arguments.data.is_dir():
-        raise InputError(f"{arguments.data}: there is no such folder")
-    runs = Runs(arguments.data.resolve(), insecure=arguments.insecure)
-    with (
-        interruptions() as received,
-        Server(runs, arguments.listen, insecure=arguments.insecure) as server,
-    ):
-        announce(server.start())
-        told: dict[str, bool] = {}
-        while not received:
-            for status in runs.statuses():
-                if told.get(status.run_id) != (ended := status.state.has_ended):
-                    told[status.run_id] = ended
-                    news = f"{status.state} {status.error}".strip() if ended else "started"
-                    print(f"run {status.run_id}: {news}", file=sys.stderr, flush=True)
-            time.sleep(POLL_S)
-        runs.close(f"the server was {received[0]}")
-    return True
-
-
 def connection_of(arguments: Namespace, interfaces: Config) -> Config | None:
     """To someone else's broker, if the options name one."""
     port, insecure = arguments.port, arguments.insecure
@@ -126,28 +96,6 @@ def _plot(run_file: str, path: Path, overwrite: bool) -> None:
         write_run_plot(RunFile(run_file), path, overwrite=overwrite)
     except InputError as error:
         raise InputError(f"no plot, but the run is kept in {run_file}: {error}") from None
-
-
-def announce(address: str) -> None:
-    print(f"listening on {address}", file=sys.stderr, flush=True)
-
-
-@contextmanager
-def interruptions() -> Iterator[list[str]]:
-    """Note Ctrl-C and its kin instead of dying, so that runs are closed in order."""
-    received: list[str] = []
-    names = [name for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
-    previous = {}
-    for name in names:
-        number = getattr(signal, name)
-        if name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
-            note = f"interrupted by {'Ctrl-C' if name == 'SIGINT' else name}"
-            previous[number] = signal.signal(number, lambda *_, note=note: received.append(note))
-    try:
-        yield received
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)
 
 
 def _follow(this_run: Run, received: list[str]) -> Status:

@@ -230,6 +230,7 @@ class Settings(Keys):
     step_s: Annotated[float, Field(ge=0.001)]
     duration_s: Annotated[float, Field(gt=0, le=1e9)]
     step_timeout_s: Positive = 600.0
+    on_failed_step: Literal["go_on", "stop"] = "go_on"
     limits: bool = True
     changes: dict[str, Any] = {}
     add: dict[str, Any] = {}

@@ -244,6 +244,10 @@ class Run:
             record = self._store(orders, news, reports)
             for coupling in self._couplings:
                 coupling.after_step(record)
+            if record.failure and self.scenario.settings.on_failed_step == "stop":
+                raise RunError(
+                    f"step {step} has no solution, and on_failed_step is 'stop': {record.failure}"
+                )
             if self._pacer:
                 self._pacer.require_on_time(step)
 

@@ -13,6 +13,7 @@ from . import (
     runs,
     schedule,
     scopf,
+    service,
     stability,
     studies,
     tools,
@@ -44,6 +45,6 @@ def parser() -> ArgumentParser:
     top.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = top.add_subparsers(required=True, metavar="COMMAND")
     analyses = studies, contingency, scopf, stability, tscopf, schedule, ras, planning
-    for group in runs, federation, *analyses, tools:
+    for group in runs, service, federation, *analyses, tools:
         group.add_commands(commands)
     return top
