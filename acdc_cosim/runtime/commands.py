@@ -8,7 +8,7 @@ from math import isfinite
 
 from ..errors import CommandError, Error, InputError, listing, unknown
 from ..formats.scenario import Scenario
-from ..formats.scenario_keys import MODES, MOVES, Dispatch, Event
+from ..formats.scenario_keys import MODES, MOVES, Dispatch, Event, Settings
 from ..network.costs import require_costs
 from ..network.holds import first_refusal
 from ..network.model import Cell
@@ -101,6 +101,19 @@ class Orders:
         return replace(self, step=self.step + 1, dispatch=False, between=())
 
 
+def first_orders(keys: Settings) -> Orders:
+    if not keys.dispatch:
+        return Orders(0, {}, "")
+    orders = Orders(0, {}, keys.dispatch.objective, moves=MOVES).after(_task(keys.dispatch))
+    return replace(orders, dispatch=False)
+
+
+def _task(keys: Dispatch | Event) -> Command:
+    """What a section of the scenario asks of the dispatcher."""
+    task = {name: getattr(keys, name) for name in ("objective", "mode", "moves", "horizon_s")}
+    return Command(outages=keys.outages or (), **task)
+
+
 class Rules:
     """Checks commands against one scenario, and holds that scenario's own."""
 
@@ -110,21 +123,21 @@ class Rules:
         # A branch that stands in for a DC element has that element's switch.
         self._own_name = cache(lambda name: Cell.find(network, name).name(network))
         self._followed = deque[object](maxlen=16)
-        self.first_orders = Orders(0, {}, "")
+        self.first_orders = first_orders(scenario.settings)
         self.events: dict[int, list[Command]] = defaultdict(list)
         if dispatch:
             self._blame(("dispatch",), Command(objective=dispatch.objective), None)
-            task = self._task(("dispatch",), dispatch)
-            self.first_orders = Orders(0, {}, dispatch.objective, moves=MOVES).after(task)
-            self.first_orders = replace(self.first_orders, dispatch=False)
+            self._check_task(("dispatch",), dispatch)
             self._blame(("dispatch", "mode"), Command(mode=dispatch.mode), self.first_orders)
         self._check_triggers()
         orders = self.first_orders
         for index, event in sorted(enumerate(scenario.settings.event), key=lambda e: e[1].time_s):
             for name, value in event.set.items():
                 self._blame(("event", index, "set", name), Command({name: value}), None)
-            task = self._task(("event", index), event)
-            command = replace(task, set=event.set, release=event.release, dispatch=event.dispatch)
+            self._check_task(("event", index), event)
+            command = replace(
+                _task(event), set=event.set, release=event.release, dispatch=event.dispatch
+            )
             command = self._blame(("event", index), command, orders)
             orders, step = orders.after(command), scenario.first_step_at(event.time_s)
             time_s = round(event.time_s, 9)
@@ -196,16 +209,13 @@ class Rules:
                     f"of {dispatch.period_s:g} s, not {command.horizon_s:g} s"
                 )
 
-    def _task(self, place: tuple[str | int, ...], keys: Dispatch | Event) -> Command:
-        """What a section of the scenario asks of the dispatcher."""
+    def _check_task(self, place: tuple[str | int, ...], keys: Dispatch | Event) -> None:
         if keys.outages:
             self._blame((*place, "outages"), Command(outages=keys.outages), None)
         for name, value in keys.moves.items():
             self._blame((*place, "moves", name), Command(moves={name: value}), None)
         if keys.horizon_s:
             self._blame((*place, "horizon_s"), Command(horizon_s=keys.horizon_s), None)
-        task = {name: getattr(keys, name) for name in ("objective", "mode", "moves", "horizon_s")}
-        return Command(outages=keys.outages or (), **task)
 
     def _check_triggers(self) -> None:
         """The rest of a scheme was checked against the case, but only a run knows its signals."""

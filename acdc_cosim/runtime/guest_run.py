@@ -35,10 +35,7 @@ class GuestRun(Run):
 
     def status(self) -> Status:
         status, orders = super().status(), self._steps.orders
-        if not (orders and self._guest.is_led):
-            return status
-        shown = "objective", "holds", "mode", "outages", "moves", "horizon_s"
-        return replace(status, **{name: getattr(orders, name) for name in shown})
+        return status.under(orders) if orders and self._guest.is_led else status
 
     def stop(self) -> Status:
         self._require_lead()

@@ -17,6 +17,7 @@ from ..network.table import Columns
 from .commands import Command
 from .messages import Message
 from .run_file import APPLICATION_ID, SCHEMA, VERSION, Step
+from .run_lock import RunLock, is_being_written
 from .signals import Signals, quantity_of
 from .status import Event
 
@@ -38,6 +39,8 @@ def new_run_file(folder: Path, name: str) -> Path:
 
 def claim_run_file(path: Path, *, overwrite: bool) -> Path:
     if overwrite and path.is_file():
+        if is_being_written(path):
+            raise InputError(f"{path}: another run is still writing it")
         for leftover in "", "-wal", "-shm":
             with suppress(OSError):  # creating the file anew says what is wrong
                 path.with_name(path.name + leftover).unlink()
@@ -66,6 +69,7 @@ class Recorder:
         self._path, self._lock = path, threading.Lock()
         self._schemes: object = None
         with self._errors():
+            self._claim = RunLock(path)
             self._database = sqlite3.connect(path, check_same_thread=False)
             # With a write-ahead log, readers never block the run, and a kill loses no commit.
             self._database.executescript(
@@ -113,6 +117,7 @@ class Recorder:
             self._fold_log_in()
         finally:
             self._database.close()
+            self._claim.close()
 
     def _fold_log_in(self) -> None:
         """Make the run one file. That needs a moment in which nobody reads it."""

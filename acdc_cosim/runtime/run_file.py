@@ -2,6 +2,7 @@
 
 import json
 import sqlite3
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass
@@ -65,7 +66,7 @@ class RunFile:
 
     @property
     def status(self) -> str:
-        """ "finished", "stopped" or "failed"; "running" if it is, or if it was killed."""
+        """ "finished", "stopped" or "failed"; "running" if it is, or could not be closed."""
         return self._about("status")
 
     def signals(self, *patterns: str) -> list[str]:
@@ -102,7 +103,8 @@ class RunFile:
         return [Event(*row) for row in rows]
 
     def _about(self, key: str) -> Any:
-        return json.loads(self._query("SELECT value FROM run WHERE key = ?", key)[0][0])
+        rows = self._query("SELECT value FROM run WHERE key = ?", key)
+        return json.loads(rows[0][0]) if rows else None
 
     def _check_format(self) -> None:
         if self._query("PRAGMA application_id") != [(APPLICATION_ID,)]:
@@ -125,20 +127,36 @@ class RunFile:
 class Recording(RunFile):
     """The parts of a run file that only the product itself reads."""
 
+    def about(self, key: str) -> Any:
+        """An entry of the table `run`, or None."""
+        return self._about(key)
+
     def scenario(self) -> Scenario:
         return Scenario.from_document(self._about("scenario"))
 
-    def commands(self) -> list[tuple[int, str, Command]]:
+    def extent(self) -> tuple[int, float | None, int]:
+        """How many steps there are, the time of the last, and how many have failed."""
+        return self._query("SELECT count(*), max(time_s), count(failure) FROM steps")[0]
+
+    def event_counts(self) -> Counter[str]:
+        return Counter(dict(self._query("SELECT kind, count(*) FROM events GROUP BY kind")))
+
+    def commands(self, first: int = 0) -> list[tuple[int, str, Command]]:
         """Step, source and command, in the order in which they take effect."""
         rows = self._query(
-            "SELECT step, source, command FROM commands ORDER BY step, source != 'scenario', id"
+            "SELECT step, source, command FROM commands WHERE step >= ? "
+            "ORDER BY step, source != 'scenario', id",
+            first,
         )
         return [(step, source, Command(**json.loads(text))) for step, source, text in rows]
 
+    def last_solved(self) -> Step | None:
+        [(step,)] = self._query("SELECT max(step) FROM steps WHERE failure IS NULL")
+        return None if step is None else next(self.steps(first=step))
+
     def schemes(self) -> Any:
         """Where each scheme stood after the last step; None without schemes."""
-        rows = self._query("SELECT value FROM run WHERE key = 'schemes'")
-        return json.loads(rows[0][0]) if rows else None
+        return self._about("schemes")
 
     def saved(self) -> dict[str, Columns]:
         """Each federate's state after the last step."""

@@ -1,8 +1,13 @@
 """Where a run stands."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
+from typing import TYPE_CHECKING, Self
+
+if TYPE_CHECKING:  # a client loads no numpy
+    from .commands import Orders
 
 
 class RunState(StrEnum):
@@ -48,6 +53,20 @@ class Status:
     lateness_s: float = 0
     worst_lateness_s: float = 0
     listeners: Mapping[str, str] = field(default_factory=dict)  # addresses, by what is served
+
+    def under(self, orders: "Orders") -> Self:
+        shown = "objective", "holds", "mode", "outages", "moves", "horizon_s"
+        return replace(self, **{name: getattr(orders, name) for name in shown})
+
+    def counting(self, kinds: Counter[str]) -> Self:
+        """With so many more events of each kind."""
+        return replace(
+            self,
+            dispatches=self.dispatches + kinds["dispatch"] + kinds["dispatch_failed"],
+            failed_dispatches=self.failed_dispatches + kinds["dispatch_failed"],
+            insecure_dispatches=self.insecure_dispatches + kinds["dispatch_insecure"],
+            degraded_dispatches=self.degraded_dispatches + kinds["dispatch_degraded"],
+        )
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """A run: owns the federates and the run file, and takes commands from any thread."""
 
 import threading
+from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
@@ -90,9 +91,7 @@ class Run:
 
     def status(self) -> Status:
         with self._changed:
-            orders = self._coming_orders()
-            shown = "objective", "holds", "mode", "outages", "moves", "horizon_s"
-            return replace(self._status, **{name: getattr(orders, name) for name in shown})
+            return self._status.under(self._coming_orders())
 
     def wait(self, until: Callable[[Status], bool], timeout_s: float | None = None) -> Status:
         """Returns when `until` holds, the run has ended, or the time is up."""
@@ -315,17 +314,15 @@ class Run:
         saved = {name: report.saved for name, report in reports.items()}
         self._recorder.step(record, events, saved, self._schemes.save())
         self.last_events = events
-        kinds, status = [event.kind for event in events], self._status
-        self._update(
-            steps=step + 1,
-            time_s=record.time_s,
-            failed_steps=status.failed_steps + (record.failure is not None),
-            dispatches=status.dispatches + kinds.count("dispatch") + kinds.count("dispatch_failed"),
-            failed_dispatches=status.failed_dispatches + kinds.count("dispatch_failed"),
-            insecure_dispatches=status.insecure_dispatches + kinds.count("dispatch_insecure"),
-            degraded_dispatches=status.degraded_dispatches + kinds.count("dispatch_degraded"),
-            **{name: getattr(pacer, name) for name in _TIMINGS if pacer},
-        )
+        with self._changed:
+            if events:
+                self._status = self._status.counting(Counter(event.kind for event in events))
+            self._update(
+                steps=step + 1,
+                time_s=record.time_s,
+                failed_steps=self._status.failed_steps + (record.failure is not None),
+                **{name: getattr(pacer, name) for name in _TIMINGS if pacer},
+            )
         return record
 
 
