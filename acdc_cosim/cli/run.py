@@ -10,6 +10,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 from ..control.launch import prepare_run
 from ..errors import InputError
+from ..formats.scenario import Scenario
 from ..formats.scenario_file import read_scenario
 from ..report.console import clock, console, json_text
 from ..report.page import require_page
@@ -18,12 +19,15 @@ from ..runtime.helics_config import Config, supervisor_config
 from ..runtime.joining import connection_to, read_connection
 from ..runtime.placement import with_outside
 from ..runtime.recorder import claim_run_file, new_run_file
-from ..runtime.run_file import RunFile
+from ..runtime.run_file import Recording, RunFile
 from ..runtime.signals import federates_of
 from ..runtime.status import RunState, Status
 from ..runtime.supervisor import Run
+from ..runtime.watchdog import watched
 from .interruptions import POLL_S, interruptions
 from .serve import announce, open_server
+
+_IN_THE_FILE = "scenario", "steps", "out", "monolithic", "realtime", "speed", "without", "outside"
 
 
 def run(arguments: Namespace) -> bool:
@@ -32,27 +36,30 @@ def run(arguments: Namespace) -> bool:
         raise InputError("--paused needs --listen, or nothing could resume the run")
     if arguments.plot:
         require_page(arguments.plot, arguments.overwrite)
-        if arguments.out and arguments.out.resolve() == arguments.plot.resolve():
-            raise InputError(f"{arguments.out}: --out and --plot need a file each")
-    scenario = read_scenario(arguments.scenario, arguments.steps)
-    if arguments.without:
-        scenario = scenario.without_schemes()
-    if arguments.realtime or arguments.speed is not None:
-        scenario = scenario.paced(arguments.speed)
-    options = {name: getattr(arguments, name) for name in ("monolithic", "paused", "insecure")}
-    if arguments.outside:
-        scenario = with_outside(scenario, arguments.outside)
-    connection = connection_of(arguments, supervisor_config(federates_of(scenario)))
-    this_run = prepare_run(scenario, connection=connection, **options)
+        for name in "out", "resume":
+            if (path := getattr(arguments, name)) and path.resolve() == arguments.plot.resolve():
+                raise InputError(f"{path}: --{name} and --plot need a file each")
+    stored = _stored(arguments) if arguments.resume else None
+    scenario = _scenario(arguments, stored)
+    this_run = prepare_run(
+        scenario,
+        monolithic=stored.about("monolithic") if stored else arguments.monolithic,
+        paused=arguments.paused,
+        insecure=arguments.insecure,
+        connection=connection_of(arguments, supervisor_config(federates_of(scenario))),
+    )
     with interruptions() as received, ExitStack() as stack:
         if arguments.listen:
             from ..control.runs import Runs
 
             server = stack.enter_context(open_server(runs := Runs(), arguments))
-        if arguments.out:
+        if stored:
+            this_run.take_up(stored)
+        elif arguments.out:
             this_run.start(claim_run_file(arguments.out, overwrite=arguments.overwrite))
         else:
             this_run.start(new_run_file(Path("runs"), scenario.name))
+        stack.enter_context(watched(Path(this_run.status().run_file)))
         if arguments.listen:
             runs.add(this_run)
             announce(server.start())
@@ -75,6 +82,27 @@ def run(arguments: Namespace) -> bool:
             file=sys.stderr,
         )
     return status.state is not RunState.FAILED and not status.failed_steps
+
+
+def _stored(arguments: Namespace) -> Recording:
+    for name in _IN_THE_FILE:
+        if getattr(arguments, name) not in (None, False):
+            what = "scenario" if name == "scenario" else f"--{name}"
+            raise InputError(f"--resume takes no {what}: the run goes on in its file as it began")
+    return Recording(arguments.resume)
+
+
+def _scenario(arguments: Namespace, stored: Recording | None) -> Scenario:
+    if stored:
+        return stored.scenario()
+    scenario = read_scenario(
+        "demo" if arguments.scenario is None else arguments.scenario, arguments.steps
+    )
+    if arguments.without:
+        scenario = scenario.without_schemes()
+    if arguments.realtime or arguments.speed is not None:
+        scenario = scenario.paced(arguments.speed)
+    return with_outside(scenario, arguments.outside) if arguments.outside else scenario
 
 
 def connection_of(arguments: Namespace, interfaces: Config) -> Config | None:

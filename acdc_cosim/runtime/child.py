@@ -15,9 +15,8 @@ from typing import IO, Any
 from . import forker, worker
 from .environment import ONE_THREAD
 from .helics_config import Config
+from .silence import Silence, no_sign_of_life
 
-# Long enough for one sparse factorisation of a very large grid, which holds Python's lock.
-SILENCE_LIMIT_S = 20.0
 # Windows cannot fork, and the system libraries of macOS do not survive it.
 CAN_FORK = sys.platform == "linux"
 _POLL_S = 0.005
@@ -29,22 +28,16 @@ class Child:
 
     def __init__(self, who: str, pid: int, pipe: IO[bytes], code: Callable[[], int | None]) -> None:
         self.pid, self.code, self._who = pid, code, f"{who} (pid {pid})"
-        self._output, self._silent_s, self._checked_at = b"", 0.0, time.monotonic()
-        self._has_beaten = False
+        self._output, self._silence = b"", Silence(pid)
+        self.has_progressed = False
         self._listener = threading.Thread(target=self._listen, args=[pipe], daemon=True)
         self._listener.start()
 
     def fault(self) -> str | None:
         """What has gone wrong with it, if anything."""
-        now = time.monotonic()
-        # Time in which the supervisor itself was suspended is not the child's silence.
-        self._silent_s += min(now - self._checked_at, 1.0)
-        self._checked_at = now
         who, code = self._who, self.code()
         if code is None:
-            # One that never starts is left to the time limit on joining.
-            silent = self._has_beaten and self._silent_s > SILENCE_LIMIT_S
-            return f"{who} has shown no sign of life for {SILENCE_LIMIT_S:g} s" if silent else None
+            return no_sign_of_life(who) if self._silence.is_too_long() else None
         if code < 0:
             return f"{who} was ended by signal {-code} ({signal.strsignal(-code)})"
         self._listener.join(0.5)
@@ -56,9 +49,10 @@ class Child:
     def _listen(self, pipe: IO[bytes]) -> None:
         with pipe:
             while data := pipe.read(4096):
-                self._silent_s = 0.0
-                self._has_beaten |= worker.HEARTBEAT in data
-                self._output = (self._output + data.replace(worker.HEARTBEAT, b""))[-4096:]
+                self._silence.end()
+                self.has_progressed |= worker.PROGRESS in data
+                words = data.translate(None, worker.HEARTBEAT + worker.PROGRESS)
+                self._output = (self._output + words)[-4096:]
 
 
 class Children:
@@ -79,6 +73,13 @@ class Children:
 
     def fault(self) -> str | None:
         return next(filter(None, map(Child.fault, self._current().values())), None)
+
+    def have_progressed(self) -> bool:
+        """Whether the solver of any has, since the last call."""
+        solving = [child for child in self._federates.values() if child.has_progressed]
+        for child in solving:
+            child.has_progressed = False
+        return bool(solving)
 
     def end(self, grace_s: float) -> None:
         """No process is left when this returns."""

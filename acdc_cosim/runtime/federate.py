@@ -42,6 +42,14 @@ class Report:
     schemes: Mapping[str, Mapping[str, float]] | None = None
 
 
+@dataclass(frozen=True, eq=False)
+class Start:
+    """The first step to solve, and what each federate had saved before it."""
+
+    step: int = 0
+    saved: Mapping[str, Columns] = field(default_factory=dict)
+
+
 class Federate(ABC):
     """`network` is the grid as it knows it in the present step, and `unheld` that before holds."""
 
@@ -151,6 +159,9 @@ class Dispatcher(Federate):
     def report(self) -> Report:
         return replace(super().report(), schemes=self.schemes)
 
+    def expect(self, events: Mapping[str, str]) -> None:
+        """In a replay, the coming step's recorded events by kind, for what hangs on the clock."""
+
     @abstractmethod
     def dispatch(self) -> Columns:
         """The set-points of the last dispatch, which may be one of this step."""
@@ -237,3 +248,10 @@ def federate_class(name: str) -> type[Federate]:
     for entry in entry_points(group="acdc_cosim.federates", name=name):
         return entry.load()
     raise RunError(f"no installed package provides the federate '{name}'")
+
+
+def new_federate(name: str, scenario: Scenario, start: Start) -> Federate:
+    federate = federate_class(name).for_run(scenario)
+    if start.step:
+        federate.restore(start.saved[name])
+    return federate

@@ -8,7 +8,7 @@ from ..formats.scenario import Scenario
 from . import child
 from .broker import Broker
 from .commands import Orders
-from .federate import Report
+from .federate import Report, Start
 from .helics_config import Config, connection
 from .helics_thread import HelicsThread
 from .membership import LEAVE_TIMEOUT_S, Membership
@@ -34,13 +34,13 @@ class Federation:
         self._children = child.ForkedChildren() if child.CAN_FORK else child.Children()
         self._broker: Broker | None = None
         self._side: SupervisorSide | None = None
-        self._membership = Membership(self._watch)
+        self._membership = Membership(self._watch, self._children.have_progressed)
 
     @property
     def pids(self) -> dict[str, int]:
         return self._children.pids
 
-    def start(self) -> None:
+    def start(self, start: Start) -> None:
         members, place = federates_of(self._scenario), self._placement
         ours = [name for name in members if name not in place.outside]
         own, *theirs = self._connections(len(members) + 1)
@@ -55,7 +55,8 @@ class Federation:
         # Our own processes on our own broker show by themselves that they live.
         self._membership.meet(side.link, members if is_open else None)
         self._membership.join(place.join_timeout_s)
-        self._membership.step(side.set_up, 0, self._scenario.settings.step_timeout_s)
+        limit_s = self._scenario.settings.step_timeout_s
+        self._membership.step(lambda: side.set_up(start), start.step, limit_s)
 
     def step(self, orders: Orders) -> dict[str, Report]:
         side, limit_s = self._side, self._scenario.settings.step_timeout_s

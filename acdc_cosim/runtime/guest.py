@@ -31,7 +31,7 @@ class Guest:
         self.name, self._connection, self._own = name, connection, scenario
         self._membership = Membership(interrupt)
         self._side: FederateSide | None = None
-        self.is_led = scenario is None
+        self.is_led, self.first_step = scenario is None, 0
 
     def join(self) -> Scenario:
         name, own, membership = self.name, self._own, self._membership
@@ -43,6 +43,7 @@ class Guest:
             membership.meet(side.link, [SUPERVISOR], FederationKeys().join_timeout_s)
             membership.join(inf)
             scenario, distrusted = membership.call(side.read_setup), []
+            self.first_step = side.begun.step
             if name not in federates_of(scenario):
                 raise RunError("the supervisor's scenario has nothing for it to do")
         else:

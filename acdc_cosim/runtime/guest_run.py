@@ -9,7 +9,7 @@ from ..errors import CommandError
 from ..formats.scenario import Scenario
 from ..network.model import STANDS_IN_FOR, stands_in
 from .commands import Command, Orders
-from .federate import Report
+from .federate import Report, Start
 from .guest import Guest
 from .quantities import QUANTITIES, merged
 from .run_file import Step
@@ -30,6 +30,7 @@ class GuestRun(Run):
         super().__init__(scenario, paused=paused)
         self._guest, self._steps = guest, _GuestEngine(guest)
         self._schemes = Schemes(scenario.without_schemes(), self.signals, self._rules)
+        self._orders = replace(self._orders, step=guest.first_step)
         self.signals = Signals(scenario, only=guest.name)
         self._records = _OwnRecords(scenario, self.signals)
 
@@ -70,7 +71,7 @@ class _GuestEngine:
         self._guest, self.pids = guest, dict[str, int]()
         self.orders: Orders | None = None
 
-    def start(self) -> None:
+    def start(self, start: Start) -> None:
         if not self._guest.is_led:
             self._guest.join()
 

@@ -15,10 +15,13 @@ _POLL_S = 0.05
 
 
 class HelicsThread:
-    """Makes calls in turn. `check` is called while one is awaited, and ends the wait by raising."""
+    """Makes calls in turn. `check` is called while one is awaited, and ends the wait by raising.
 
-    def __init__(self, check: Callable[[], None]) -> None:
-        self._check = check
+    A wait's time starts anew whenever the work that it waits for has `progressed`.
+    """
+
+    def __init__(self, check: Callable[[], None], progressed: Callable[[], bool] = bool) -> None:
+        self._check, self._progressed = check, progressed
         self._calls: SimpleQueue[tuple[Callable[[], Any], Future[Any]] | None] = SimpleQueue()
         # Not a ThreadPoolExecutor: Python waits for those at exit, however long they block.
         self._thread = threading.Thread(target=self._make_calls, name="helics", daemon=True)
@@ -34,7 +37,7 @@ class HelicsThread:
         polls = 0  # not the clock: time in which this process was suspended does not count
         while not wait([future], _POLL_S).done:
             self._check()
-            polls += 1
+            polls = 0 if self._progressed() else polls + 1
             if polls * _POLL_S > limit_s:
                 raise RunError(late())
         if error := future.exception():

@@ -20,8 +20,8 @@ _NEVER = 10**15  # ticks
 class Membership:
     """`check` is called while waiting, and ends the wait by raising."""
 
-    def __init__(self, check: Callable[[], None]) -> None:
-        self._check, self._helics = check, HelicsThread(self._check_all)
+    def __init__(self, check: Callable[[], None], progressed: Callable[[], bool] = bool) -> None:
+        self._check, self._helics = check, HelicsThread(self._check_all, progressed)
         self._link: Link | None = None
         self._watch: Watch | None = None
         self.cause = "the run was ended"  # what the others are told of a failure
@@ -67,7 +67,7 @@ class Membership:
     def step(self, call: Callable[[], T], step: int, limit_s: float) -> T:
         def late() -> str:
             busy = self._watch.busy() if self._watch else []
-            text = f"step {step} took more than {limit_s:g} s, the scenario's step_timeout_s"
+            text = f"step {step} made no progress for {limit_s:g} s, the scenario's step_timeout_s"
             return f"{text}; it waits for {federates(busy)}" if busy else text
 
         return self.call(call, limit_s, late)

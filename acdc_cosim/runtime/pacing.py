@@ -13,13 +13,13 @@ from .federate import Report
 class Pacer:
     """A step is due one period after the last was, and overruns if it ends after the next is due.
 
-    Step 0 sets the run up, and is not paced: the clock starts when it ends.
+    The first step sets the run up, and is not paced: the clock starts when it ends.
     """
 
     def __init__(self, keys: Realtime, step_s: float) -> None:
         self._period_s, self._policy = step_s / keys.speed, keys.on_overrun
         self._due_at = self._began_at = -np.inf
-        self._is_behind = False
+        self._is_behind = self._is_set_up = False
         self.overruns, self.lateness_s, self.worst_lateness_s = 0, 0.0, 0.0
 
     def wait_s(self) -> float:
@@ -33,11 +33,12 @@ class Pacer:
     def begin(self) -> None:
         self._began_at = time.monotonic()
 
-    def end(self, step: int) -> Report:
-        if step == 0:
+    def end(self) -> Report:
+        is_first, self._is_set_up = not self._is_set_up, True
+        if is_first:
             gc.freeze()  # a full collection of all that is loaded takes longer than a step
         now, events = time.monotonic(), []
-        if step == 0:
+        if is_first:
             self._due_at = self._began_at = now
         self.lateness_s, response_s = self._began_at - self._due_at, now - self._due_at
         self.worst_lateness_s = max(self.worst_lateness_s, self.lateness_s)

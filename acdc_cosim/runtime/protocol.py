@@ -27,7 +27,18 @@ from ..network.table import Columns, prefixed, under
 from ..network.terminals import Conditions, Measurements, Sensitivities
 from .commands import Orders
 from .direct_link import DirectLink
-from .federate import Action, Device, Dispatcher, Grid, Reply, Report, Request, federate_class
+from .federate import (
+    Action,
+    Device,
+    Dispatcher,
+    Grid,
+    Reply,
+    Report,
+    Request,
+    Start,
+    federate_class,
+    new_federate,
+)
 from .helics_config import DEVICES, SOURCES, Config, federate_config, supervisor_config
 from .helics_link import TICKS_PER_S, Link
 from .message_checks import NORTONS, Checks
@@ -58,9 +69,11 @@ class SupervisorSide:
         self.link = _link(supervisor_config(self._members) | connection, direct)
         self.link.distrust(outside, Checks(scenario, "supervisor"))
 
-    def set_up(self) -> None:
+    def set_up(self, start: Start) -> None:
         fields = {"protocol": VERSION, "members": self._members, **self._scenario.to_document()}
-        self.link.send("setup", _SETUP, Message(fields))
+        saved = {f"{n}/{key}": v for n, own in start.saved.items() for key, v in own.items()}
+        self.next_step = start.step
+        self.link.send("setup", _SETUP, Message(fields | {"first_step": start.step}, saved))
 
     def step(self, orders: Orders) -> dict[str, Report]:
         tag, self.next_step = (orders.step, 0), orders.step + 1
@@ -79,9 +92,9 @@ class FederateSide:
     def __init__(
         self, name: str, connection: Config, direct: Sequence[str] = (), *, alone: bool = False
     ) -> None:
-        self._name, self._logic_class, self._step = name, federate_class(name), 0
+        self._name, self._step, self.begun = name, 0, Start()
         self._is_yet_to_take = False
-        self._first_stage = _DISPATCH if issubclass(self._logic_class, Dispatcher) else _ANNOUNCE
+        self._first_stage = _DISPATCH if issubclass(federate_class(name), Dispatcher) else _ANNOUNCE
         self.link = _link(federate_config(name, alone=alone) | connection, direct)
 
     def run(self) -> None:
@@ -97,18 +110,21 @@ class FederateSide:
 
     def read_setup(self) -> Scenario:
         self.link.wait_until(self._first_stage)
-        fields = self.link.read("supervisor/setup", _SETUP).fields
+        setup = self.link.read("supervisor/setup", _SETUP)
+        fields, name = setup.fields, self._name
         if (found := fields.get("protocol")) != VERSION:
             raise RunError(
                 f"the supervisor speaks version {found} of the protocol, "
-                f"and federate '{self._name}' version {VERSION}"
+                f"and federate '{name}' version {VERSION}"
             )
+        self._step = fields["first_step"]
+        self.begun = Start(self._step, {name: under(name, setup.columns)})
         return Scenario.from_document(fields)
 
     def prepare(self, scenario: Scenario, outside: Sequence[str] = ()) -> None:
         """`outside` are those to distrust, besides the ones that the scenario names."""
         members, keys = federates_of(scenario), scenario.settings.federation
-        self._scenario, self._logic = scenario, self._logic_class.for_run(scenario)
+        self._scenario, self._logic = scenario, new_federate(self._name, scenario, self.begun)
         self._others = [member for member in members if member != self._name]
         self._devices = [member for member in members if member in DEVICES]
         self._sources = [key for key in SOURCES[self._name] if key.split("/")[0] in members]
@@ -134,7 +150,7 @@ class FederateSide:
     def step(self, orders: Orders) -> Report:
         self._take_part(orders)
         self._send("report", _report_message(report := self._logic.report()))
-        if self._step == 0:
+        if self._step == self.begun.step:
             gc.freeze()  # a full collection of all that is loaded takes longer than a short step
         self._step += 1
         return report

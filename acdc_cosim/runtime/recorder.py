@@ -21,6 +21,8 @@ from .run_lock import RunLock, is_being_written
 from .signals import Signals, quantity_of
 from .status import Event
 
+# With a write-ahead log, readers never block the run, and a kill loses no commit.
+_LOGGED = "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;"
 # Unlike a replacement, an update writes only the pages that change.
 _SAVE = (
     "INSERT INTO saved VALUES (?, ?, ?) "
@@ -63,22 +65,27 @@ def _create(path: Path) -> Path:
 
 
 class Recorder:
-    """Fills an empty file. Any thread may call it."""
+    """Is the only writer of its file until it is closed. Any thread may call it."""
 
-    def __init__(self, path: Path, scenario: Scenario, signals: Signals, monolithic: bool) -> None:
+    def __init__(self, path: Path) -> None:
         self._path, self._lock = path, threading.Lock()
-        self._schemes: object = None
+        self._noted: Mapping[str, object] = {}
         with self._errors():
-            self._claim = RunLock(path)
+            try:
+                self._claim = RunLock(path)
+            except BlockingIOError:
+                raise InputError(f"{path}: another run is still writing it") from None
             self._database = sqlite3.connect(path, check_same_thread=False)
-            # With a write-ahead log, readers never block the run, and a kill loses no commit.
+
+    def begin(self, scenario: Scenario, signals: Signals, monolithic: bool) -> None:
+        """Fill an empty file."""
+        rows = [(at, name, quantity_of(name).unit) for at, name in enumerate(signals.names)]
+        with self._transaction():
             self._database.executescript(
-                "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; BEGIN; "
+                f"{_LOGGED} BEGIN; "
                 f"PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {VERSION};"
                 + SCHEMA
             )
-        rows = [(at, name, quantity_of(name).unit) for at, name in enumerate(signals.names)]
-        with self._transaction():
             self._database.executemany("INSERT INTO signals VALUES (?, ?, ?)", rows)
             self._note(
                 status="running",
@@ -90,14 +97,24 @@ class Recorder:
                 scenario_text=scenario.source.text if scenario.source else None,
             )
 
+    def go_on(self, step: int) -> None:
+        """From the first step that is not stored. Its scenario and schemes will command anew."""
+        with self._transaction():
+            self._database.executescript(_LOGGED)
+            self._database.execute(
+                "DELETE FROM commands WHERE step >= ? AND source IN ('scenario', 'scheme')", [step]
+            )
+            self._note(status="running", error=None)
+
     def command(self, step: int, source: str, command: Command) -> None:
         with self._transaction():
             row = step, source, json.dumps(vars(command))
             self._database.execute("INSERT INTO commands VALUES (NULL, ?, ?, ?)", row)
 
     def step(
-        self, step: Step, events: Sequence[Event], saved: Mapping[str, Columns], schemes: object
+        self, step: Step, events: Sequence[Event], saved: Mapping[str, Columns], **notes: object
     ) -> None:
+        """`saved` is the state of each federate, and `notes` are the supervisor's."""
         values = step.values.astype("<f8").tobytes()
         row = step.step, step.time_s, step.failure, step.exchanges, step.violations, values
         states = [(name, step.step, Message(columns=s).encode()) for name, s in saved.items()]
@@ -106,9 +123,10 @@ class Recorder:
             self._database.execute("INSERT INTO steps VALUES (?, ?, ?, ?, ?, ?)", row)
             self._database.executemany("INSERT INTO events VALUES (NULL, ?, ?, ?)", happened)
             self._database.executemany(_SAVE, states)
-            if schemes != self._schemes:
-                self._note(schemes=schemes)
-        self._schemes = schemes
+            self._note(
+                **{key: new for key, new in notes.items() if new != self._noted.get(key, ())}
+            )
+        self._noted = notes
 
     def close(self, status: str, error: str | None) -> None:
         try:
@@ -116,8 +134,11 @@ class Recorder:
                 self._note(status=status, error=error)
             self._fold_log_in()
         finally:
-            self._database.close()
-            self._claim.close()
+            self.let_go()
+
+    def let_go(self) -> None:
+        self._database.close()
+        self._claim.close()
 
     def _fold_log_in(self) -> None:
         """Make the run one file. That needs a moment in which nobody reads it."""

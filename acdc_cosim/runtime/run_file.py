@@ -60,7 +60,7 @@ class RunFile:
         if not self.path.is_file():
             cause = "this is a folder" if self.path.is_dir() else "there is no such file"
             raise InputError(f"{path}: {cause}")
-        self._address = f"{self.path.resolve().as_uri()}?mode=ro"
+        self._address = self.path.resolve().as_uri()
         self._check_format()
         self._positions = dict(self._query("SELECT name, position FROM signals ORDER BY position"))
 
@@ -107,6 +107,8 @@ class RunFile:
         return json.loads(rows[0][0]) if rows else None
 
     def _check_format(self) -> None:
+        if self._query("PRAGMA schema_version") == [(0,)]:
+            raise InputError(f"{self.path}: this file is empty; its run ended before it began")
         if self._query("PRAGMA application_id") != [(APPLICATION_ID,)]:
             raise InputError(f"{self.path}: this is not a run file")
         if (version := self._query("PRAGMA user_version")[0][0]) > VERSION:
@@ -115,12 +117,18 @@ class RunFile:
                 f"and this release reads up to version {VERSION}"
             )
 
-    def _query(self, statement: str, *parameters: object) -> list[Any]:
+    def _query(self, statement: str, *parameters: object, mode: str = "ro") -> list[Any]:
         try:
             # A connection that stayed open would keep a finished run from folding its log in.
-            with closing(sqlite3.connect(self._address, uri=True)) as database:
+            with closing(sqlite3.connect(f"{self._address}?mode={mode}", uri=True)) as database:
                 return database.execute(statement, parameters).fetchall()
         except sqlite3.Error as error:
+            # Its writer was killed while it opened or closed it, and SQLite has that to undo.
+            if (
+                mode == "ro"
+                and getattr(error, "sqlite_errorname", "") == "SQLITE_READONLY_ROLLBACK"
+            ):
+                return self._query(statement, *parameters, mode="rw")
             raise InputError(f"{self.path}: this is not a readable run file ({error})") from None
 
 

@@ -7,7 +7,17 @@ from ..errors import NoSolutionError
 from ..formats.scenario import Scenario
 from ..network.table import Columns
 from .commands import Orders
-from .federate import Device, Dispatcher, Federate, Grid, Reply, Report, Request, federate_class
+from .federate import (
+    Device,
+    Dispatcher,
+    Federate,
+    Grid,
+    Reply,
+    Report,
+    Request,
+    Start,
+    new_federate,
+)
 from .signals import federates_of
 
 
@@ -23,10 +33,8 @@ class SingleProcess:
         others = [name for name in federates_of(scenario) if name in ("wind", "dispatcher")]
         return cls(scenario, ["monolith", *others])
 
-    def start(self) -> None:
-        self.federates = {
-            name: federate_class(name).for_run(self._scenario) for name in self._members
-        }
+    def start(self, start: Start = Start()) -> None:  # noqa: B008 (it is frozen)
+        self.federates = {name: new_federate(name, self._scenario, start) for name in self._members}
 
     def step(self, orders: Orders) -> dict[str, Report]:
         federates, announced, known = self.federates.values(), Columns(), Columns()

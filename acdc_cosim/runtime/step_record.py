@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from functools import cache, partial
 from math import degrees
+from typing import Any
 
 import numpy as np
 
@@ -72,6 +73,16 @@ class StepRecords:
             values=self._signals.pack(columns, solved=failure is None),
         )
         return record, [Event(step, kind, text) for kind, text in happened]
+
+    def save(self) -> dict[str, Any]:
+        """What has been told of, and still holds."""
+        sets = {"broken": self._broken, "dead": self._dead, "unmet": self._unmet}
+        standing = {name: sorted(names) for name, names in sets.items()}
+        return standing | {"saturated": self._saturated, "out_of_step": self._out_of_step}
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        self._broken, self._dead, self._unmet = ({*saved[k]} for k in ("broken", "dead", "unmet"))
+        self._saturated, self._out_of_step = saved["saturated"], saved["out_of_step"]
 
     def _loss_of_step(self, columns: Columns) -> list[tuple[str, str]]:
         known = self._out_of_step

@@ -2,23 +2,25 @@
 
 import threading
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from math import inf
 from pathlib import Path
 from typing import Any, Protocol
 
-from ..errors import CommandError, Error, RunError
+from ..errors import CommandError, Error, InputError, RunError
 from ..formats.scenario import Scenario
 from .commands import Command, Orders, Rules
 from .coupling import Coupling
-from .federate import Report
+from .federate import Report, Start
 from .helics_config import Config
+from .history import orders_after, stored_status
 from .pacing import Pacer
 from .placement import placement
 from .recorder import Recorder
-from .run_file import Step
+from .run_file import Recording, Step
 from .schemes import Schemes
 from .signals import Signals
 from .single_process import SingleProcess
@@ -38,7 +40,7 @@ class Engine(Protocol):
 
     @property
     def pids(self) -> Mapping[str, int]: ...
-    def start(self) -> None: ...
+    def start(self, start: Start) -> None: ...
     def step(self, orders: Orders) -> dict[str, Report]: ...
     def check(self) -> None: ...
     def close(self, *, orderly: bool) -> None: ...
@@ -73,6 +75,8 @@ class Run:
         self._changed = threading.Condition()
         self._orders = self._rules.first_orders  # for the first step that has not begun
         self._queued: list[Command] = []  # clients' commands for that step
+        self._owed: dict[int, list[Command]] = {}  # accepted before it broke off, by step
+        self._start = Start()
         self._news: list[Event] = []  # events for that step
         self._couplings: tuple[Coupling, ...] = ()
         self._pause_at: float = 0 if paused else inf
@@ -81,13 +85,52 @@ class Run:
 
     def start(self, run_file: Path) -> None:
         """`run_file` must exist and be empty."""
-        scenario = self.scenario
-        self._recorder = Recorder(run_file, scenario, self.signals, self._monolithic)
-        keys = scenario.settings
+        scenario, keys = self.scenario, self.scenario.settings
         about = run_file.stem, scenario.name, str(run_file), scenario.steps, keys.step_s
         self._status = Status(*about, speed=keys.realtime.speed if keys.realtime else 0)
+        with self._writing(run_file) as recorder:
+            recorder.begin(scenario, self.signals, self._monolithic)
+
+    def take_up(self, file: Recording) -> None:
+        """In place of `start`: go on after the last step of a file that this scenario began."""
+        if file.signals() != self.signals.names:
+            raise InputError(
+                f"{file.path}: this cannot be resumed, as it is one federate's part of a run, "
+                f"or its release {file.about('release')} had other signals"
+            )
+        with self._writing(file.path) as recorder:
+            self._status = stored_status(file.path)
+            recorder.go_on(self._status.steps)
+            self._restore(file, self._status.steps)
+
+    @contextmanager
+    def _writing(self, run_file: Path) -> Iterator[Recorder]:
+        """The run is under way once its file is ready."""
+        self._recorder = Recorder(run_file)
+        try:
+            yield self._recorder
+        except BaseException:
+            self._recorder.let_go()
+            raise
         self._thread = threading.Thread(target=self._run, name="run", daemon=True)
         self._thread.start()
+
+    def _restore(self, file: Recording, step: int) -> None:
+        status = self._status = replace(self._status, state=RunState.STARTING, error="")
+        self._orders = orders_after(file, self.scenario.settings, step)
+        for at, source, command in file.commands(first=step):
+            self._owed.setdefault(at, []).append(command)
+            self._news += [Event(at, "command", str(command))] * (source == "client")
+        self._queued = self._owed.pop(step, [])
+        if not step:
+            return
+        self._start, solved = Start(step, file.saved()), file.last_solved()
+        self._schemes.restore(file.schemes(), solved.values if solved else None)
+        self._records.restore(file.about("standing") or self._records.save())
+        self._news.insert(0, Event(step, "resumed", "the run goes on from its file"))
+        if self._pacer:
+            self._pacer.overruns = status.overruns
+            self._pacer.worst_lateness_s = status.worst_lateness_s
 
     def status(self) -> Status:
         with self._changed:
@@ -139,7 +182,10 @@ class Run:
             self.note("command", str(command))
             status = self.wait(lambda status: status.steps > step or self._pause_at <= step)
             if status.steps <= step and status.state.has_ended:
-                raise CommandError(f"the run has {status.state} before the command took effect")
+                raise CommandError(
+                    f"the run has {status.state} before the command took effect; "
+                    "it does if the run is resumed"
+                )
             return Receipt(step, self.scenario.time_s(step))
 
     def offer(self, command: Command, source: str) -> Receipt:
@@ -232,12 +278,14 @@ class Run:
         self._update(state=state, error=error, federates=engine.pids if engine else {})
 
     def _run_steps(self) -> None:
+        if not (steps := range(self._orders.step, self.scenario.steps)):
+            return
         for coupling in self._couplings:
             coupling.open()
         engine = self._engine = self._new_engine()
-        engine.start()
+        engine.start(self._start)
         self._update(federates=engine.pids)
-        for step in range(self.scenario.steps):
+        for step in steps:
             orders, news = self._begin_step(step)
             reports = engine.step(orders)
             record = self._store(orders, news, reports)
@@ -278,8 +326,10 @@ class Run:
             orders, actions = self._schemes.act(self._coming_orders(), self._queued)
             for command in actions:
                 self._recorder.command(step, "scheme", command)
-            news = [Event(step, "command", str(command)) for command in events] + self._news
-            self._orders, self._queued, self._news = orders.following(), [], []
+            news = [Event(step, "command", str(command)) for command in events]
+            news += [event for event in self._news if event.step == step]
+            self._news = [event for event in self._news if event.step > step]
+            self._orders, self._queued = orders.following(), self._owed.pop(step + 1, [])
             if self._status.state is not RunState.RUNNING:
                 self._update(state=RunState.RUNNING)
             return orders, news
@@ -306,13 +356,14 @@ class Run:
 
     def _store(self, orders: Orders, news: list[Event], reports: Mapping[str, Report]) -> Step:
         step, pacer = orders.step, self._pacer
-        timed = {**reports, "supervisor": pacer.end(step)} if pacer else reports
+        timed = {**reports, "supervisor": pacer.end()} if pacer else reports
         record, outcomes = self._records.make(orders, timed)
         events = news + self._schemes.news(step) + outcomes
         self._schemes.observe(orders, record, reports)
         events += self._schemes.news(step)
         saved = {name: report.saved for name, report in reports.items()}
-        self._recorder.step(record, events, saved, self._schemes.save())
+        notes = {"schemes": self._schemes.save(), "standing": self._records.save()}
+        self._recorder.step(record, events, saved, **notes)
         self.last_events = events
         with self._changed:
             if events:

@@ -9,18 +9,21 @@ import traceback
 from typing import NoReturn
 
 from ..errors import RunError
+from ..solvers.effort import EFFORT
+from .silence import HEARTBEAT_S
 
-HEARTBEAT = b"\0"
+HEARTBEAT, PROGRESS = b"\0", b"\1"
 TOLD_WHY = 3  # the exit code when the fault is another's, and the last line of output names it
-_HEARTBEAT_S = 0.25
 
 
 def _beat() -> None:
     """Show the supervisor that we live. The pipe breaks when it does not, and so we end too."""
+    done = 0
     try:
         while True:
-            os.write(sys.stdout.fileno(), HEARTBEAT)
-            time.sleep(_HEARTBEAT_S)
+            before, done = done, EFFORT.evaluations
+            os.write(sys.stdout.fileno(), HEARTBEAT + PROGRESS * (done > before))
+            time.sleep(HEARTBEAT_S)
     except OSError:
         os._exit(1)
 

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import listing
+from .effort import EFFORT
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -129,6 +130,7 @@ class System:
         self.limit(rows, target, target, where)
 
     def values(self, x: Floats) -> Floats:
+        EFFORT.evaluations += 1
         if self._rows is None:
             self._rows = np.concatenate([_NO_INDICES, *(term.rows() for term in self.terms)])
         parts = np.concatenate([term.values(x) for term in self.terms] or [np.zeros(0)])

@@ -1,5 +1,6 @@
 """The dispatcher: when it solves, on what the others announce, and what it tells them."""
 
+from collections.abc import Mapping
 from dataclasses import fields, replace
 
 import numpy as np
@@ -131,6 +132,19 @@ class PacedDispatcher(DispatcherFederate):
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         self._background = Background(scenario)
+        self._recorded: Mapping[str, str] | None = None
+
+    def expect(self, events: Mapping[str, str]) -> None:
+        self._recorded = events
+
+    def save(self) -> Columns:
+        """A solve that is under way is not saved, but owed."""
+        is_owed = self._is_owed or self._background.question is not None
+        return super().save() | {"owed": np.array([is_owed], float)}
+
+    def restore(self, saved: Columns) -> None:
+        self._is_owed = bool((rest := dict(saved)).pop("owed")[0])
+        super().restore(rest)
 
     def close(self) -> None:
         self._background.close()
@@ -145,7 +159,7 @@ class PacedDispatcher(DispatcherFederate):
     def _finish_last(self, *, is_outdated: bool) -> bool:
         if (question := self._background.question) is None:
             return True
-        if (answer := self._background.answer(waiting=False)) is None:
+        if (answer := self._landing()) is None:
             return False
         begun = f"begun at step {question.orders.step}"
         if is_outdated or _aim(question.orders) != _aim(self.orders):
@@ -155,6 +169,17 @@ class PacedDispatcher(DispatcherFederate):
             (kind, text), *rest = answer.events
             self._adopt(question, replace(answer, events=[(kind, f"{text}; {begun}"), *rest]))
         return True
+
+    def _landing(self) -> Answer | None:
+        """A replay takes an answer in the step in which the recorded run had it."""
+        if (recorded := self._recorded) is None:
+            return self._background.answer(waiting=False)
+        if not recorded.keys() & {"dispatch", "dispatch_failed", "dispatch_discarded"}:
+            return None
+        answer = self._background.answer(waiting=True)
+        if cause := recorded.get("dispatch_failed"):  # its process may have been killed
+            return Answer([("dispatch_failed", cause)])
+        return answer
 
 
 def _aim(orders: Orders) -> object:

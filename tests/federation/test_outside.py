@@ -80,7 +80,7 @@ CAUSES = {
     "leaves": "federate 'wind' has left, or sent no inputs in time for step 2: .*",
     "gives up": "the federation was ended: the blades are off",
     "dies": "federate 'wind' has shown no sign of life for 3 s",
-    "hangs": "step 2 took more than 8 s, .*; it waits for federate 'wind'",
+    "hangs": "step 2 made no progress for 8 s, .*; it waits for federate 'wind'",
 }
 
 

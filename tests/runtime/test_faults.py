@@ -14,7 +14,7 @@ from support.thorough import thorough
 
 import acdc_cosim as ac
 from acdc_cosim.formats.scenario_file import read_scenario
-from acdc_cosim.runtime import child
+from acdc_cosim.runtime import child, silence
 from acdc_cosim.runtime.broker import Broker
 from acdc_cosim.runtime.helics_config import connection, interfaces
 from acdc_cosim.runtime.helics_link import Link
@@ -60,10 +60,14 @@ def test_also_in_a_pause(spawn, tmp_path):
 
 def test_also_before_it_has_joined(spawn):
     run = spawn("run")
-    children = eventually(psutil.Process(run.process.pid).children)
-    children[0].kill()
+    supervisor = psutil.Process(run.process.pid)
+    [parent] = eventually(
+        lambda: [c for c in supervisor.children() if "forker" in str(c.cmdline())]
+    )
+    children = supervisor.children()
+    parent.kill()
     assert run.wait(PROMISED_S) == 1
-    assert f"(pid {children[0].pid})" in run.stderr[-1]
+    assert f"(pid {parent.pid})" in run.stderr[-1]
     assert not alive(each.pid for each in children)
 
 
@@ -121,14 +125,14 @@ def test_federates_do_not_outlive_a_killed_supervisor(spawn, tmp_path):
 
 @pytest.mark.parametrize(
     ("silence_s", "timeout_s", "cause"),
-    [(3, 100, "'mtdc' .* no sign of life"), (100, 3, "took more than 3 s")],
+    [(3, 100, "'mtdc' .* no sign of life"), (100, 3, "made no progress for 3 s")],
 )
 def test_a_frozen_federate_ends_the_run(tmp_path, monkeypatch, silence_s, timeout_s, cause):
     scenario = read_scenario(write_scenario(tmp_path, f"step_timeout_s = {timeout_s}"))
     run = Run(scenario, paused=True)
     run.start(new_run_file(tmp_path, "run"))
     pids = run.wait(lambda status: status.state == "paused", 60).federates
-    monkeypatch.setattr(child, "SILENCE_LIMIT_S", silence_s)
+    monkeypatch.setattr(silence, "LIMIT_S", silence_s)
     os.kill(pids["mtdc"], signal.SIGSTOP)
     run.resume()
     status = run.wait(lambda status: False, 30)
@@ -141,7 +145,7 @@ def test_a_long_pause_is_no_fault(tmp_path, monkeypatch):
     run = Run(read_scenario(write_scenario(tmp_path, "step_timeout_s = 3")), paused=True)
     run.start(new_run_file(tmp_path, "run"))
     run.wait(lambda status: status.state == "paused", 60)
-    monkeypatch.setattr(child, "SILENCE_LIMIT_S", 3)
+    monkeypatch.setattr(silence, "LIMIT_S", 3)
     time.sleep(4)
     run.resume()
     assert run.wait(lambda status: False, 30).state == "finished"

@@ -32,7 +32,8 @@ class Gateway(Coupling):
         if self._plan.is_host:
             self._run.listening("peers", session.host())
         session.join()
-        self._arrivals = session.request(0, 0.0)
+        self._first_step = step = self._run.status().steps
+        self._arrivals = session.request(step, self._run.scenario.time_s(step))
 
     def before_step(self, step: int) -> None:
         assert self._session
@@ -71,7 +72,7 @@ class Gateway(Coupling):
             try:
                 if channel in values:
                     decoded[channel] = channel.decode(values[channel])
-                elif step == 0:
+                elif step == self._first_step:
                     raise InputError("nothing has been published yet")
             except InputError as error:
                 self._note_bad(peer, channel, str(error))
