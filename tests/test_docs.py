@@ -114,7 +114,7 @@ def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text()):
         target = (page.parent / path if path else page).read_text()
         headings = [
-            re.sub("[`,]", "", title.lower()).replace(" ", "-")
+            re.sub("[`,']", "", title.lower()).replace(" ", "-")
             for title in re.findall(r"(?m)^#+ (.*)", target)
         ]
         assert not anchor or anchor in headings, (path, anchor)

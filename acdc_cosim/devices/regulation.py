@@ -70,6 +70,7 @@ class Regulation:
         names = [f"{k.kind} {row + 1}" for k in self._present for row in range(len(k.setting))]
         self._follow_loop = system.new_rows("the setting of {}", names)
         self._following: KernelTerm | None = None
+        self.first_sides: Ints | None = None
         self._leader = np.full(len(names), -1)
         self.is_empty = not self._present
         self._no_states: dict[str, Table] = {}
@@ -91,9 +92,15 @@ class Regulation:
         self.restart()
 
     def restart(self) -> None:
-        """Take every device off its limits."""
+        """Take every device off its limits, or to those of `first_sides`."""
         self._releases = np.zeros(len(self._running), int)
-        self._enter(~self._running * _Mode.OPEN.value)
+        sides = 0 if self.first_sides is None else self.first_sides * self._wanting
+        self._enter(np.where(self._running, sides, _Mode.OPEN.value))
+
+    @property
+    def sides(self) -> Ints:
+        """1 for a device on its upper limit, and -1 on its lower."""
+        return self._mode * (abs(self._mode) == 1)
 
     def close(self) -> None:
         if not self._present:

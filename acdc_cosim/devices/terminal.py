@@ -200,7 +200,7 @@ class Terminals(Injections):
 
     def drop_sources(self) -> None:
         """For a solve that has the devices' own equations, which the sources stand for."""
-        if self._how.has_sources:
+        if len(self.at) and self._how.has_sources:
             for rows in self._inner.values():
                 self.system.require(rows, 0, where=False)
 

@@ -59,7 +59,7 @@ class AcFlow:
         self.system = System()
         self._grid = grid = AcGrid(self.system, network)
         self._branches = BranchMatrix(grid, network)
-        self._regulation, self._limits = Regulation(self._branches.tapped, network), limits
+        self.regulation, self._limits = Regulation(self._branches.tapped, network), limits
         self._generators = Generators(grid, network)
         self.generator_control = GeneratorControl(
             self._generators, limits=limits, shared_slack=shared_slack
@@ -111,11 +111,9 @@ class AcFlow:
             except NoSolutionError:
                 if not self.generator_control.release_absorbing():
                     raise
-                self._regulation.restart()
+                self.regulation.restart()
                 continue
-            if not (
-                self._limits and (self._regulation.adjust() or self.generator_control.adjust())
-            ):
+            if not (self._limits and (self.regulation.adjust() or self.generator_control.adjust())):
                 # Fixed powers can take the grid past its nose, where more Mvar lower the voltage.
                 if self._steered and self.generator_control.is_stuck:
                     raise NoSolutionError("a generator finds no rest on or off its reactive limit")
@@ -154,7 +152,7 @@ class AcFlow:
             "generators": self._generators.state(self.generator_control.reactive_power()),
             "wind_farms": self._wind.state() if self._no_wind is None else self._no_wind,
             "branches": self._branches.state(),
-            **self._regulation.states(),
+            **self.regulation.states(),
         }
 
     def _totals(self, tables: Mapping[str, Any]) -> Columns:
@@ -186,7 +184,7 @@ class AcFlow:
 
     def _restart(self) -> None:
         self.generator_control.restart()
-        self._regulation.restart()
+        self.regulation.restart()
 
     def _arrange(self, conditions: Conditions) -> None:
         """A layout that was kept gives the same equations as a new one, to the last digit."""
@@ -210,8 +208,8 @@ class AcFlow:
             self._wind.load(network, grid.live)
         grid.hold_angles(layout.references, network.buses.va_deg[layout.references])
         self.generator_control.restart()
-        if not self._regulation.is_empty:
-            self._regulation.load(network, layout.node, layout.held_nodes)
+        if not self.regulation.is_empty:
+            self.regulation.load(network, layout.node, layout.held_nodes)
 
     def _lay_out(self, conditions: Conditions) -> _Layout:
         network, generators, terminals = self._network, self._generators, self.terminals
@@ -242,13 +240,13 @@ class AcFlow:
         )
 
     def _solve_with_regulators(self) -> None:
-        self._regulation.close()
+        self.regulation.close()
         try:
             self._solve_equations()
         except NoSolutionError:
-            if not (self._limits and self._regulation.can_open):
+            if not (self._limits and self.regulation.can_open):
                 raise
-            self._regulation.close_one_by_one(self._solve_equations)
+            self.regulation.close_one_by_one(self._solve_equations)
 
     def _solve_equations(self) -> None:
         system, vm = self.system, self._grid.vm_span

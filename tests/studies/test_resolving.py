@@ -34,9 +34,9 @@ def assert_alike(one, other, **tolerance):
 
 @pytest.fixture
 def work(monkeypatch):
-    counts, analyse, factor = Counter(), newton.analyse, newton._Jacobian.factor
+    counts, analyse, factor = Counter(), newton.analyse, newton.Jacobian.factor
     monkeypatch.setattr(newton, "analyse", lambda *a, **k: counts.update("A") or analyse(*a, **k))
-    monkeypatch.setattr(newton._Jacobian, "factor", lambda *a: counts.update("F") or factor(*a))
+    monkeypatch.setattr(newton.Jacobian, "factor", lambda *a: counts.update("F") or factor(*a))
     return counts
 
 

@@ -82,10 +82,11 @@ def test_a_job_that_workers_cannot_load_is_done_without_them(pool):
 
 
 SCRIPT = """
-import os, sys, threading, time
+import os, signal, sys, threading, time
 from pathlib import Path
 from acdc_cosim import Workers
 
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits none
 print("the script runs", flush=True)
 threading.Thread(target=time.sleep, args=[100], daemon=True).start()
 home = os.getpid()

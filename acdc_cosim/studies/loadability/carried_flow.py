@@ -12,6 +12,7 @@ class Memory:
     x: Floats
     generator_sides: Ints
     converter_sides: Ints
+    regulator_sides: Ints
 
 
 class CarriedFlow(WholeFlow):
@@ -23,12 +24,13 @@ class CarriedFlow(WholeFlow):
 
     def memory(self) -> Memory:
         sides = self.generators.reactive_sides(), self.converter_control.sides
-        return Memory(self.ac.system.x.copy(), *sides)
+        return Memory(self.ac.system.x.copy(), *sides, self.ac.regulation.sides)
 
     def recall(self, memory: Memory, afresh: bool) -> None:
-        """With `afresh`, converters start off their limits, and Newton also tries a flat start."""
+        """With `afresh`, devices start off their limits, and Newton also tries a flat start."""
         self.ac.system.x[:] = self.ac.system.start[:] = memory.x
         self.generators.first_sides = memory.generator_sides
         self.converter_control.first_sides = None if afresh else memory.converter_sides
+        self.ac.regulation.first_sides = None if afresh else memory.regulator_sides
         # A flat start at every low voltage would take most of the time on a large grid.
         self.ac.tries_flat_start = afresh
