@@ -11,7 +11,7 @@ STUBS := acdc_cosim/control/v1
 protoc = PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m grpc_tools.protoc -Iproto \
 	--python_out=$(1) --grpc_python_out=$(1) --mypy_out=quiet:$(1) --mypy_grpc_out=quiet:$(1) $(PROTO)
 
-.PHONY: demo test test-all sweep bench lint stubs check-stubs install lock
+.PHONY: demo test test-all sweep campaign bench lint stubs check-stubs install lock
 
 demo: install
 	$(BIN)/acdc-cosim run demo
@@ -27,6 +27,10 @@ test-all:
 # Public cases in full; the tests take a sample. `make sweep SWEEPS=matpower` runs one of them.
 sweep: $(VENV)/dev.stamp
 	PYTHONPATH=tests $(BIN)/python -m sweeps $(SWEEPS)
+
+# A hundred runs, each broken at random and resumed; the tests take a sample.
+campaign: $(VENV)/dev.stamp
+	PYTHONPATH=tests $(BIN)/python -m campaign
 
 # Against the peers, in an environment of their own, and then at scale.
 # `make bench GROUPS=power_flow` runs a part of the former.

@@ -86,7 +86,7 @@ class StepRecords:
 
     def _loss_of_step(self, columns: Columns) -> list[tuple[str, str]]:
         known = self._out_of_step
-        self._out_of_step = columns["system.angle_spread_deg"][0] > degrees(OUT_OF_STEP_RAD)
+        self._out_of_step = columns["system.angle_spread_deg"].item() > degrees(OUT_OF_STEP_RAD)
         if known or not self._out_of_step:
             return []
         furthest = np.nanargmax(abs(columns["generator.angle_deg"])) + 1

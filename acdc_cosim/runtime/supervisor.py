@@ -245,7 +245,10 @@ class Run:
 
     def _require_live(self) -> None:
         if self._closing or self._stopping:
-            raise CommandError(f"the run has {self.wait(lambda status: False).state}")
+            status = self.wait(lambda status: False)
+            raise CommandError(
+                f"the run has {status.state}" + f": {status.error}" * bool(status.error)
+            )
 
     def _coming_orders(self) -> Orders:
         orders = self._orders

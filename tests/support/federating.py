@@ -41,3 +41,20 @@ def assert_same_run(path, reference):
         other.events(),
     )
     assert [step.exchanges for step in one.steps()] == [step.exchanges for step in other.steps()]
+
+
+def assert_close_runs(path, reference):
+    """A resumed run against an unbroken one. Returns the largest difference, in p.u. of 100 MVA."""
+    one, other = ac.RunFile(path), ac.RunFile(reference)
+    values, largest_pu = one.read(), 0.0
+    for name, due in other.read().items():
+        base = 100 if name.endswith(("_mw", "_mvar", "_mva", "_pct")) else 1
+        sizes_pu = abs(values[name] - due) / np.fmax(base, abs(due))
+        assert np.array_equal(np.isnan(values[name]), np.isnan(due)), name
+        largest_pu = max(largest_pu, np.nanmax(sizes_pu, initial=0))
+        assert largest_pu < 1e-6, (name, np.nanargmax(sizes_pu), largest_pu)
+    told = [
+        [(e.step, e.kind) for e in file.events() if e.kind != "resumed"] for file in (one, other)
+    ]
+    assert one.status == "finished" and told[0] == told[1]
+    return largest_pu
