@@ -6,7 +6,7 @@ import sys
 
 import pytest
 from support import ROOT
-from support.federating import ONE_FARM
+from support.federating import ONE_FARM, assert_close_runs
 from support.processes import COMMAND, alive, cli
 from support.stepping import write_scenario
 from support.thorough import thorough
@@ -16,7 +16,8 @@ from acdc_cosim.formats.scenario_file import read_scenario
 from acdc_cosim.runtime import watch
 from acdc_cosim.runtime.helics_config import connection, federate_config
 from acdc_cosim.runtime.placement import placement
-from acdc_cosim.runtime.recorder import new_run_file
+from acdc_cosim.runtime.recorder import claim_run_file, new_run_file
+from acdc_cosim.runtime.run_file import Recording
 from acdc_cosim.runtime.supervisor import Run
 
 
@@ -57,6 +58,24 @@ def test_its_values_enter_the_grid(replaced):
     assert values["wind.1.p_mw"] == pytest.approx([10, 20, 30, 40])
     supplied_mw = sum(values[f"generator.{n}.p_mw"] for n in (1, 2)) + values["wind.1.p_mw"]
     assert supplied_mw == pytest.approx(165 + values["system.1.ac_losses_mw"])
+    assert "4 steps" in cli("replay", status.run_file).stdout
+
+
+def test_one_of_ours_goes_on_with_a_resumed_run(tmp_path, start):
+    body = f"{ONE_FARM}[[wind]]\nfarm = 1\nseed = 3\n[federation]\noutside = ['wind']\nlisten = '0'"
+    scenario, path = read_scenario(write_scenario(tmp_path, body, "stagg5")), tmp_path / "run"
+    for part in 0, 1:
+        run = Run(scenario, paused=True)
+        run.take_up(Recording(path)) if part else run.start(claim_run_file(path, overwrite=False))
+        broker = run.wait(lambda status: status.listeners, 60).listeners["broker"]
+        start(COMMAND, "federate", "wind", "--broker", broker, "--out", tmp_path / f"wind{part}")
+        run.step(2)
+        status = run.wait(lambda status: False) if part else run.stop()
+    assert (status.state, status.steps) == ("finished", 4), status.error
+    assert next(ac.RunFile(tmp_path / "wind1").steps()).step == 2
+    whole = tmp_path / "whole"
+    cli("run", write_scenario(tmp_path, body.partition("[fed")[0], "stagg5"), "--out", whole)
+    assert_close_runs(path, whole)
 
 
 @pytest.mark.thorough

@@ -9,6 +9,7 @@ from support.playing import hold, release
 from support.processes import DEADLINE_S
 
 from acdc_cosim.runtime.broker import free_ports
+from acdc_cosim.runtime.replay import Replay
 
 
 def join_loop(coupled, step_s=10, steps=4, **options):
@@ -62,6 +63,7 @@ def test_the_step_that_a_value_lands_in_and_the_time_at_which_results_are_seen(c
     recorded = [(step, c.set) for step, source, c in coupled.file.commands() if "ahead" in source]
     assert recorded[:3] == [(n, {"load.4.q_set_mvar": q}) for n, q in [(0, 10), (1, 11), (3, 12)]]
     assert {source for _, source, _ in coupled.file.commands()} == {"peer:town", "peer:ahead"}
+    assert [each.size_pu for each in Replay(coupled.file).differences()] == [0] * 6
     assert coupled.events() == []
 
 

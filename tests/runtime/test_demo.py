@@ -47,6 +47,10 @@ def test_five_processes_run_a_day_without_a_failure(day):
     assert list(path.parent.iterdir()) == [path]
 
 
+def test_a_step_takes_few_exchanges(day):
+    assert np.median([step.exchanges for step in ac.RunFile(day[1]).steps()]) <= 4
+
+
 def test_every_federate_does_real_work(day):
     values = read(day[1])
     assert all(np.isfinite(series).all() for series in values.values())

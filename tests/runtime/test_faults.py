@@ -1,14 +1,17 @@
+import json
 import os
 import re
 import signal
 import sqlite3
+import subprocess
+import sys
 import time
 from contextlib import closing
 
 import numpy as np
 import psutil
 import pytest
-from support.processes import alive, cli, cli_json, eventually
+from support.processes import COMMAND, alive, cli, cli_json, eventually
 from support.stepping import write_scenario
 from support.thorough import thorough
 
@@ -18,6 +21,7 @@ from acdc_cosim.runtime import child, silence
 from acdc_cosim.runtime.broker import Broker
 from acdc_cosim.runtime.helics_config import connection, interfaces
 from acdc_cosim.runtime.helics_link import Link
+from acdc_cosim.runtime.history import stored_status
 from acdc_cosim.runtime.messages import Message
 from acdc_cosim.runtime.recorder import new_run_file
 from acdc_cosim.runtime.supervisor import Run
@@ -118,6 +122,8 @@ def test_federates_do_not_outlive_a_killed_supervisor(spawn, tmp_path):
     run, status = under_way(spawn)
     run.process.kill()
     eventually(lambda: not alive(status.federates.values()), PROMISED_S)
+    run.wait()
+    assert f"the supervisor (pid {run.process.pid}) was killed" in run.stderr[-1]
     exported = cli("export", tmp_path / "run.sqlite", "bus.7.vm_pu")
     assert len(exported.stdout.splitlines()) > status.steps
     assert "not complete" in exported.stderr
@@ -139,6 +145,62 @@ def test_a_frozen_federate_ends_the_run(tmp_path, monkeypatch, silence_s, timeou
     assert status.state == "failed"
     assert re.search(cause, status.error)
     assert not alive(pids.values())
+
+
+def test_a_dispatch_that_outlasts_the_time_limit_is_no_fault(tmp_path, pglib):
+    """This one takes over a minute."""
+    body = "step_timeout_s = 4\n[dispatch]\nperiod_s = 300\nmode = 'preventive'"
+    run = Run(read_scenario(write_scenario(tmp_path, body, pglib / "hvdc/case67.m")))
+    run.start(new_run_file(tmp_path, "run"))
+    run.wait(lambda status: status.state == "running", 60)
+    status = run.wait(lambda status: False, 6)
+    run.abort("the test is over")
+    assert run.wait(lambda status: False, PROMISED_S).error == "the test is over"
+    assert (status.state, status.steps) == ("running", 0)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only there is processor time read")
+@pytest.mark.parametrize(("work", "is_frozen"), [("while 1: pass", False), ("input()", True)])
+def test_one_that_computes_in_silence_is_not_frozen(monkeypatch, work, is_frozen):
+    monkeypatch.setattr(silence, "LIMIT_S", 1.2)
+    with subprocess.Popen([sys.executable, "-S", "-c", work], stdin=subprocess.PIPE) as process:
+        watch = silence.Silence(process.pid)
+        verdicts = [time.sleep(0.1) or watch.is_too_long() for _ in range(15)]
+        process.kill()
+    assert any(verdicts) == is_frozen
+
+
+@pytest.mark.thorough
+def test_ctrl_z_is_no_fault(spawn):
+    run, status = under_way(spawn)
+    run.process.send_signal(signal.SIGTSTP)
+    time.sleep(silence.LIMIT_S + 3)
+    assert psutil.Process(run.process.pid).status() == psutil.STATUS_STOPPED
+    run.process.send_signal(signal.SIGCONT)
+    with run.client() as client:
+        eventually(lambda: client.status().steps > status.steps + 20)
+
+
+def test_a_full_disk_ends_the_run_and_loses_nothing(tmp_path):
+    """On a small file system that only this test sees."""
+    if subprocess.run("unshare --mount true", shell=True, capture_output=True).returncode:
+        pytest.skip("a file system of its own needs root")
+    (tmp_path / "small").mkdir()
+    script = f"""
+        mount -t tmpfs -o size=400k none small
+        {COMMAND} run --steps 40 --out small/run.sqlite --json >first.json
+        echo $?
+        cp small/* .
+    """
+    command = ["unshare", "--mount", "sh", "-c", script]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=120)
+    assert done.stdout == "1\n" and "Traceback" not in done.stderr
+    assert "run.sqlite cannot be written: database or disk is full" in done.stderr
+    first = json.loads((tmp_path / "first.json").read_text())
+    assert not alive(each["pid"] for each in first["federates"])
+    status = stored_status(tmp_path / "run.sqlite")
+    assert status.state == "failed" and 0 < first["steps"] == status.steps < 40
+    assert cli_json("run", "--resume", tmp_path / "run.sqlite")["steps"] == 40
 
 
 def test_a_long_pause_is_no_fault(tmp_path, monkeypatch):

@@ -52,6 +52,7 @@ def test_the_case67_example_on_1_january(tmp_path, reference_data, pglib):
         "wind",
         "dispatcher",
     ]
+    assert np.median([step.exchanges for step in ac.RunFile(result["run_file"]).steps()]) <= 4
     farm_mw = column(wind, "303_WIND_1")
     assert values["wind.1.available_mw"] == approx(800 * farm_mw[:288] / farm_mw.max())
     assert values["converter.9.p_mw"] == approx(-values["wind.1.p_mw"], abs=1e-4)
