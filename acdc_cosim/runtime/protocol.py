@@ -93,7 +93,7 @@ class FederateSide:
         self, name: str, connection: Config, direct: Sequence[str] = (), *, alone: bool = False
     ) -> None:
         self._name, self._step, self.begun = name, 0, Start()
-        self._is_yet_to_take = False
+        self._is_yet_to_take, self._is_direct = False, bool(direct)
         self._first_stage = _DISPATCH if issubclass(federate_class(name), Dispatcher) else _ANNOUNCE
         self.link = _link(federate_config(name, alone=alone) | connection, direct)
 
@@ -174,7 +174,8 @@ class FederateSide:
     def _answer(self, logic: Device) -> None:
         reply = logic.start()
         for exchange in range(MAX_EXCHANGES + 1):
-            self._send("reply", _reply_message(reply), exchange)
+            if exchange or not (self._is_direct and logic.opens_early):  # our ac would not read it
+                self._send("reply", _reply_message(reply), exchange)
             self._checks.replied = reply
             self._wait(_FIRST_EXCHANGE + 2 * exchange + 1)
             message = self._read("ac/request", exchange)
