@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from fnmatch import filter as matching
 from itertools import accumulate, chain, pairwise
+from shlex import quote
 from typing import Any
 
 import numpy as np
@@ -65,6 +66,8 @@ def print_summary(status: Status, wall_s: float) -> None:
         ("Wall time", f"{wall_s:.1f} s"),
         ("Run file", status.run_file),
     ]
+    if status.steps < status.total_steps:
+        ending.append(("To go on", f"acdc-cosim run --resume {quote(status.run_file)}"))
     show(facts([*status_facts(status), *figures, *_scheme_facts(events), *ending]))
 
 

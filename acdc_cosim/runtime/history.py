@@ -1,9 +1,8 @@
 """Where a stored run stood: its status, and the orders of its steps."""
 
-from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import count, islice
+from itertools import count
 from pathlib import Path
 
 from ..formats.scenario_keys import Settings
@@ -51,5 +50,8 @@ def recorded_orders(file: Recording, keys: Settings) -> Iterator[Orders]:
 
 def orders_after(file: Recording, keys: Settings, steps: int) -> Orders:
     """For the step that follows so many, before any of its own commands."""
-    last = deque(islice(recorded_orders(file, keys), steps), maxlen=1)
-    return last[0].following() if last else first_orders(keys)
+    orders = first_orders(keys)
+    for step, source, command in file.commands():
+        if step < steps:
+            orders = orders.after(command, by_scheme=source == "scheme")
+    return replace(orders.following(), step=steps)
