@@ -13,7 +13,7 @@ from functools import partial
 from typing import IO, Any
 
 from . import forker, worker
-from .environment import ONE_THREAD
+from .environment import child_environment
 from .helics_config import Config
 from .silence import Silence, no_sign_of_life
 
@@ -105,7 +105,7 @@ class Children:
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             bufsize=0,
-            env=os.environ | ONE_THREAD,
+            env=child_environment(),
             start_new_session=True,  # Ctrl-C is the supervisor's to handle
             **options,
         )

@@ -16,6 +16,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
+from .environment import child_environment
 from .run_lock import RunLock
 from .silence import HEARTBEAT_S, Silence, no_sign_of_life
 
@@ -30,7 +31,12 @@ def watched(run_file: Path | None = None) -> Iterator[None]:
         return
     command = [sys.executable, "-P", "-m", __name__, str(os.getpid()), str(run_file or "")]
     dog = subprocess.Popen(
-        command, 0, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, start_new_session=True
+        command,
+        0,
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        start_new_session=True,
+        env=child_environment(),
     )
     pipe = dog.stdin
     assert pipe
