@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 from math import inf
 from pathlib import Path
 from typing import Any, Protocol
@@ -75,6 +75,7 @@ class Run:
         self._changed = threading.Condition()
         self._orders = self._rules.first_orders  # for the first step that has not begun
         self._queued: list[Command] = []  # clients' commands for that step
+        self._coming: Orders | None = None  # the orders after those, kept so that many cost little
         self._owed: dict[int, list[Command]] = {}  # accepted before it broke off, by step
         self._start = Start()
         self._news: list[Event] = []  # events for that step
@@ -229,6 +230,7 @@ class Run:
             raise CommandError("the run has begun its last step")
         command = self._rules.checked(command, self._coming_orders())
         self._recorder.command(self._orders.step, source, command)
+        self._coming = self._coming_orders().after(command)
         self._queued.append(command)
         return command
 
@@ -251,10 +253,7 @@ class Run:
             )
 
     def _coming_orders(self) -> Orders:
-        orders = self._orders
-        for command in self._queued:
-            orders = orders.after(command)
-        return orders
+        return self._coming or reduce(Orders.after, self._queued, self._orders)
 
     def _update(self, **changes: Any) -> None:
         with self._changed:
@@ -326,6 +325,7 @@ class Run:
             for command in events:
                 self._recorder.command(step, "scenario", command)
             self._queued[:0] = events  # so that clients have the last word
+            self._coming = None
             orders, actions = self._schemes.act(self._coming_orders(), self._queued)
             for command in actions:
                 self._recorder.command(step, "scheme", command)
