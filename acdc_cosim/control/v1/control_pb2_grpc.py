@@ -32,8 +32,16 @@ class SimulationServiceStub:
     `kind.id.quantity`, as in `bus.7.vm_pu`; where a field takes patterns, `*` and `?` are wildcards.
 
     Status codes: INVALID_ARGUMENT for a wrong scenario, signal or value, NOT_FOUND for an unknown
-    run, FAILED_PRECONDITION for a command that the run cannot take now. A refused call changes
-    nothing.
+    run, FAILED_PRECONDITION for a command that the run cannot take now, RESOURCE_EXHAUSTED at a
+    limit of the server. A refused call changes nothing.
+
+    A server with tokens wants the metadata `authorization: Bearer TOKEN` on every call, and answers
+    UNAUTHENTICATED without it. An observer's token gets PERMISSION_DENIED for all that changes
+    something.
+
+    A `request_id` makes a call safe to repeat. It is up to 128 characters that no other request has,
+    such as a UUID. A repeat of a call that was accepted, or is still in progress, gets that call's
+    answer and has no effect of its own. The same id with another content is INVALID_ARGUMENT.
     """
 
     def __init__(self, channel):
@@ -117,6 +125,21 @@ class SimulationServiceStub:
                 request_serializer=acdc__cosim_dot_control_dot_v1_dot_control__pb2.ControlRequest.SerializeToString,
                 response_deserializer=acdc__cosim_dot_control_dot_v1_dot_control__pb2.ControlResponse.FromString,
                 _registered_method=True)
+        self.ListRuns = channel.unary_unary(
+                '/acdc_cosim.control.v1.SimulationService/ListRuns',
+                request_serializer=acdc__cosim_dot_control_dot_v1_dot_control__pb2.ListRunsRequest.SerializeToString,
+                response_deserializer=acdc__cosim_dot_control_dot_v1_dot_control__pb2.ListRunsResponse.FromString,
+                _registered_method=True)
+        self.UploadFile = channel.stream_unary(
+                '/acdc_cosim.control.v1.SimulationService/UploadFile',
+                request_serializer=acdc__cosim_dot_control_dot_v1_dot_control__pb2.UploadFileRequest.SerializeToString,
+                response_deserializer=acdc__cosim_dot_control_dot_v1_dot_control__pb2.UploadFileResponse.FromString,
+                _registered_method=True)
+        self.FetchRunFile = channel.unary_stream(
+                '/acdc_cosim.control.v1.SimulationService/FetchRunFile',
+                request_serializer=acdc__cosim_dot_control_dot_v1_dot_control__pb2.FetchRunFileRequest.SerializeToString,
+                response_deserializer=acdc__cosim_dot_control_dot_v1_dot_control__pb2.FetchRunFileResponse.FromString,
+                _registered_method=True)
 
 
 class SimulationServiceServicer:
@@ -126,8 +149,16 @@ class SimulationServiceServicer:
     `kind.id.quantity`, as in `bus.7.vm_pu`; where a field takes patterns, `*` and `?` are wildcards.
 
     Status codes: INVALID_ARGUMENT for a wrong scenario, signal or value, NOT_FOUND for an unknown
-    run, FAILED_PRECONDITION for a command that the run cannot take now. A refused call changes
-    nothing.
+    run, FAILED_PRECONDITION for a command that the run cannot take now, RESOURCE_EXHAUSTED at a
+    limit of the server. A refused call changes nothing.
+
+    A server with tokens wants the metadata `authorization: Bearer TOKEN` on every call, and answers
+    UNAUTHENTICATED without it. An observer's token gets PERMISSION_DENIED for all that changes
+    something.
+
+    A `request_id` makes a call safe to repeat. It is up to 128 characters that no other request has,
+    such as a UUID. A repeat of a call that was accepted, or is still in progress, gets that call's
+    answer and has no effect of its own. The same id with another content is INVALID_ARGUMENT.
     """
 
     def StartRun(self, request, context):
@@ -238,6 +269,28 @@ class SimulationServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def ListRuns(self, request, context):
+        """Lists live and past runs, the newest first.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def UploadFile(self, request_iterator, context):
+        """Stores a scenario, case or profile under `uploads/` in the data folder: whole, or not at all.
+        ALREADY_EXISTS if the name is taken.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def FetchRunFile(self, request, context):
+        """Sends a run's file. That of a live run is a consistent copy, as of the call.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_SimulationServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -316,6 +369,21 @@ def add_SimulationServiceServicer_to_server(servicer, server):
                     request_deserializer=acdc__cosim_dot_control_dot_v1_dot_control__pb2.ControlRequest.FromString,
                     response_serializer=acdc__cosim_dot_control_dot_v1_dot_control__pb2.ControlResponse.SerializeToString,
             ),
+            'ListRuns': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListRuns,
+                    request_deserializer=acdc__cosim_dot_control_dot_v1_dot_control__pb2.ListRunsRequest.FromString,
+                    response_serializer=acdc__cosim_dot_control_dot_v1_dot_control__pb2.ListRunsResponse.SerializeToString,
+            ),
+            'UploadFile': grpc.stream_unary_rpc_method_handler(
+                    servicer.UploadFile,
+                    request_deserializer=acdc__cosim_dot_control_dot_v1_dot_control__pb2.UploadFileRequest.FromString,
+                    response_serializer=acdc__cosim_dot_control_dot_v1_dot_control__pb2.UploadFileResponse.SerializeToString,
+            ),
+            'FetchRunFile': grpc.unary_stream_rpc_method_handler(
+                    servicer.FetchRunFile,
+                    request_deserializer=acdc__cosim_dot_control_dot_v1_dot_control__pb2.FetchRunFileRequest.FromString,
+                    response_serializer=acdc__cosim_dot_control_dot_v1_dot_control__pb2.FetchRunFileResponse.SerializeToString,
+            ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
             'acdc_cosim.control.v1.SimulationService', rpc_method_handlers)
@@ -331,8 +399,16 @@ class SimulationService:
     `kind.id.quantity`, as in `bus.7.vm_pu`; where a field takes patterns, `*` and `?` are wildcards.
 
     Status codes: INVALID_ARGUMENT for a wrong scenario, signal or value, NOT_FOUND for an unknown
-    run, FAILED_PRECONDITION for a command that the run cannot take now. A refused call changes
-    nothing.
+    run, FAILED_PRECONDITION for a command that the run cannot take now, RESOURCE_EXHAUSTED at a
+    limit of the server. A refused call changes nothing.
+
+    A server with tokens wants the metadata `authorization: Bearer TOKEN` on every call, and answers
+    UNAUTHENTICATED without it. An observer's token gets PERMISSION_DENIED for all that changes
+    something.
+
+    A `request_id` makes a call safe to repeat. It is up to 128 characters that no other request has,
+    such as a UUID. A repeat of a call that was accepted, or is still in progress, gets that call's
+    answer and has no effect of its own. The same id with another content is INVALID_ARGUMENT.
     """
 
     @staticmethod
@@ -730,6 +806,87 @@ class SimulationService:
             '/acdc_cosim.control.v1.SimulationService/Control',
             acdc__cosim_dot_control_dot_v1_dot_control__pb2.ControlRequest.SerializeToString,
             acdc__cosim_dot_control_dot_v1_dot_control__pb2.ControlResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListRuns(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/acdc_cosim.control.v1.SimulationService/ListRuns',
+            acdc__cosim_dot_control_dot_v1_dot_control__pb2.ListRunsRequest.SerializeToString,
+            acdc__cosim_dot_control_dot_v1_dot_control__pb2.ListRunsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def UploadFile(request_iterator,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.stream_unary(
+            request_iterator,
+            target,
+            '/acdc_cosim.control.v1.SimulationService/UploadFile',
+            acdc__cosim_dot_control_dot_v1_dot_control__pb2.UploadFileRequest.SerializeToString,
+            acdc__cosim_dot_control_dot_v1_dot_control__pb2.UploadFileResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def FetchRunFile(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/acdc_cosim.control.v1.SimulationService/FetchRunFile',
+            acdc__cosim_dot_control_dot_v1_dot_control__pb2.FetchRunFileRequest.SerializeToString,
+            acdc__cosim_dot_control_dot_v1_dot_control__pb2.FetchRunFileResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -33,8 +33,16 @@ class SimulationServiceStub:
     `kind.id.quantity`, as in `bus.7.vm_pu`; where a field takes patterns, `*` and `?` are wildcards.
 
     Status codes: INVALID_ARGUMENT for a wrong scenario, signal or value, NOT_FOUND for an unknown
-    run, FAILED_PRECONDITION for a command that the run cannot take now. A refused call changes
-    nothing.
+    run, FAILED_PRECONDITION for a command that the run cannot take now, RESOURCE_EXHAUSTED at a
+    limit of the server. A refused call changes nothing.
+
+    A server with tokens wants the metadata `authorization: Bearer TOKEN` on every call, and answers
+    UNAUTHENTICATED without it. An observer's token gets PERMISSION_DENIED for all that changes
+    something.
+
+    A `request_id` makes a call safe to repeat. It is up to 128 characters that no other request has,
+    such as a UUID. A repeat of a call that was accepted, or is still in progress, gets that call's
+    answer and has no effect of its own. The same id with another content is INVALID_ARGUMENT.
     """
 
     @_typing.overload
@@ -76,6 +84,14 @@ class SimulationServiceStub:
     The controller leaves by closing its side. The stream ends with the run, with ABORTED if that
     failed. An answer that is refused ends the stream with its status code, but not the run.
     """
+    ListRuns: _grpc.UnaryUnaryMultiCallable[_control_pb2.ListRunsRequest, _control_pb2.ListRunsResponse]
+    """Lists live and past runs, the newest first."""
+    UploadFile: _grpc.StreamUnaryMultiCallable[_control_pb2.UploadFileRequest, _control_pb2.UploadFileResponse]
+    """Stores a scenario, case or profile under `uploads/` in the data folder: whole, or not at all.
+    ALREADY_EXISTS if the name is taken.
+    """
+    FetchRunFile: _grpc.UnaryStreamMultiCallable[_control_pb2.FetchRunFileRequest, _control_pb2.FetchRunFileResponse]
+    """Sends a run's file. That of a live run is a consistent copy, as of the call."""
 
 @_typing.type_check_only
 class SimulationServiceAsyncStub(SimulationServiceStub):
@@ -85,8 +101,16 @@ class SimulationServiceAsyncStub(SimulationServiceStub):
     `kind.id.quantity`, as in `bus.7.vm_pu`; where a field takes patterns, `*` and `?` are wildcards.
 
     Status codes: INVALID_ARGUMENT for a wrong scenario, signal or value, NOT_FOUND for an unknown
-    run, FAILED_PRECONDITION for a command that the run cannot take now. A refused call changes
-    nothing.
+    run, FAILED_PRECONDITION for a command that the run cannot take now, RESOURCE_EXHAUSTED at a
+    limit of the server. A refused call changes nothing.
+
+    A server with tokens wants the metadata `authorization: Bearer TOKEN` on every call, and answers
+    UNAUTHENTICATED without it. An observer's token gets PERMISSION_DENIED for all that changes
+    something.
+
+    A `request_id` makes a call safe to repeat. It is up to 128 characters that no other request has,
+    such as a UUID. A repeat of a call that was accepted, or is still in progress, gets that call's
+    answer and has no effect of its own. The same id with another content is INVALID_ARGUMENT.
     """
 
     def __init__(self, channel: _aio.Channel) -> None: ...
@@ -125,6 +149,14 @@ class SimulationServiceAsyncStub(SimulationServiceStub):
     The controller leaves by closing its side. The stream ends with the run, with ABORTED if that
     failed. An answer that is refused ends the stream with its status code, but not the run.
     """
+    ListRuns: _aio.UnaryUnaryMultiCallable[_control_pb2.ListRunsRequest, _control_pb2.ListRunsResponse]  # type: ignore[assignment]
+    """Lists live and past runs, the newest first."""
+    UploadFile: _aio.StreamUnaryMultiCallable[_control_pb2.UploadFileRequest, _control_pb2.UploadFileResponse]  # type: ignore[assignment]
+    """Stores a scenario, case or profile under `uploads/` in the data folder: whole, or not at all.
+    ALREADY_EXISTS if the name is taken.
+    """
+    FetchRunFile: _aio.UnaryStreamMultiCallable[_control_pb2.FetchRunFileRequest, _control_pb2.FetchRunFileResponse]  # type: ignore[assignment]
+    """Sends a run's file. That of a live run is a consistent copy, as of the call."""
 
 class SimulationServiceServicer(metaclass=_abc_1.ABCMeta):
     """Starts, steers and watches co-simulation runs.
@@ -133,8 +165,16 @@ class SimulationServiceServicer(metaclass=_abc_1.ABCMeta):
     `kind.id.quantity`, as in `bus.7.vm_pu`; where a field takes patterns, `*` and `?` are wildcards.
 
     Status codes: INVALID_ARGUMENT for a wrong scenario, signal or value, NOT_FOUND for an unknown
-    run, FAILED_PRECONDITION for a command that the run cannot take now. A refused call changes
-    nothing.
+    run, FAILED_PRECONDITION for a command that the run cannot take now, RESOURCE_EXHAUSTED at a
+    limit of the server. A refused call changes nothing.
+
+    A server with tokens wants the metadata `authorization: Bearer TOKEN` on every call, and answers
+    UNAUTHENTICATED without it. An observer's token gets PERMISSION_DENIED for all that changes
+    something.
+
+    A `request_id` makes a call safe to repeat. It is up to 128 characters that no other request has,
+    such as a UUID. A repeat of a call that was accepted, or is still in progress, gets that call's
+    answer and has no effect of its own. The same id with another content is INVALID_ARGUMENT.
     """
 
     @_abc_1.abstractmethod
@@ -261,5 +301,31 @@ class SimulationServiceServicer(metaclass=_abc_1.ABCMeta):
         The controller leaves by closing its side. The stream ends with the run, with ABORTED if that
         failed. An answer that is refused ends the stream with its status code, but not the run.
         """
+
+    @_abc_1.abstractmethod
+    def ListRuns(
+        self,
+        request: _control_pb2.ListRunsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_control_pb2.ListRunsResponse, _abc.Awaitable[_control_pb2.ListRunsResponse]]:
+        """Lists live and past runs, the newest first."""
+
+    @_abc_1.abstractmethod
+    def UploadFile(
+        self,
+        request_iterator: _MaybeAsyncIterator[_control_pb2.UploadFileRequest],
+        context: _ServicerContext,
+    ) -> _typing.Union[_control_pb2.UploadFileResponse, _abc.Awaitable[_control_pb2.UploadFileResponse]]:
+        """Stores a scenario, case or profile under `uploads/` in the data folder: whole, or not at all.
+        ALREADY_EXISTS if the name is taken.
+        """
+
+    @_abc_1.abstractmethod
+    def FetchRunFile(
+        self,
+        request: _control_pb2.FetchRunFileRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_control_pb2.FetchRunFileResponse], _abc.AsyncIterator[_control_pb2.FetchRunFileResponse]]:
+        """Sends a run's file. That of a live run is a consistent copy, as of the call."""
 
 def add_SimulationServiceServicer_to_server(servicer: SimulationServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...
