@@ -5,24 +5,33 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import asdict
 from itertools import islice
+from pathlib import Path
 from signal import SIGINT, default_int_handler
 from signal import signal as on_signal
 
 from ..control.client import Client, Signal
+from ..control.tokens import PREFIX
 from ..control.wire import Sample
+from ..errors import InputError
+from ..formats.text import read_text
 from ..report.console import clock, facts, json_text, number, show, status_facts, table
 from ..runtime.status import Receipt, RunState, Status
 from .arguments.common import given_moves
+from .ctl_files import fetch, list_runs, upload
 from .values import assignments
 
 
 def ctl(arguments: Namespace) -> bool:
     values = assignments(arguments.values) if arguments.action == "set" else {}
-    with Client(
-        arguments.address, run_id=arguments.run, timeout_s=None, connect_timeout_s=5
-    ) as client:
+    with _client(arguments) as client:
         answer: Status | Receipt
         match arguments.action:
+            case "runs":
+                return list_runs(client, arguments)
+            case "upload":
+                return upload(client, arguments)
+            case "fetch":
+                return fetch(client, arguments)
             case "signals":
                 return _list(client.signals(*arguments.patterns), arguments.json)
             case "get":
@@ -67,6 +76,27 @@ def ctl(arguments: Namespace) -> bool:
         ]
         show(facts([*status_facts(answer), *(row for row in more if row[1])]))
     return isinstance(answer, Receipt) or answer.state is not RunState.FAILED
+
+
+def _client(arguments: Namespace) -> Client:
+    return Client(
+        arguments.address,
+        run_id=arguments.run,
+        timeout_s=None,
+        connect_timeout_s=5,
+        token=_token(arguments.token_file) if arguments.token_file else None,
+        tls_ca=arguments.tls_ca,
+        tls_cert=arguments.tls_cert,
+        tls_key=arguments.tls_key,
+    )
+
+
+def _token(path: Path) -> str:
+    if str(path).startswith(PREFIX) and not path.exists():  # the usual message would repeat it
+        raise InputError("--token-file takes the file that holds a token, not the token")
+    if not (token := read_text(path).strip()):
+        raise InputError(f"{path}: there is no token in it")
+    return token
 
 
 def _pace(status: Status) -> str:

@@ -3,35 +3,25 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
-import grpc
-
-from ..errors import InputError, RunError, unknown
-from ..formats.address import DEFAULT_ADDRESS, split_address
+from ..errors import InputError, unknown
+from ..formats.address import DEFAULT_ADDRESS
 from ..runtime.status import Receipt, Status
+from . import transfers
+from .connection import Connection
 from .loop import ControlLoop, Impairment, fallback_fields, impairment_message
+from .tls import client_credentials
 from .v1 import control_pb2 as pb
-from .v1.control_pb2_grpc import SimulationServiceStub
 from .wire import (
     Sample,
     as_float,
     as_list,
     mode_message,
     objective_message,
-    own_errors,
     read_sample,
     read_status,
 )
-
-T = TypeVar("T")
-
-_OPTIONS = [
-    ("grpc.max_receive_message_length", -1),  # every signal of a large grid is over the default
-    ("grpc.initial_reconnect_backoff_ms", 100),
-    ("grpc.min_reconnect_backoff_ms", 100),
-    ("grpc.max_reconnect_backoff_ms", 500),
-]
 
 
 @dataclass(frozen=True)
@@ -49,6 +39,10 @@ class Client:
 
     A wrong name or value raises `InputError`, a command that the run cannot take `CommandError`,
     and a failed run or a server that does not answer in `timeout_s` raises `RunError`.
+
+    A connection that drops is awaited for `connect_timeout_s`. The call is then repeated, and takes
+    effect once. The `token` is by default the variable ACDC_COSIM_TOKEN. `tls_ca` turns TLS on, and
+    has the certificates to trust; `tls_cert` and `tls_key` are the client's own, for mutual TLS.
     """
 
     def __init__(
@@ -58,20 +52,19 @@ class Client:
         run_id: str = "",
         timeout_s: float | None = 600.0,
         connect_timeout_s: float = 10.0,
+        token: str | None = None,
+        tls_ca: str | Path | None = None,
+        tls_cert: str | Path | None = None,
+        tls_key: str | Path | None = None,
     ) -> None:
-        self.address = "{}:{}".format(*split_address(address))
-        self.run_id, self._timeout_s = run_id, timeout_s
-        self._channel = grpc.insecure_channel(self.address, _OPTIONS)
-        self._stub = SimulationServiceStub(self._channel)
+        files = (None if path is None else Path(path) for path in (tls_ca, tls_cert, tls_key))
+        tls = client_credentials(*files)
+        self._connection = connection = Connection(
+            address, token, tls, timeout_s, connect_timeout_s
+        )
+        self.address, self.run_id = connection.address, run_id
+        self._stub, self._call = connection.stub, connection.call
         self._choices: dict[str, Mapping[int, str]] = {}
-        try:
-            grpc.channel_ready_future(self._channel).result(connect_timeout_s)
-        except grpc.FutureTimeoutError:
-            self.close()
-            raise RunError(
-                f"no server answers at {self.address}; "
-                "start one with 'acdc-cosim serve' or 'acdc-cosim run --listen'"
-            ) from None
 
     def __enter__(self) -> Self:
         return self
@@ -80,7 +73,32 @@ class Client:
         self.close()
 
     def close(self) -> None:
-        self._channel.close()
+        self._connection.close()
+
+    def upload(self, path: str | Path, name: str | None = None, *, overwrite: bool = False) -> str:
+        """Send a scenario, case or profile, by default under the last part of its path.
+
+        Returns its path in the server's data folder, which `start` takes.
+        """
+        name = Path(path).name if name is None else name
+        return transfers.upload(self._connection, Path(path), name, overwrite=overwrite)
+
+    def fetch(self, path: str | Path | None = None, *, overwrite: bool = False) -> Path:
+        """Copy the run file here, by default as RUN_ID.sqlite. That of a live run is a snapshot."""
+        run_id = self.status().run_id
+        path = Path(Path(f"{run_id}.sqlite").name if path is None else path)
+        transfers.fetch(self._connection, run_id, path, overwrite=overwrite)
+        return path
+
+    def runs(self) -> Iterator[Status]:
+        """The server's live and past runs, the newest first."""
+        request = pb.ListRunsRequest()
+        while True:
+            page = self._call(self._stub.ListRuns, request)
+            yield from map(read_status, page.runs)
+            if not page.next_page_token:
+                return
+            request.page_token = page.next_page_token
 
     def start(
         self,
@@ -143,22 +161,7 @@ class Client:
         """Every step from `from_step`, or from this call on, until the run ends."""
         if from_step is not None:
             _require_count("from_step", from_step, least=0)
-        request = pb.StreamSignalsRequest(
-            run_id=self.run_id, patterns=patterns, from_step=from_step
-        )
-        with own_errors(self.address):
-            responses = self._stub.StreamSignals(request)
-            names = list(next(responses).names)
-
-        def samples() -> Iterator[Sample]:
-            try:
-                with own_errors(self.address):
-                    for response in responses:
-                        yield read_sample(names, response.sample)
-            finally:
-                responses.cancel()
-
-        return samples()
+        return transfers.stream(self._connection, self.run_id, patterns, from_step)
 
     def set(self, values: Mapping[str, float | str], *, release: Iterable[str] = ()) -> Receipt:
         """Hold signals at these values and release others, all at one step or not at all."""
@@ -232,7 +235,7 @@ class Client:
             seed=seed,
             **fallback_fields(fallback, self._number),
         )
-        return ControlLoop(self._stub, terms, self._number, self.address, self._timeout_s)
+        return ControlLoop(self._connection, terms, self._number)
 
     def _number(self, name: str, value: Any) -> float:
         if isinstance(value, str):
@@ -251,10 +254,6 @@ class Client:
     def _receipt(self, rpc: Callable[..., Any], request: object) -> Receipt:
         receipt = self._call(rpc, request).receipt
         return Receipt(receipt.step, receipt.time_s)
-
-    def _call(self, rpc: Callable[..., T], request: object) -> T:
-        with own_errors(self.address):
-            return rpc(request, timeout=self._timeout_s)
 
 
 def _require_count(name: str, value: int, *, least: int, bits: int = 32) -> None:

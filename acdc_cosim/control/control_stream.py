@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import suppress
+from weakref import WeakValueDictionary
 
 import grpc
 
@@ -21,7 +22,8 @@ Requests = Iterator[pb.ControlRequest]
 class ControlStreams:
     def __init__(self, find_run: Callable[[str], Run]) -> None:
         self._find_run, self._lock = find_run, threading.Lock()
-        self._controllers: dict[Run, Controllers] = {}
+        # By the run's identity, and weakly, so that a run that has ended can leave memory.
+        self._controllers = WeakValueDictionary[int, Controllers]()
 
     def serve(self, requests: Requests) -> Iterator[pb.ControlResponse]:
         """Only the stream's own threads ever wait for the network."""
@@ -44,10 +46,10 @@ class ControlStreams:
 
     def _controllers_of(self, run: Run) -> Controllers:
         with self._lock:
-            if run not in self._controllers:
+            if not (controllers := self._controllers.get(id(run))):
                 run.attach(controllers := Controllers(run))
-                self._controllers[run] = controllers
-            return self._controllers[run]
+                self._controllers[id(run)] = controllers
+            return controllers
 
 
 def _opening(requests: Requests) -> pb.Controller:

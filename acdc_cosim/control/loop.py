@@ -8,8 +8,8 @@ from queue import SimpleQueue
 from typing import Any, Self
 
 from ..errors import CommandError, Error, InputError, RunError, unknown
+from .connection import Connection
 from .v1 import control_pb2 as pb
-from .v1.control_pb2_grpc import SimulationServiceStub
 from .wire import FALLBACKS, Sample, as_float, as_list, own_errors, read_sample
 
 _LEAVING_S = 10.0
@@ -38,15 +38,9 @@ class ControlLoop:
     the newest sample, and so skips those that the run has not waited for.
     """
 
-    def __init__(
-        self,
-        stub: SimulationServiceStub,
-        terms: pb.Controller,
-        number: Number,
-        address: str,
-        timeout_s: float | None,
-    ) -> None:
-        self._number, self._address, self._timeout_s = number, address, timeout_s
+    def __init__(self, connection: Connection, terms: pb.Controller, number: Number) -> None:
+        self._number, self._address = number, connection.address
+        self._timeout_s = connection.timeout_s
         self._step: int | None = None  # of the sample in hand
         self._is_answered = True
         self._changed = threading.Condition()  # guards the rest
@@ -55,10 +49,11 @@ class ControlLoop:
         self._error: Error | None = None
         self._requests = SimpleQueue[pb.ControlRequest | None]()
         self._requests.put(pb.ControlRequest(controller=terms))
-        self._call = stub.Control(iter(self._requests.get, None))
+        requests = iter(self._requests.get, None)
+        self._call = connection.stub.Control(requests, metadata=connection.metadata)
         threading.Thread(target=self._read, daemon=True).start()
         try:
-            self._await(lambda: self._has_joined, f"{address} has not answered")
+            self._await(lambda: self._has_joined, f"{self._address} has not answered")
             if not self._has_joined:
                 self._raise_error()
         except BaseException:

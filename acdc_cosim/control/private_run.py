@@ -36,7 +36,7 @@ def private_run(
     run, runs = prepare_run(loaded, monolithic=monolithic, paused=True), Runs()
     with (
         Server(runs, "127.0.0.1:0") as server,
-        Client(server.start(), timeout_s=timeout_s) as client,
+        Client(server.start(), timeout_s=timeout_s, token="") as client,
     ):
         run.start(new_run_file(folder, loaded.name))
         try:

@@ -1,181 +1,195 @@
-"""The RPCs of proto/, each a thin call into a run."""
+"""The RPCs of proto/, each a thin call into a run. The gate turns their errors into codes."""
 
-import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict
+from functools import wraps
+from hashlib import sha256
+from itertools import chain, islice
+from typing import Any, TypeVar, cast, get_type_hints
 
-import grpc
+from google.protobuf.message import Message
 from grpc import ServicerContext as Context
 
-from ..errors import CommandError, Error, InputError, RunError
+from ..errors import InputError
 from ..runtime.commands import Command
-from ..runtime.run_file import RunFile, Step
 from ..runtime.signals import quantity_of
-from ..runtime.status import RunState
-from ..runtime.supervisor import Run
+from . import limits
+from .answers import Answers
 from .control_stream import ControlStreams
 from .runs import Runs
 from .v1 import control_pb2 as pb
 from .v1.control_pb2_grpc import SimulationServiceServicer
-from .wire import STATUS_CODES, mode_name, objective_name, sample_message, status_message
+from .wire import TakenError, mode_name, objective_name, status_message
 
-MAX_STREAMS = 100
-_POLL_S = 0.25
+T = TypeVar("T")
+Rpc = TypeVar("Rpc", bound=Callable[..., Message])
 
 
-@contextmanager
-def _status_codes(context: Context) -> Iterator[None]:
-    try:
-        yield
-    except Error as error:
-        code = next(code for kind, code in STATUS_CODES if isinstance(error, kind))
-        context.abort(code, str(error)[:2000])
+def _once(rpc: Rpc) -> Rpc:
+    """A repeat of the request, known by its `request_id`, gets the first one's answer."""
+    response = get_type_hints(rpc)["return"]
+
+    @wraps(rpc)
+    def call(service: "SimulationService", request: Any, context: Context) -> Message:
+        def act() -> bytes:
+            return rpc(service, request, context).SerializeToString()
+
+        return response.FromString(service.answers.once(request.request_id, _digest(request), act))
+
+    return cast(Rpc, call)
+
+
+def _digest(request: Message) -> bytes:
+    content = request.SerializeToString(deterministic=True)
+    return sha256(f"{request.DESCRIPTOR.name} ".encode() + content).digest()
 
 
 class SimulationService(SimulationServiceServicer):
     def __init__(self, runs: Runs) -> None:
-        self._runs = runs
-        # When each open stream last sent a step.
-        self.streams: dict[object, float] = {}
-        self._places = threading.Semaphore(MAX_STREAMS)
-        self._controls = ControlStreams(runs.find)
+        self._runs, self._controls = runs, ControlStreams(runs.find)
+        self.answers = Answers()
+        self.streams: dict[object, float] = {}  # when each open one last sent something
 
-    @contextmanager
-    def _run(self, run_id: str, context: Context) -> Iterator[Run]:
-        with _status_codes(context):
-            yield self._runs.find(run_id)
-
+    @_once
     def StartRun(self, request: pb.StartRunRequest, context: Context) -> pb.StartRunResponse:
-        with _status_codes(context):
-            options = {"paused": request.paused, "monolithic": request.monolithic}
-            speed = request.speed if request.HasField("speed") else None
-            run = self._runs.start(request.scenario, request.steps or None, speed, **options)
-            return pb.StartRunResponse(status=status_message(run.status()))
+        options = {"paused": request.paused, "monolithic": request.monolithic}
+        speed = request.speed if request.HasField("speed") else None
+        run = self._runs.start(request.scenario, request.steps or None, speed, **options)
+        return pb.StartRunResponse(status=status_message(run.status()))
 
     def GetStatus(self, request: pb.GetStatusRequest, context: Context) -> pb.GetStatusResponse:
-        with self._run(request.run_id, context) as run:
-            return pb.GetStatusResponse(status=status_message(run.status()))
+        return pb.GetStatusResponse(status=status_message(self._runs.view(request.run_id).status()))
 
+    def ListRuns(self, request: pb.ListRunsRequest, context: Context) -> pb.ListRunsResponse:
+        page = list(islice(self._runs.statuses(request.page_token), limits.RUNS_PER_PAGE))
+        token = page[-1].run_id if len(page) == limits.RUNS_PER_PAGE else ""
+        return pb.ListRunsResponse(runs=map(status_message, page), next_page_token=token)
+
+    @_once
     def Pause(self, request: pb.PauseRequest, context: Context) -> pb.PauseResponse:
-        with self._run(request.run_id, context) as run:
-            return pb.PauseResponse(status=status_message(run.pause()))
+        return pb.PauseResponse(status=status_message(self._runs.find(request.run_id).pause()))
 
+    @_once
     def Step(self, request: pb.StepRequest, context: Context) -> pb.StepResponse:
-        with self._run(request.run_id, context) as run:
-            return pb.StepResponse(status=status_message(run.step(request.count or 1)))
+        status = self._runs.find(request.run_id).step(request.count or 1)
+        return pb.StepResponse(status=status_message(status))
 
+    @_once
     def Resume(self, request: pb.ResumeRequest, context: Context) -> pb.ResumeResponse:
-        with self._run(request.run_id, context) as run:
-            return pb.ResumeResponse(status=status_message(run.resume()))
+        return pb.ResumeResponse(status=status_message(self._runs.find(request.run_id).resume()))
 
+    @_once
     def Stop(self, request: pb.StopRequest, context: Context) -> pb.StopResponse:
-        with self._run(request.run_id, context) as run:
-            return pb.StopResponse(status=status_message(run.stop()))
+        return pb.StopResponse(status=status_message(self._runs.stop(request.run_id)))
 
+    @_once
     def Apply(self, request: pb.ApplyRequest, context: Context) -> pb.ApplyResponse:
         # A map has no order, and the run file's should not depend on chance.
         command = Command(dict(sorted(request.set.items())), list(request.release))
-        return pb.ApplyResponse(receipt=self._submit(request.run_id, command, context))
+        return pb.ApplyResponse(receipt=self._submit(request.run_id, command))
 
+    @_once
     def SetObjective(
         self, request: pb.SetObjectiveRequest, context: Context
     ) -> pb.SetObjectiveResponse:
-        with _status_codes(context):
-            if not (objective := objective_name(request.objective)):
-                raise InputError("the objective must be OBJECTIVE_COST or OBJECTIVE_LOSSES")
+        if not (objective := objective_name(request.objective)):
+            raise InputError("the objective must be OBJECTIVE_COST or OBJECTIVE_LOSSES")
         command = Command(objective=objective)
-        return pb.SetObjectiveResponse(receipt=self._submit(request.run_id, command, context))
+        return pb.SetObjectiveResponse(receipt=self._submit(request.run_id, command))
 
+    @_once
     def SetMode(self, request: pb.SetModeRequest, context: Context) -> pb.SetModeResponse:
-        with _status_codes(context):
-            if not (mode := mode_name(request.mode)):
-                named = (each for each in pb.Mode.keys() if each != "MODE_UNSPECIFIED")  # noqa: SIM118
-                raise InputError(f"the mode must be one of {', '.join(named)}")
+        if not (mode := mode_name(request.mode)):
+            named = (each for each in pb.Mode.keys() if each != "MODE_UNSPECIFIED")  # noqa: SIM118
+            raise InputError(f"the mode must be one of {', '.join(named)}")
         moves = dict(sorted(request.moves.items()))
         command = Command(mode=mode, outages=list(request.outages), moves=moves)
-        return pb.SetModeResponse(receipt=self._submit(request.run_id, command, context))
+        return pb.SetModeResponse(receipt=self._submit(request.run_id, command))
 
+    @_once
     def SetHorizon(self, request: pb.SetHorizonRequest, context: Context) -> pb.SetHorizonResponse:
         command = Command(horizon_s=request.horizon_s)
-        return pb.SetHorizonResponse(receipt=self._submit(request.run_id, command, context))
+        return pb.SetHorizonResponse(receipt=self._submit(request.run_id, command))
 
+    @_once
     def Dispatch(self, request: pb.DispatchRequest, context: Context) -> pb.DispatchResponse:
-        command = Command(dispatch=True)
-        return pb.DispatchResponse(receipt=self._submit(request.run_id, command, context))
+        return pb.DispatchResponse(receipt=self._submit(request.run_id, Command(dispatch=True)))
 
     def ListSignals(
         self, request: pb.ListSignalsRequest, context: Context
     ) -> pb.ListSignalsResponse:
-        with self._run(request.run_id, context) as run:
-            file = RunFile(run.status().run_file)
-            return pb.ListSignalsResponse(signals=map(_signal, file.signals(*request.patterns)))
+        names = self._runs.view(request.run_id).signals(request.patterns)
+        return pb.ListSignalsResponse(signals=map(_signal, names))
 
     def ReadSignals(
         self, request: pb.ReadSignalsRequest, context: Context
     ) -> pb.ReadSignalsResponse:
-        with self._run(request.run_id, context) as run:
-            file = RunFile(run.status().run_file)
-            names = file.signals(*request.patterns)
-            if not (steps := run.status().steps):
-                raise CommandError("no step is stored yet")
-            step = next(file.steps(*names, first=steps - 1))
-            return pb.ReadSignalsResponse(names=names, sample=_sample(file, step))
+        view = self._runs.view(request.run_id)
+        names = view.signals(request.patterns)
+        return pb.ReadSignalsResponse(names=names, sample=view.last(names))
 
     def StreamSignals(
         self, request: pb.StreamSignalsRequest, context: Context
     ) -> Iterator[pb.StreamSignalsResponse]:
-        with self._place(context), self._run(request.run_id, context) as run:
-            self.streams[context] = time.monotonic()
-            file = RunFile(run.status().run_file)
-            names = file.signals(*request.patterns)
-            first = request.from_step if request.HasField("from_step") else run.status().steps
-            yield pb.StreamSignalsResponse(names=names)
-            for step in _follow(run, file, names, min(first, run.scenario.steps), context):
-                self.streams[context] = time.monotonic()
-                yield pb.StreamSignalsResponse(sample=_sample(file, step))
+        view = self._runs.view(request.run_id)
+        names, status = view.signals(request.patterns), view.status()
+        first = request.from_step if request.HasField("from_step") else status.steps
+        opening = pb.StreamSignalsResponse(names=names, run_id=status.run_id, first_step=first)
+        samples = view.follow(names, first, context.is_active)
+        later = (pb.StreamSignalsResponse(sample=sample) for sample in samples)
+        return self._watched(chain([opening], later), context)
 
     def Control(
         self, request_iterator: Iterator[pb.ControlRequest], context: Context
     ) -> Iterator[pb.ControlResponse]:
-        with self._place(context), _status_codes(context):
-            yield from self._controls.serve(request_iterator)
+        return self._controls.serve(request_iterator)
 
-    @contextmanager
-    def _place(self, context: Context) -> Iterator[None]:
-        """Each stream takes a thread, and commands must always find one."""
-        if not self._places.acquire(blocking=False):
-            context.abort(grpc.StatusCode.RESOURCE_EXHAUSTED, f"{MAX_STREAMS} streams are open")
+    def UploadFile(
+        self, request_iterator: Iterator[pb.UploadFileRequest], context: Context
+    ) -> pb.UploadFileResponse:
+        uploads, first = self._runs.folder.uploads, next(request_iterator, pb.UploadFileRequest())
+        name, overwrite = first.name, first.overwrite
         try:
-            yield
+            uploads.require_room(name, first.size_bytes, overwrite=overwrite)
+        except TakenError:
+            if first.request_id not in self.answers:  # a repeat finds its own file there
+                raise
+        chunks = (request.data for request in chain([first], request_iterator))
+        with uploads.draft(name, first.size_bytes, chunks) as (draft, content):
+            digest = _digest(pb.UploadFileRequest(name=name, overwrite=overwrite, data=content))
+
+            def place() -> bytes:
+                return uploads.place(draft, name, overwrite=overwrite).encode()
+
+            path = self.answers.once(first.request_id, digest, place).decode()
+        return pb.UploadFileResponse(path=path)
+
+    def FetchRunFile(
+        self, request: pb.FetchRunFileRequest, context: Context
+    ) -> Iterator[pb.FetchRunFileResponse]:
+        view = self._runs.view(request.run_id)
+
+        def pieces() -> Iterator[pb.FetchRunFileResponse]:
+            with view.copy() as path, path.open("rb") as file:
+                size_bytes = path.stat().st_size
+                yield pb.FetchRunFileResponse(run_id=view.status().run_id, size_bytes=size_bytes)
+                while data := file.read(limits.CHUNK_BYTES):
+                    yield pb.FetchRunFileResponse(data=data)
+
+        return self._watched(pieces(), context)
+
+    def _watched(self, responses: Iterable[T], context: Context) -> Iterator[T]:
+        try:
+            self.streams[context] = time.monotonic()
+            for response in responses:
+                self.streams[context] = time.monotonic()
+                yield response
         finally:
-            self.streams.pop(context, None)
-            self._places.release()
+            del self.streams[context]
 
-    def _submit(self, run_id: str, command: Command, context: Context) -> pb.Receipt:
-        with self._run(run_id, context) as run:
-            return pb.Receipt(**asdict(run.submit(command)))
-
-
-def _follow(
-    run: Run, file: RunFile, names: list[str], due: int, context: Context
-) -> Iterator[Step]:
-    """Steps come from the run file, so the run never waits for a reader."""
-    while context.is_active():
-        status = run.wait(lambda status: status.steps > due, _POLL_S)  # noqa: B023 (used at once)
-        if status.steps > due:
-            for step in file.steps(*names, first=due):
-                yield step
-                due = step.step + 1
-        if status.state is RunState.FAILED:
-            raise RunError(f"the run failed: {status.error}")
-        if status.state.has_ended:
-            return
-
-
-def _sample(file: RunFile, step: Step) -> pb.Sample:
-    return sample_message(step, file.events(step.step))
+    def _submit(self, run_id: str, command: Command) -> pb.Receipt:
+        return pb.Receipt(**asdict(self._runs.find(run_id).submit(command)))
 
 
 def _signal(name: str) -> pb.Signal:

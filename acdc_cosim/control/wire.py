@@ -14,9 +14,28 @@ from .v1 import control_pb2 as pb
 if TYPE_CHECKING:  # a client loads no numpy
     from ..runtime.run_file import Step
 
+HEALTH_CHECK = "/grpc.health.v1.Health/Check"
+SERVER_ID = "acdc-server-id"  # in that call's trailing metadata; a restart changes it
+
 
 class UnknownRunError(InputError):
     pass
+
+
+class TakenError(InputError):
+    """An upload's name is another's."""
+
+
+class TokenError(InputError):
+    """The token is missing or wrong."""
+
+
+class RoleError(CommandError):
+    """The client is not allowed to."""
+
+
+class LimitError(CommandError):
+    """The server takes no more."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +55,11 @@ class Sample:
 # The most specific first.
 STATUS_CODES: Sequence[tuple[type[Error], grpc.StatusCode]] = [
     (UnknownRunError, grpc.StatusCode.NOT_FOUND),
+    (TakenError, grpc.StatusCode.ALREADY_EXISTS),
+    (TokenError, grpc.StatusCode.UNAUTHENTICATED),
     (InputError, grpc.StatusCode.INVALID_ARGUMENT),
+    (RoleError, grpc.StatusCode.PERMISSION_DENIED),
+    (LimitError, grpc.StatusCode.RESOURCE_EXHAUSTED),
     (CommandError, grpc.StatusCode.FAILED_PRECONDITION),
     (Error, grpc.StatusCode.ABORTED),
 ]

@@ -19,7 +19,7 @@ def split_address(address: str) -> tuple[str, int]:
 
 
 def listening_address(address: str, *, insecure: bool) -> tuple[str, int]:
-    """Nothing that we serve has encryption or passwords, so only loopback is taken unasked."""
+    """HELICS and Modbus have no encryption or passwords, so only loopback is taken unasked."""
     host, port = split_address(address)
     if not (insecure or is_loopback(host)):
         raise InputError(

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from .common import add_command, count
+from .service import listen_options
 
 NAMES = "ac", "mtdc", "hpfc", "wind", "dispatcher"
 
@@ -23,9 +24,7 @@ def add_commands(commands: Any) -> None:
     about = "keep the signals that it owns in this run file"
     federate.add_argument("--out", type=Path, metavar="FILE", help=about)
     federate.add_argument("--overwrite", action="store_true", help="replace that file if it exists")
-    about = "serve gRPC for those signals at HOST:PORT; port 0 takes a free one"
-    federate.add_argument("--listen", metavar="ADDR", help=about)
-    _insecure_option(federate)
+    listen_options(federate, None)
 
     about = "write the files from which 'helics run' starts a scenario"
     export = add_command(
@@ -38,7 +37,8 @@ def add_commands(commands: Any) -> None:
     about = "instead of the scenario's duration"
     export.add_argument("--steps", type=count, metavar="N", help=about)
     export.add_argument("--overwrite", action="store_true", help="replace files that exist")
-    _insecure_option(export)
+    about = "allow addresses that are not loopback"
+    export.add_argument("--insecure", action="store_true", help=about)
 
 
 def broker_options(command: ArgumentParser, *, required: bool) -> None:
@@ -48,11 +48,6 @@ def broker_options(command: ArgumentParser, *, required: bool) -> None:
     where.add_argument("--config", type=Path, metavar="FILE", help=about)
     about = "the port to which that broker connects back (default: a free one)"
     command.add_argument("--port", type=_port, default=0, metavar="N", help=about)
-
-
-def _insecure_option(command: ArgumentParser) -> None:
-    about = "allow addresses that are not loopback"
-    command.add_argument("--insecure", action="store_true", help=about)
 
 
 def _port(text: str) -> int:

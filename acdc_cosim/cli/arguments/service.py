@@ -8,6 +8,13 @@ from ...formats.address import DEFAULT_ADDRESS
 from .common import add_command, count, move_options
 
 PATTERNS = "signal names, or patterns like 'bus.*.vm_pu' (default: all)"
+# A client's, each in a file.
+_CREDENTIALS = {
+    "token_file": "holds the token (default: the variable ACDC_COSIM_TOKEN)",
+    "tls_ca": "use TLS, and trust the certificates in this PEM file",
+    "tls_cert": "the client's certificate, for mutual TLS",
+    "tls_key": "its private key",
+}
 
 
 def add_commands(commands: Any) -> None:
@@ -20,9 +27,19 @@ def add_commands(commands: Any) -> None:
         type=Path,
         default=Path(),
         metavar="FOLDER",
-        help="the only folder from which clients can run scenarios; run files go to its runs/ "
-        "(default: this folder)",
+        help="the only folder from which clients can run scenarios; run files go to its runs/, "
+        "and uploads to its uploads/ (default: this folder)",
     )
+    about = "let scenarios that are no uploads have [modbus], peers or [federation]"
+    serve.add_argument("--allow-listeners", action="store_true", help=about)
+
+    about = "print a new token, and add its digest to a server's file of tokens"
+    token = add_command(commands, "token", "token.token", about, json=False)
+    token.add_argument("name", metavar="NAME", help="whose it is")
+    about = "an observer can only read"
+    token.add_argument("--role", choices=["observer", "operator"], required=True, help=about)
+    about = "the server's file, which is made if it is missing"
+    token.add_argument("--tokens", type=Path, required=True, metavar="FILE", help=about)
 
     about = "steer a run over gRPC"
     _ctl_commands(commands.add_parser("ctl", help=about, description=about, allow_abbrev=False))
@@ -30,7 +47,7 @@ def add_commands(commands: Any) -> None:
 
 def _ctl_commands(ctl: ArgumentParser) -> None:
     _connection_options(ctl)
-    ctl.set_defaults(address=DEFAULT_ADDRESS, run="", json=False)
+    ctl.set_defaults(address=DEFAULT_ADDRESS, run="", json=False, **dict.fromkeys(_CREDENTIALS))
     actions = ctl.add_subparsers(required=True, metavar="ACTION")
 
     def action(name: str, about: str) -> ArgumentParser:
@@ -40,6 +57,15 @@ def _ctl_commands(ctl: ArgumentParser) -> None:
         return added
 
     scenario_options(action("start", "start a run on a server"))
+    action("runs", "list the server's live and past runs")
+    upload = action("upload", "send scenarios, cases and profiles to the server's uploads/")
+    about = "a file, or a folder to send with all such files in it"
+    upload.add_argument("paths", nargs="+", type=Path, metavar="PATH", help=about)
+    fetch = action("fetch", "copy the run file from the server")
+    about = "where to (default: RUN_ID.sqlite)"
+    fetch.add_argument("path", nargs="?", type=Path, metavar="FILE", help=about)
+    for sender in upload, fetch:
+        sender.add_argument("--overwrite", action="store_true", help="replace a file that exists")
     action("status", "tell where the run stands")
     action("pause", "pause after the step in progress")
     action("step", "do some steps and pause").add_argument(
@@ -97,9 +123,15 @@ def scenario_options(command: ArgumentParser) -> None:
 def listen_options(command: ArgumentParser, default: str | None) -> None:
     about = f"serve gRPC at HOST:PORT, such as {DEFAULT_ADDRESS}; port 0 takes a free one"
     command.add_argument("--listen", default=default, metavar="ADDR", help=about)
-    command.add_argument(
-        "--insecure", action="store_true", help="allow an address that is not loopback"
-    )
+    for option, about in (
+        ("--tls-cert", "serve gRPC over TLS, with the certificate in this PEM file"),
+        ("--tls-key", "its private key"),
+        ("--tls-client-ca", "take only clients with a certificate that this one has signed"),
+        ("--tokens", "take only clients with a token from this file; see 'acdc-cosim token'"),
+    ):
+        command.add_argument(option, type=Path, metavar="FILE", help=about)
+    about = "allow addresses that are not loopback: for HELICS, for Modbus, and for gRPC without "
+    command.add_argument("--insecure", action="store_true", help=f"{about}TLS and tokens")
 
 
 def _connection_options(command: ArgumentParser) -> None:
@@ -110,3 +142,6 @@ def _connection_options(command: ArgumentParser) -> None:
         "--run", default=SUPPRESS, metavar="ID", help="the run (default: the newest)"
     )
     command.add_argument("--json", action="store_true", default=SUPPRESS, help="print JSON")
+    for name, about in _CREDENTIALS.items():
+        option = f"--{name.replace('_', '-')}"
+        command.add_argument(option, type=Path, default=SUPPRESS, metavar="FILE", help=about)
