@@ -25,6 +25,7 @@ def serve(arguments: Namespace) -> bool:
         interruptions() as received,
         open_server(runs, arguments) as server,
     ):
+        gc.freeze()  # the libraries' objects would make each collection a pause for live runs
         announce(server.start())
         live: set[str] = set()
         while not received:
