@@ -26,6 +26,7 @@ _OPTIONS = [
 ]
 _RETRIES = 5
 _POLL_S = 0.02
+_CLOSED_PORT_S = 2.0  # for a tunnel to come back; a server that has ended will not
 _UNANSWERED = grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.DEADLINE_EXCEEDED
 
 
@@ -57,7 +58,7 @@ class Connection:
         )
         self.stub = SimulationServiceStub(self._channel)
         try:
-            self._server_id = self._reach()
+            self._server_id = self._reach(connect_timeout_s)
         except grpc.RpcError as error:
             self.close()
             raise RunError(self._why_unreached(error.details() or "")) from None
@@ -90,7 +91,7 @@ class Connection:
             raise error
         known = self._server_id
         try:
-            self._server_id = self._reach()
+            self._server_id = self._reach(min(_CLOSED_PORT_S, self._connect_timeout_s))
         except grpc.RpcError:
             raise error from None
         if changes and self._server_id != known:
@@ -99,19 +100,21 @@ class Connection:
                 "and does not know whether the command took effect"
             )
 
-    def _reach(self) -> object:
+    def _reach(self, closed_port_s: float) -> object:
         """The server's id, once it answers."""
         check: Any = self._channel.unary_unary(HEALTH_CHECK)
-        deadline = time.monotonic() + self._connect_timeout_s
+        began = time.monotonic()
         while True:
-            left_s = max(deadline - time.monotonic(), 1.0)
+            left_s = max(began + self._connect_timeout_s - time.monotonic(), 1.0)
             try:
                 _, call = check.with_call(b"", timeout=left_s, metadata=self.metadata)
                 return dict(call.trailing_metadata()).get(SERVER_ID)
             except grpc.RpcError as error:
                 if error.code() not in _UNANSWERED:  # the call that follows will say what is wrong
                     return None
-                if time.monotonic() > deadline or _certificate_fault(error.details() or ""):
+                details = error.details() or ""
+                patience_s = closed_port_s if "refused" in details else self._connect_timeout_s
+                if time.monotonic() - began > patience_s or _certificate_fault(details):
                     raise
             time.sleep(_POLL_S)
 

@@ -17,7 +17,7 @@ PATTERN_CHARACTERS = 256
 WILDCARD_PATTERNS = 1000
 
 REQUEST_ID_CHARACTERS = 128
-REMEMBERED_BYTES = 16 * MIB  # of answers, for calls that are repeated
+REMEMBERED_BYTES = 4 * MIB  # of answers, for calls that are repeated
 
 UPLOAD_BYTES = 200 * MIB
 ALL_UPLOADS_BYTES = 4096 * MIB

@@ -4,7 +4,6 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict
 from functools import wraps
-from hashlib import sha256
 from itertools import chain, islice
 from typing import Any, TypeVar, cast, get_type_hints
 
@@ -35,14 +34,14 @@ def _once(rpc: Rpc) -> Rpc:
         def act() -> bytes:
             return rpc(service, request, context).SerializeToString()
 
-        return response.FromString(service.answers.once(request.request_id, _digest(request), act))
+        answer = service.answers.once(request.request_id, _content(request), act)
+        return response.FromString(answer)
 
     return cast(Rpc, call)
 
 
-def _digest(request: Message) -> bytes:
-    content = request.SerializeToString(deterministic=True)
-    return sha256(f"{request.DESCRIPTOR.name} ".encode() + content).digest()
+def _content(request: Message) -> bytes:
+    return f"{request.DESCRIPTOR.name} ".encode() + request.SerializeToString(deterministic=True)
 
 
 class SimulationService(SimulationServiceServicer):
@@ -156,13 +155,13 @@ class SimulationService(SimulationServiceServicer):
             if first.request_id not in self.answers:  # a repeat finds its own file there
                 raise
         chunks = (request.data for request in chain([first], request_iterator))
-        with uploads.draft(name, first.size_bytes, chunks) as (draft, content):
-            digest = _digest(pb.UploadFileRequest(name=name, overwrite=overwrite, data=content))
+        with uploads.draft(name, first.size_bytes, chunks) as (draft, digest):
+            content = _content(pb.UploadFileRequest(name=name, overwrite=overwrite, data=digest))
 
             def place() -> bytes:
                 return uploads.place(draft, name, overwrite=overwrite).encode()
 
-            path = self.answers.once(first.request_id, digest, place).decode()
+            path = self.answers.once(first.request_id, content, place).decode()
         return pb.UploadFileResponse(path=path)
 
     def FetchRunFile(
