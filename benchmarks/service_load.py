@@ -47,6 +47,15 @@ def command(client: ac.Client, number: int, due_at: float) -> tuple[int, float, 
     return client.set({SET_POINT: value}).step, value, time.monotonic() - due_at
 
 
+def used_s(server: psutil.Process) -> dict[str, float]:
+    """Processor time so far, by who has used it."""
+    groups = {"server": [server], "federates": server.children(True), "clients": [psutil.Process()]}
+    used = {who: sum(sum(p.cpu_times()[:2]) for p in group) for who, group in groups.items()}
+    host = psutil.cpu_times()
+    busy_s = host.user + host.system + getattr(host, "nice", 0)
+    return used | {"others": busy_s - sum(used.values())}
+
+
 def load(address: str, server: psutil.Process, folder: Path, span_s: float) -> dict[str, Any]:
     with ac.Client(address, timeout_s=60) as grid, ThreadPoolExecutor(CLIENTS + 200) as threads:
         run_id = grid.start("load.toml", paused=True).run_id
@@ -54,7 +63,7 @@ def load(address: str, server: psutil.Process, folder: Path, span_s: float) -> d
             grid.step()
             streams = [threads.submit(watch, ac.Client(address)) for _ in range(CLIENTS)]
             grid.resume()
-            began, began_cpu_s = time.monotonic(), sum(server.cpu_times()[:2])
+            before_s, began = used_s(server), time.monotonic()
             sent, memory_mb = [], []
             for number in range(round(span_s * COMMANDS_PER_S)):
                 due_at = began + number / COMMANDS_PER_S  # whether or not the others are answered
@@ -63,7 +72,7 @@ def load(address: str, server: psutil.Process, folder: Path, span_s: float) -> d
                 if number % (COMMANDS_PER_S // 4) == 0:
                     memory_mb.append(server.memory_info().rss / MB)
             answers = [each.result() for each in sent]
-            took_s, cpu_s = time.monotonic() - began, sum(server.cpu_times()[:2]) - began_cpu_s
+            took_s, after_s = time.monotonic() - began, used_s(server)
         finally:
             status = grid.stop()
         seen = [stream.result() for stream in streams]
@@ -84,8 +93,7 @@ def load(address: str, server: psutil.Process, folder: Path, span_s: float) -> d
         "answer_median_ms": round(waits_ms[49]),
         "answer_p99_ms": round(waits_ms[98]),
         "memory_by_quarter_mb": [round(statistics.median(each), 1) for each in quarters],
-        "server_cores": round(cpu_s / took_s, 2),
-        "host_load": round(psutil.getloadavg()[0], 1),
+        "cores": {who: round((after_s[who] - before_s[who]) / took_s, 2) for who in after_s},
         "host_cores": os.cpu_count(),
     }
 
