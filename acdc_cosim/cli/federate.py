@@ -19,7 +19,7 @@ from ..runtime.recorder import claim_run_file
 from ..runtime.status import RunState
 from .interruptions import POLL_S, interruptions
 from .run import connection_of
-from .serve import announce, open_server
+from .serve import announce, open_server, require_listening
 
 # Its state, its steps, and how many of those have no solution.
 _Outcome = tuple[RunState, int, int]
@@ -27,6 +27,7 @@ _Outcome = tuple[RunState, int, int]
 
 def federate(arguments: Namespace) -> bool:
     name, scenario = arguments.name, _own_scenario(arguments)
+    require_listening(arguments)
     connection = connection_of(arguments, federate_config(name))
     assert connection
     with interruptions() as received, ExitStack() as stack:

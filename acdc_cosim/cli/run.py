@@ -25,7 +25,7 @@ from ..runtime.status import RunState, Status
 from ..runtime.supervisor import Run
 from ..runtime.watchdog import watched
 from .interruptions import POLL_S, interruptions
-from .serve import announce, open_server
+from .serve import announce, open_server, require_listening
 
 _IN_THE_FILE = "scenario", "steps", "out", "monolithic", "realtime", "speed", "without", "outside"
 
@@ -34,6 +34,7 @@ def run(arguments: Namespace) -> bool:
     started = time.monotonic()
     if arguments.paused and not arguments.listen:
         raise InputError("--paused needs --listen, or nothing could resume the run")
+    require_listening(arguments)
     if arguments.plot:
         require_page(arguments.plot, arguments.overwrite)
         for name in "out", "resume":

@@ -6,6 +6,8 @@ import time
 from argparse import Namespace
 from typing import TYPE_CHECKING
 
+from ..errors import InputError
+from ..runtime.watchdog import watched
 from .interruptions import POLL_S, interruptions
 
 if TYPE_CHECKING:  # a run that does not listen loads no gRPC
@@ -24,6 +26,7 @@ def serve(arguments: Namespace) -> bool:
     with (
         interruptions() as received,
         open_server(runs, arguments) as server,
+        watched(),
     ):
         gc.freeze()  # the libraries' objects would make each collection a pause for live runs
         announce(server.start())
@@ -48,6 +51,13 @@ def _sweep(runs: "Runs", known: set[str]) -> set[str]:
     if len(live) < len(statuses):
         gc.collect()  # a run's parts refer to each other, and an idle server would never collect
     return live
+
+
+def require_listening(arguments: Namespace) -> None:
+    """Without a server, these would guard nothing while they seem to."""
+    for name in "tls_cert", "tls_key", "tls_client_ca", "tokens":
+        if getattr(arguments, name) and not arguments.listen:
+            raise InputError(f"--{name.replace('_', '-')} is for gRPC, and needs --listen")
 
 
 def open_server(runs: "Runs", arguments: Namespace) -> "Server":

@@ -16,8 +16,9 @@ _KILLED = "the process that wrote this run was killed, or its disk was full"
 
 def stored_status(path: Path) -> Status:
     file, is_live = Recording(path), is_being_written(path)
+    state = RunState(file.status)  # before the steps, so that an ended run shows them all
     about, (steps, time_s, failed_steps) = file.about("scenario"), file.extent()
-    keys, state = Settings.model_validate(about["settings"]), RunState(file.status)
+    keys = Settings.model_validate(about["settings"])
     error = file.about("error") or ""
     if not (state.has_ended or is_live):
         state, error = RunState.FAILED, _KILLED

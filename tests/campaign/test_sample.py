@@ -19,7 +19,7 @@ def reference(tmp_path_factory):
     [
         ("steady", 0, "supervisor", SIGKILL),
         ("steady", 5, "supervisor", SIGSTOP),
-        ("dynamic", 2, None, SIGKILL),
+        ("dynamic", 7, None, SIGKILL),
     ],
 )
 def test_a_fault_loses_nothing(tmp_path, reference, name, seed, victim, fault):
