@@ -1,11 +1,18 @@
 """Everything that the package raises on purpose, and help with wording it."""
 
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
+
+# What a terminal would obey rather than show, and what turns the direction of writing.
+_CONTROLS = re.compile("[\0-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
 class Error(Exception):
     """Root of the errors whose message is meant for the user."""
+
+    def __str__(self) -> str:
+        return printable(super().__str__())
 
 
 class InputError(Error):
@@ -26,6 +33,14 @@ class CommandError(Error):
 
 class InputWarning(UserWarning):
     """A file was read with another meaning than what is written in it."""
+
+    def __str__(self) -> str:
+        return printable(super().__str__())
+
+
+def printable(text: str) -> str:
+    """With control characters spelt out, since messages quote users' files."""
+    return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def unknown(what: str, name: str, known: Iterable[str]) -> str:

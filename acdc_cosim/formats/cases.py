@@ -7,9 +7,9 @@ from typing import cast, get_args
 import numpy as np
 
 from ..errors import InputError, InputWarning, listing, unknown
-from ..network.model import Network
+from ..network.model import TABLE_TYPES, Network
 from ..network.topology import with_grid_formers
-from . import own_case
+from . import limits, own_case
 from .dialects import DIALECTS
 from .locate import locate
 from .matpower.columns import FubmLoss
@@ -58,14 +58,17 @@ def load_case(
             "file, or give [[machine]] rows"
         )
     if suffix in (".m", ".mat"):
-        return read_matpower(path, dc, fubm_loss)
-    if dc or fubm_loss != "squared":
+        network = read_matpower(path, dc, fubm_loss, within)
+    elif dc or fubm_loss != "squared":
         raise InputError(f"{path}: a DC file or a FUBM loss goes only with a .m or .mat case")
-    if suffix == ".raw":
-        return read_raw(path, dyr)
-    file = TomlFile.read(path)
-    file.require_version("case", own_case.VERSION)
-    return own_case.read_own_case(file, _extended(file, within, extenders))
+    elif suffix == ".raw":
+        network = read_raw(path, dyr)
+    else:
+        file = TomlFile.read(path)
+        file.require_version("case", own_case.VERSION)
+        network = own_case.read_own_case(file, _extended(file, within, extenders))
+    limits.ELEMENTS.check(sum(len(network.table(kind)) for kind in TABLE_TYPES), path)
+    return network
 
 
 def _extended(file: TomlFile, within: Path | None, extenders: tuple[Path, ...]) -> Network | None:
@@ -85,14 +88,15 @@ def _extended(file: TomlFile, within: Path | None, extenders: tuple[Path, ...]) 
     with file.blame("extends"):
         if here in extenders:
             raise InputError("the case extends itself")
+        limits.NESTING.check(len(extenders) + 1, file.path)
         parent = locate("case", str(data["extends"]), folder, within)
         return load_case(parent, within, (*extenders, here), dc=dc, dyr=dyr, fubm_loss=fubm_loss)
 
 
 def _loss_model(name: object) -> FubmLoss:
-    if name not in get_args(FubmLoss):
+    if str(name).lower() not in get_args(FubmLoss):
         raise InputError(unknown("FUBM loss", str(name), get_args(FubmLoss)))
-    return cast(FubmLoss, name)
+    return cast(FubmLoss, str(name).lower())
 
 
 def with_island_references(network: Network) -> Network:

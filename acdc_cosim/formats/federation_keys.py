@@ -6,7 +6,7 @@ from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from ..errors import InputError, unknown
 from .address import LOOPBACK, split_address
-from .keys import Keys, Positive, as_list, as_text
+from .keys import Keys, Lowered, Positive, as_list, as_text
 
 FEDERATES = "ac", "mtdc", "hpfc", "wind", "dispatcher"
 DEFAULT_BROKER = f"{LOOPBACK}:23404"  # where HELICS looks for a broker unless it is told
@@ -28,7 +28,7 @@ def _address(address: str) -> str:
 
 class FederationKeys(Keys):
     outside: Annotated[
-        list[Annotated[str, AfterValidator(_federate)]], BeforeValidator(as_list)
+        list[Annotated[Lowered, AfterValidator(_federate)]], BeforeValidator(as_list)
     ] = []
     listen: Annotated[str, BeforeValidator(as_text), AfterValidator(_address)] | None = None
     join_timeout_s: Positive = 120.0

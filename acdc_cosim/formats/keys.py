@@ -1,17 +1,20 @@
 """Sections of a TOML file as checked objects, with errors that name their place."""
 
 from collections.abc import Iterator
-from typing import Annotated, TypeVar, get_args, get_origin
+from typing import Annotated, Literal, TypeVar, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
 from ..errors import unknown
+from . import limits
 from .toml_file import Place, TomlFile
 
 Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
 Share = Annotated[float, Field(ge=0, lt=1)]
 Span = Annotated[float, Field(ge=0, le=1e9)]
+# Of a signal or an element, whose names are all in lower case.
+Lowered = Annotated[str, AfterValidator(str.lower)]
 
 
 class Keys(BaseModel):
@@ -50,9 +53,34 @@ def _section_at(keys: type[Keys], place: Place) -> type[Keys] | None:
     return found
 
 
+def _choices_in(annotation: object) -> Iterator[str]:
+    for argument in get_args(annotation):
+        is_choice = get_origin(annotation) is Literal and isinstance(argument, str)
+        yield from [argument] if is_choice else _choices_in(argument)
+
+
+def _spelt(file: TomlFile, keys: type[Keys], data: object, place: Place) -> object:
+    """The data with each choice in the letter case of its declaration."""
+    if isinstance(data, list):
+        return [_spelt(file, keys, item, (*place, at)) for at, item in enumerate(data)]
+    if not isinstance(data, dict):
+        return data
+    spelt = dict(data)
+    for key in filter(keys.model_fields.__contains__, data):
+        value, annotation = data[key], keys.model_fields[key].annotation
+        is_bulk = key in ("times_s", "values", "changes", "set_points")
+        if isinstance(value, list | dict) and len(value) > limits.ENTRIES.most and not is_bulk:
+            raise file.error((*place, key), limits.ENTRIES.cause)
+        if isinstance(value, str):
+            spelt[key] = {c.lower(): c for c in _choices_in(annotation)}.get(value.lower(), value)
+        elif inner := next(_keys_in(annotation), None):
+            spelt[key] = _spelt(file, inner, value, (*place, key))
+    return spelt
+
+
 def read_keys(file: TomlFile, keys: type[K]) -> K:
     try:
-        return keys.model_validate(file.data)
+        return keys.model_validate(_spelt(file, keys, file.data, ()))
     except ValidationError as errors:
         # A misspelt key also leaves the right one missing; the misspelling is the news.
         error = min(errors.errors(), key=lambda error: error["type"] != "extra_forbidden")

@@ -1,5 +1,6 @@
 """From a name or path to a file: bundled ones, and those that a file refers to."""
 
+from collections.abc import Callable
 from importlib.resources import files
 from pathlib import Path
 
@@ -15,26 +16,45 @@ def bundled(kind: str) -> dict[str, Path]:
 
 def locate(kind: str, name: str | Path, folder: Path = Path(), within: Path | None = None) -> Path:
     """The file `name` in `folder`, else the bundled one. It must not lie outside `within`."""
-    path = folder / name
     known = bundled(kind) if kind in _FOLDERS else {}
     try:
-        if within and not path.resolve().is_relative_to(within.resolve()):
-            if str(name) in known:
-                return known[str(name)]
-            raise InputError(f"'{name}' lies outside the server's data folder")
-        if path.is_file():
-            return path
+        return _located(kind, str(name), folder, within, known)
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(f"{str(name)!r} is not a usable path: {error}") from None
-    if str(name) in known:
-        return known[str(name)]
+
+
+def _located(
+    kind: str, name: str, folder: Path, within: Path | None, known: dict[str, Path]
+) -> Path:
+    def is_allowed(path: Path) -> bool:
+        return not within or path.resolve().is_relative_to(within.resolve())
+
+    path = folder / name
+    if is_allowed(path) and path.is_file():
+        return path
+    if name.lower() in known:
+        return known[name.lower()]
+    if not is_allowed(path):
+        raise InputError(f"'{name}' lies outside the server's data folder")
     if path.is_dir():
         raise InputError(f"{path}: this is a folder, not a {kind} file")
-    for suffix in (".dyr",) if kind == "DYR" else (".toml", ".m", ".mat", ".raw", ".csv"):
-        if (folder / f"{name}{suffix}").is_file():
+    if (found := _as_on_windows(folder, name, is_allowed)) and found.is_file():
+        return found
+    for suffix in (".dyr",) if kind == "DYR" else (".toml", ".m", ".mat", ".raw", ".csv", ".xlsx"):
+        if is_allowed(longer := folder / f"{name}{suffix}") and longer.is_file():
             raise InputError(f"{path}: there is no such file; did you mean '{name}{suffix}'?")
-    if known and not path.suffix and str(name) == path.name:
-        raise InputError(
-            f"there is no such file, and {unknown(f'bundled {kind}', str(name), known)}"
-        )
+    if known and not path.suffix and name == path.name:
+        raise InputError(f"there is no such file, and {unknown(f'bundled {kind}', name, known)}")
     raise InputError(f"{path}: there is no such file")
+
+
+def _as_on_windows(path: Path, name: str, is_allowed: Callable[[Path], bool]) -> Path | None:
+    """With backslashes between folders, and in any letter case, if just one file matches."""
+    for part in Path(name.replace("\\", "/")).parts:
+        matches = [path / part]
+        if not matches[0].exists() and is_allowed(path) and path.is_dir():
+            matches = [each for each in path.iterdir() if each.name.lower() == part.lower()]
+        if len(matches) != 1:
+            return None
+        [path] = matches
+    return path if is_allowed(path) else None

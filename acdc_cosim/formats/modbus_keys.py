@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from .address import LOOPBACK
-from .keys import Keys, Positive, as_text
+from .keys import Keys, Lowered, Positive, as_text
 
 ADDRESSES = 2**16  # in each table
 
@@ -18,9 +18,9 @@ class BitKeys(Keys):
     """A coil or a discrete input."""
 
     address: int
-    signal: str | None = None
+    signal: Lowered | None = None
     status: Literal["step", "time_s", "valid"] | None = None
-    enable: str | None = None
+    enable: Lowered | None = None
     writable: bool | None = None
     unit_id: UnitId | None = None
 

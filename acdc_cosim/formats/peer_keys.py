@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from .keys import Keys, Positive, as_list, as_text
+from .keys import Keys, Lowered, Positive, as_list, as_text
 
 Preset = Literal["gridlabd", "matpower_wrapper", "opendss"]
 ValueType = Literal["double", "complex", "vector"]
@@ -34,7 +34,7 @@ class ValueKeys(Keys):
     """One HELICS value, in either direction."""
 
     key: _Name
-    signal: _Texts
+    signal: Annotated[list[Lowered], BeforeValidator(as_list), Field(min_length=1)]
     type: ValueType | None = None
     unit: _Texts | None = None
     sign: Literal[1, -1] = 1

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from ..network.objective import Objective
 from .federation_keys import FederationKeys
-from .keys import Keys, NotNegative, Positive, Share, Span, as_list, as_text
+from .keys import Keys, Lowered, NotNegative, Positive, Share, Span, as_list, as_text
 from .modbus_keys import ModbusKeys
 from .peer_keys import PeerKeys, PeersKeys
 from .toml_file import flattened
@@ -131,7 +131,7 @@ class FaultKeys(Keys):
 
     bus: int
     clear_s: Annotated[float, Field(gt=0, le=2)]
-    trip: Annotated[list[str], BeforeValidator(as_list)] = []
+    trip: Annotated[list[Lowered], BeforeValidator(as_list)] = []
     r_pu: NotNegative = 0.0
     x_pu: NotNegative = 0.0
 
@@ -144,7 +144,7 @@ class Dispatch(Keys):
     hpfc_margin: Share = 0.25
     delay_s: Span = 0.0
     mode: Mode = "opf"
-    outages: Annotated[list[str], Field(min_length=1)] | None = None
+    outages: Annotated[list[Lowered], Field(min_length=1)] | None = None
     moves: dict[str, float] = {}
     droop_range: Annotated[list[Positive], Field(min_length=2, max_length=2)] | None = None
     scheme_delay_s: Span = 0.0
@@ -175,11 +175,11 @@ class Realtime(Keys):
 class Event(Keys):
     time_s: NotNegative
     set: Annotated[dict[str, Any], BeforeValidator(_flat)] = {}
-    release: list[str] = []
+    release: list[Lowered] = []
     objective: Objective | None = None
     dispatch: bool = False
     mode: Mode | None = None
-    outages: Annotated[list[str], Field(min_length=1)] | None = None
+    outages: Annotated[list[Lowered], Field(min_length=1)] | None = None
     moves: dict[str, float] = {}
     horizon_s: Span | None = None
 
@@ -188,8 +188,8 @@ class Scheme(Keys):
     """A trigger, a delay and an action."""
 
     name: Annotated[str, Field(min_length=1)]
-    outage: str | None = None
-    signal: str | None = None
+    outage: Lowered | None = None
+    signal: Lowered | None = None
     above: float | None = None
     below: float | None = None
     delay_s: Span = 0.0

@@ -88,9 +88,11 @@ def checked_schemes(
 ) -> list[Scheme]:
     """The schemes of a file, with each element under its own name and each value as a number."""
     checked: list[Scheme] = []
+    names = {other.name for other in others}
     for index, scheme in enumerate(schemes):
-        if any(other.name == scheme.name for other in (*others, *checked)):
+        if scheme.name in names:
             raise file.error(("scheme", index, "name"), f"'{scheme.name}' names another scheme too")
+        names.add(scheme.name)
         checked.append(_checked(network, file, index, scheme))
     return checked
 

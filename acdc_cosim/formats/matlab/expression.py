@@ -7,6 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from ...network.table import Floats, Ints
+from .. import limits
 
 _TOKEN = re.compile(
     r"(?:\d+(?:\.(?![*/^])\d*)?|\.\d+)(?:[eEdD][+-]?\d+)?|[A-Za-z]\w*(?:\.\w+)*|\.[*/^]|\S"
@@ -24,7 +25,6 @@ _FUNCTIONS: dict[str, Callable[[Floats], Floats]] = {
     **{name: getattr(np, name) for name in ("sqrt", "abs", "exp", "log", "sin", "cos", "tan")},
     **{f"a{name}": getattr(np, f"arc{name}") for name in ("sin", "cos", "tan")},
 }
-_LONGEST_RANGE = 10**7
 
 T = TypeVar("T")
 Lookup = Callable[[str], Floats | None]
@@ -35,23 +35,37 @@ class NotUnderstoodError(ValueError):
     pass
 
 
-def evaluate(text: str, lookup: Lookup) -> Floats:
+class Budget:
+    """The numbers that a file may still compute, which bounds its time and its memory."""
+
+    def __init__(self) -> None:
+        self._left: float = limits.COMPUTED.most
+
+    def spend(self, count: float) -> None:
+        if count > self._left:
+            raise NotUnderstoodError(limits.COMPUTED.cause)
+        self._left -= count
+
+
+def evaluate(text: str, lookup: Lookup, budget: Budget) -> Floats:
     """Every value is a matrix. `lookup` gives variables, and None for other names."""
-    parser = _Parser(text, lookup)
+    parser = _Parser(text, lookup, budget)
     return parser.whole(parser.range)
 
 
-def evaluate_block(text: str, matrix: Floats, lookup: Lookup) -> Block:
+def evaluate_block(text: str, matrix: Floats, lookup: Lookup, budget: Budget) -> Block:
     """The part of a matrix that `(rows, columns)` means."""
-    parser = _Parser(text, lookup)
+    parser = _Parser(text, lookup, budget)
     return parser.whole(lambda: parser.block(matrix))
 
 
 class _Parser:
     """Recursive descent, with one method per level of MATLAB's precedence."""
 
-    def __init__(self, text: str, lookup: Lookup) -> None:
-        self._text, self._lookup = text, lookup
+    def __init__(self, text: str, lookup: Lookup, budget: Budget) -> None:
+        if len(text) > limits.CHARACTERS.most:
+            raise NotUnderstoodError(limits.CHARACTERS.cause)
+        self._text, self._lookup, self._spend = text, lookup, budget.spend
         self._tokens, self._at = list(_TOKEN.finditer(text)), 0
         self._ends: list[int] = []  # what `end` means in the indices that are open
         self._in_brackets = False
@@ -71,9 +85,10 @@ class _Parser:
         if not self._take(":"):
             return first
         last = self._sum()
-        if first.size != 1 or last.size != 1 or not abs(last - first) < _LONGEST_RANGE:
+        if first.size != 1 or last.size != 1 or not np.isfinite(last - first):
             raise NotUnderstoodError("a range needs two plain numbers")
-        count = np.floor(round((last - first).item(), 9)) + 1
+        count = max(np.floor(round((last - first).item(), 9)) + 1, 0)
+        self._spend(count)
         return first + np.arange(count)
 
     def block(self, matrix: Floats) -> Block:
@@ -82,6 +97,7 @@ class _Parser:
         self._expect(",")
         columns = self._index(matrix.shape[1])
         self._expect(")")
+        self._spend(max(len(rows), 1) * max(len(columns), 1))
         return rows[:, np.newaxis], columns
 
     def _index(self, size: int) -> Ints:
@@ -90,6 +106,7 @@ class _Parser:
         self._ends.append(size)
         places = self._enclosed(in_brackets=False).ravel()
         self._ends.pop()
+        self._spend(places.size)
         if not ((places >= 1) & (places <= size) & (places == places.round())).all():
             raise NotUnderstoodError(f"an index is not a whole number from 1 to {size}")
         if len(np.unique(places)) < len(places):  # a mask of trues would pass for ones
@@ -99,7 +116,7 @@ class _Parser:
     def _sum(self) -> Floats:
         value = self._product()
         while not self._sign_opens_next_item() and (sign := self._take("+", "-")):
-            value = _combine(np.add if sign == "+" else np.subtract, value, self._product())
+            value = self._combine(np.add if sign == "+" else np.subtract, value, self._product())
         return value
 
     def _product(self) -> Floats:
@@ -108,12 +125,14 @@ class _Parser:
             other = self._signed(self._power)
             if other.size != 1 and (operator == "/" or (operator == "*" and value.size != 1)):
                 raise NotUnderstoodError("matrix products are not supported")
-            value = _combine(np.multiply if "*" in operator else np.divide, value, other)
+            value = self._combine(np.multiply if "*" in operator else np.divide, value, other)
         return value
 
     def _signed(self, rule: Callable[[], Floats]) -> Floats:
         sign = self._take("+", "-")
-        return rule() if not sign else self._signed(rule) * (-1 if sign == "-" else 1)
+        if not sign:
+            return rule()
+        return self._combine(np.multiply, self._signed(rule), np.array(float(f"{sign}1")))
 
     def _power(self) -> Floats:
         value = self._atom()
@@ -121,7 +140,7 @@ class _Parser:
             other = self._signed(self._atom)
             if operator == "^" and value.size * other.size != 1:
                 raise NotUnderstoodError("matrix powers are not supported")
-            value = _combine(np.power, value, other)
+            value = self._combine(np.power, value, other)
         return value
 
     def _atom(self) -> Floats:
@@ -137,6 +156,7 @@ class _Parser:
                 items.append(self._enclosed(in_brackets=True))
                 if items[-1].shape[0] != 1:
                     raise NotUnderstoodError("joining columns is not supported")
+                self._spend(items[-1].size)
                 self._take(",")
             return np.concatenate([item.ravel() for item in items])[np.newaxis]
         if re.match(r"\.?\d", token):
@@ -150,10 +170,17 @@ class _Parser:
             indexed = self._peek() == "(" and not (self._in_brackets and self._follows_blank())
             return value[self.block(value)] if indexed else value
         if name in _FUNCTIONS and self._peek() == "(":
-            return _FUNCTIONS[name](self._atom())
+            self._spend((argument := self._atom()).size)
+            return _FUNCTIONS[name](argument)
         if name in _CONSTANTS:
             return np.array([[_CONSTANTS[name]]], float)
         raise NotUnderstoodError(f"'{name}' is not understood" if name else "it ends too early")
+
+    def _combine(self, operation: np.ufunc, one: Floats, other: Floats) -> Floats:
+        if 1 not in (one.size, other.size) and one.shape != other.shape:
+            raise NotUnderstoodError("the sizes do not match")
+        self._spend(max(one.size, other.size))
+        return operation(one, other)
 
     def _enclosed(self, *, in_brackets: bool) -> Floats:
         outer, self._in_brackets = self._in_brackets, in_brackets
@@ -180,9 +207,3 @@ class _Parser:
     def _expect(self, token: str) -> None:
         if not self._take(token):
             raise NotUnderstoodError(f"'{token}' is missing")
-
-
-def _combine(operation: np.ufunc, one: Floats, other: Floats) -> Floats:
-    if 1 not in (one.size, other.size) and one.shape != other.shape:
-        raise NotUnderstoodError("the sizes do not match")
-    return operation(one, other)

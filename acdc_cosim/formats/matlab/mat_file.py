@@ -31,6 +31,7 @@ def read_mat_variables(path: Path) -> dict[str, Variable]:
     }
 
 
+@np.errstate(invalid="ignore")  # of a cast to characters
 def _load(path: Path) -> dict[str, Value]:
     data = read_bytes(path)
     if not (order := BYTE_ORDERS.get(data[HEADER_BYTES - 4 : HEADER_BYTES])):
@@ -41,7 +42,7 @@ def _load(path: Path) -> dict[str, Value]:
         )
         raise InputError(f"{path}: {cause}; save it with the option -v7")
     try:
-        return mat_values(data, order)
+        return mat_values(path, data, order)
     except DAMAGE:
         raise InputError(f"{path}: this MAT-file is damaged or cut short") from None
 

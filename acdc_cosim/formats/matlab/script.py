@@ -6,6 +6,7 @@ change anything, and is an error at once.
 """
 
 import re
+from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -17,12 +18,13 @@ import numpy as np
 
 from ...errors import InputError
 from ...network.table import Floats
-from .expression import Lookup, NotUnderstoodError, evaluate, evaluate_block
+from .. import limits
+from .expression import Budget, Lookup, NotUnderstoodError, evaluate, evaluate_block
 from .statements import Statement, statements
 from .variable import Variable
 
-_ASSIGNMENT = re.compile(r"([A-Za-z]\w*(?:\.\w+)*)\s*([({].*?)?\s*(?<![=<>~])=(?!=)(.*)")
-_FUNCTION = re.compile(r"function\b\s*(?:\[?\s*(\w+)\s*\]?\s*=)?.*")
+_ASSIGNMENT = re.compile(r"([A-Za-z]\w*(?:\.\w+)*)\s*+([({].*?)?(?<![=<>~])=(?!=)(.*)")
+_FUNCTION = re.compile(r"function\b\s*+(?:\[?\s*+(\w++)\s*+\]?\s*+=)?.*")
 _INDICES = re.compile(r"\[([\w\s,~]*)\]\s*=\s*(idx_\w+)(?:\(\))?")
 _DISPLAY = re.compile(r"(?:disp|fprintf|warning|clc|format|close)\b[^=]*")
 _RUNS_TEXT = re.compile(r"\b(?:eval|evalc|evalin|assignin)\s*\(")
@@ -76,13 +78,19 @@ class _Script:
         self.variables: dict[str, Variable] = {}
         self._blocks: list[_Block] = []
         self._returned = False
+        self._budget, self._statements = Budget(), 0
 
     def run(self, statement: Statement) -> None:
-        code = statement.code
+        code, where = statement.code, f"{self._path}, line {statement.line}"
+        self._statements += 1
+        limits.STATEMENTS.check(self._statements, where)
+        limits.CHARACTERS.check(len(code) + len(statement.tail), where)
+        limits.NESTING.check(len(self._blocks), where)
         word = "" if statement.rows is not None else re.split(r"\W", code, maxsplit=1)[0]
         if word in (*_BLOCK_WORDS, "elseif", "else", *_END_WORDS):
             self._branch(statement, word, code.removeprefix(word).strip())
         elif word == "function" and self.variables:  # a helper, which never runs
+            self._blocks = [block for block in self._blocks if not _is_function(block)]
             self._blocks.append(_Block(statement, runs=False, settled=True))
         elif not self._running or _DCLINE_ON.fullmatch(code):
             return
@@ -106,7 +114,7 @@ class _Script:
 
     def finish(self) -> None:
         for block in self._blocks:
-            if not _FUNCTION.fullmatch(block.opening.code):  # a function needs no end
+            if not _is_function(block):  # a function needs no end
                 raise self._refusal(block.opening, "it has no end")
 
     @property
@@ -123,7 +131,8 @@ class _Script:
         if word not in ("if", "elseif", "else"):
             raise self._refusal(statement, "of the control statements, only if is supported")
         try:
-            condition = evaluate(rest or "true", self._lookup())
+            condition = evaluate(rest or "true", self._lookup(), self._budget)
+            self._budget.spend(condition.size)
         except NotUnderstoodError as error:
             raise self._refusal(statement, str(error)) from None
         holds = bool(condition.size and condition.all())
@@ -131,18 +140,21 @@ class _Script:
 
     def _define(self, statement: Statement, names: str, columns: list[int]) -> None:
         for place, name in enumerate(names.replace(",", " ").split()):
+            self._statements += 1
             self._store(statement, name, partial(_column_number, columns, place))
 
     def _assign_table(self, statement: Statement, rows: list[tuple[str, ...]]) -> None:
         name, lookup = statement.code, self._lookup()
 
         def numbers() -> Floats:
-            table = _table(variable, rows, lookup)
+            table = _table(variable, rows, lookup, self._budget)
             if not statement.tail:
                 return table
             # Arithmetic after the closing bracket, on a stand-in for the table.
             return evaluate(
-                f"table__ {statement.tail}", lambda n: table if n == "table__" else lookup(n)
+                f"table__ {statement.tail}",
+                lambda n: table if n == "table__" else lookup(n),
+                self._budget,
             )
 
         variable = self._store(statement, name, numbers)
@@ -156,15 +168,16 @@ class _Script:
             expression = expression.strip(" '\"")
 
         def numbers() -> Floats:
-            value = evaluate(expression, lookup)
+            value = evaluate(expression, lookup, self._budget)
             if not index:
                 return value
             if old is None:
                 raise NotUnderstoodError(f"{name} is not assigned yet")
             if not value.size:
                 raise NotUnderstoodError("deleting rows or columns is not supported")
+            self._budget.spend(old.numbers().size)
             matrix = old.numbers().copy()
-            block = evaluate_block(index, matrix, lookup)
+            block = evaluate_block(index, matrix, lookup, self._budget)
             if value.size != 1 and value.shape != matrix[block].shape:
                 raise NotUnderstoodError("the sizes do not match")
             matrix[block] = value
@@ -188,16 +201,19 @@ class _Script:
                 return self._refusal(statement, str(error))
             except InputError as error:
                 return error
+            except RecursionError:
+                return self._refusal(statement, "it is nested too deeply")
 
         def checked() -> Floats:
             if isinstance(result := outcome(), InputError):
-                raise result
+                raise result.with_traceback(None)
             return result
 
         self._forget_fields(name)
         short = name.removeprefix(f"{self.struct}.")
         place = statement.lines, statement.column_names
         self.variables[name] = Variable(self._path, short, statement.line, checked, *place)
+        limits.VARIABLES.check(len(self.variables), f"{self._path}, line {statement.line}")
         return self.variables[name]
 
     def _forget_fields(self, struct: str) -> None:
@@ -220,18 +236,24 @@ class _Script:
         )
 
 
+def _is_function(block: _Block) -> bool:
+    return bool(_FUNCTION.fullmatch(block.opening.code))
+
+
 def _column_number(columns: list[int], place: int) -> Floats:
     if place >= len(columns):
         raise NotUnderstoodError("the numbers that it returns are not known")
     return np.full((1, 1), float(columns[place]))
 
 
-def _table(variable: Variable, rows: list[tuple[str, ...]], lookup: Lookup) -> Floats:
+def _table(
+    variable: Variable, rows: list[tuple[str, ...]], lookup: Lookup, budget: Budget
+) -> Floats:
     for first, *others in rows:
         if not others and (named := lookup(first)) is not None and named.size != 1:
             raise NotUnderstoodError("joining tables is not supported")
     widths = [len(cells) for cells in rows]
-    width = max(set(widths), key=widths.count, default=0)
+    [(width, _)] = Counter(widths or [0]).most_common(1)
     for row, count in enumerate(widths):
         if count != width:
             raise variable.error(
@@ -240,10 +262,14 @@ def _table(variable: Variable, rows: list[tuple[str, ...]], lookup: Lookup) -> F
     with suppress(ValueError):
         return np.array(rows, float).reshape(len(rows), width)
     table = np.zeros((len(rows), width))
-    for (row, column), cell in np.ndenumerate(np.array(rows)):
-        try:
-            table[row, column] = evaluate(cell, lookup).item()
-        except ValueError:
-            cause = f"'{cell}' in column {column + 1} of {variable.name} is not a number"
-            raise variable.error(cause, row) from None
+    for row, cells in enumerate(rows):
+        with suppress(ValueError):
+            table[row] = np.array(cells, float)
+            continue
+        for column, cell in enumerate(cells):
+            try:
+                table[row, column] = evaluate(cell, lookup, budget).item()
+            except ValueError:
+                cause = f"'{cell[:40]}' in column {column + 1} of {variable.name} is not a number"
+                raise variable.error(cause, row) from None
     return table

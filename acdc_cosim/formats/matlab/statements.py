@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ...errors import InputError
+from .. import limits
 from ..text import read_text
 
 _STRING = r"""'(?:[^'\n]|'')*'|"[^"\n]*\""""
@@ -17,6 +18,10 @@ _KEYWORD_FIRST = re.compile(r"(?:else|try)\b")
 _END_LAST = re.compile(r"(?<=[\w\])}'])\s+end\s*(?:[;,]|$)")
 # Nearly all of a large case: no string, comment, continuation or bracket.
 _ONLY_NUMBERS = re.compile(r"[-+0-9.eE \t,;]*")
+# As a spreadsheet gives them: blanks between the numbers, and commas only within them.
+_DECIMAL_COMMAS = re.compile(
+    r"(?:[\s;]*+[-+]?\d++(?:,\d++)?(?:[eE][-+]?\d++)?(?![^\s;])){3,}+[\s;]*"
+)
 _TABLE_START = re.compile(r"([A-Za-z][\w.]*)\s*=\s*[\[{]")
 
 
@@ -34,17 +39,17 @@ class Statement:
 
 def statements(path: Path) -> Iterator[Statement]:
     table: Statement | None = None
-    column_names = None
+    column_names, values = None, 0
     for line, code, comment in _code_lines(path):
         if table and not comment and _ONLY_NUMBERS.fullmatch(code):
-            _add_rows(table, code, line)
+            values = _add_rows(path, table, code, line, values)
             continue
         if comment.startswith("%column_names%"):
             column_names = comment.removeprefix("%column_names%").split()
         while code := code.lstrip(" \t;,"):
             if table:
                 body, *after = re.split(r"[\]}]", code, maxsplit=1)
-                _add_rows(table, body, line)
+                values = _add_rows(path, table, body, line, values)
                 table.tail, code = _first_statement("".join(after))
                 if after:
                     yield table
@@ -59,19 +64,32 @@ def statements(path: Path) -> Iterator[Statement]:
         raise InputError(f"{path}, line {table.line}: the table {table.code} is never closed")
 
 
-def _add_rows(table: Statement, body: str, line: int) -> None:
+def _add_rows(path: Path, table: Statement, body: str, line: int, values: int) -> int:
+    """Gives the count of the file's `values`, with these."""
     assert table.rows is not None
+    if "," in body and " " in body.strip().expandtabs(1) and _DECIMAL_COMMAS.fullmatch(body):
+        raise InputError(
+            f"{path}, line {line}: this row seems to have decimal commas, but in MATLAB a comma "
+            "parts two numbers; write decimal points"
+        )
+    if len(body) > limits.CHARACTERS.most:  # a whole table on one line, perhaps too large to split
+        limits.VALUES.check(sum(map(body.count, " \t,;")), path)
+        limits.LINES.check(len(table.rows) + body.count(";"), path)
     for row in body.split(";"):
         if cells := row.replace(",", " ").split():
             table.rows.append(tuple(cells))  # which the garbage collector stops visiting
             table.lines.append(line)
+            values += len(cells)
+    limits.VALUES.check(values, path)
+    limits.LINES.check(len(table.rows), path)
+    return values
 
 
 def _first_statement(code: str) -> tuple[str, str]:
     if keyword := _KEYWORD_FIRST.match(code):
         return keyword[0], code[keyword.end() :]
     depth = 0
-    for at, character in enumerate(code):
+    for at, character in enumerate(code[: limits.CHARACTERS.most + 1]):
         depth += (character in "([{") - (character in ")]}")
         if depth <= 0 and (character in ";," or _END_LAST.match(code, at)):
             return code[:at].strip(), code[at:]

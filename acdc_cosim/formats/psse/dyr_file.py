@@ -1,10 +1,12 @@
 """A DYR file, cut into records: `bus 'MODEL' id values /`, over any number of lines."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
 from ...errors import InputError
+from .. import limits
 from .layout import Layout
 from .record import Record, before_slash, is_number, read_lines, split_fields, unquoted
 
@@ -23,6 +25,7 @@ _MACHINES = {model: family for models, family in _FAMILIES.items() for model in 
 # A user's model has its name after the id, and then six numbers that give its kind and size.
 _USER_MODEL, _USER_FIELDS = "USRMDL", 7
 _COMMENTS = ("@!", "!", "#")
+_TITLE = re.compile(r"""\s*+[^\W\d][^'"]*""")
 
 
 class DyrFile:
@@ -32,13 +35,15 @@ class DyrFile:
         self.path = path
         self.machines: list[tuple[str, Record]] = []
         self.others: Counter[str] = Counter()
+        values = 0
         for line, fields in self._records():
+            limits.VALUES.check(values := values + len(fields), path)
             self._add(line, fields)
 
     def _records(self) -> Iterator[tuple[int, list[str]]]:
         first, parts = 0, list[str]()
         for line, text in enumerate(read_lines(self.path), 1):
-            if text.lstrip().startswith(_COMMENTS):
+            if text.lstrip().startswith(_COMMENTS) or (not first and _TITLE.fullmatch(text)):
                 continue
             try:
                 data, is_last = before_slash(text)

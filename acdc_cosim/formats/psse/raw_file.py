@@ -3,10 +3,11 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 
 from ...errors import InputError
+from .. import limits
 from .layout import VERSIONS, Layout, layout, sections
 from .record import Record, as_number, is_number, read_lines, split_fields
 
@@ -25,6 +26,9 @@ _NAMES = {
     "switched shunt": "switched shunt '{ID}' at bus {I}",
 }
 _PLACEHOLDER = re.compile(r"\{(\w+)\}")
+_NUMBER_FIRST = re.compile(r"\s*+[-+]?[0-9.]++\s*+(?:[,/0-9]|$)")
+_HEADER = re.compile(r"\s*+[01][\s,]++[0-9.]++[\s,]++3[2-5]\b")
+_MOST_TITLE_LINES = 5
 _ADVICE = "check the version in the header, and the 0 that ends each section"
 _MAY_BE_ABSENT = ("GNE device", "induction machine", "substation")
 
@@ -40,7 +44,7 @@ class RawFile:
         self._lines: Iterator[tuple[int, str]] = (
             (n, text) for n, text in enumerate(lines, 1) if not text.lstrip().startswith("@!")
         )
-        self._line, self._text = 0, ""
+        self._line, self._text, self._values = 0, "", 0
         self._section = "header"
         self._read_header()
         self._read_sections()
@@ -50,8 +54,13 @@ class RawFile:
         return (lines[0] for lines in self.elements[section])
 
     def _read_header(self) -> None:
-        fields = self._next_filled()
-        if not fields or not is_number(fields[0]):
+        filled = (line for line in self._lines if line[1].strip(" \t,"))
+        self._line, self._text = next(filled, (1, ""))
+        if not _NUMBER_FIRST.match(self._text):  # perhaps a title
+            below = islice(filled, _MOST_TITLE_LINES)
+            found = next((line for line in below if _HEADER.match(line[1])), None)
+            self._line, self._text = found or (self._line, "")
+        if not (fields := self._split()) or not is_number(fields[0]):
             raise self._error("this is no RAW file: it must start with IC, SBASE, REV")
         self.header = self._record(fields, layout("header", VERSIONS[0]), "header")
         if not self.header.given("REV"):
@@ -120,7 +129,7 @@ class RawFile:
         line, more = self._line, fields[1:]
         while self.version >= 34 and len(more) == 18 and any(map(as_number, more[-3:])):
             more = self._next()
-            fields = fields + more
+            fields += more
         record = self._numbered(fields, f"impedance correction table {fields[0]}")
         record.line = line
         return record
@@ -166,9 +175,12 @@ class RawFile:
 
     def _split(self) -> list[str]:
         try:
-            return split_fields(self._text)
+            fields = split_fields(self._text)
         except InputError as error:
             raise self._error(str(error)) from None
+        self._values += len(fields)
+        limits.VALUES.check(self._values, self.path)
+        return fields
 
     def _next_filled(self) -> list[str]:
         """The fields of the next line that has any; none at the end of the file."""

@@ -8,18 +8,29 @@ from math import copysign, inf
 from pathlib import Path
 
 from ...errors import InputError, listing
+from .. import limits
 from ..text import read_text
 from .layout import NO_LIMIT, Layout
 
 # A quote closes only before a separator, since names hold apostrophes.
 _FIELD = re.compile(r"""((['"]).*?\2(?=[\s,/]|$)|[^\s,/'"][^\s,/]*)\s*,?|(,)|/.*|(['"])""")
-_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eEdD][-+]?[0-9]+)?")
+_NUMBER = re.compile(r"[-+]?([0-9]++\.?[0-9]*|\.[0-9]+)([eEdD][-+]?[0-9]+)?")
 _LARGEST = 1e38  # PSS/E works in single precision
 _CURLY_QUOTES = str.maketrans("\u2018\u2019\u201c\u201d", "''\"\"")
+# A spreadsheet in a language with decimal commas writes semicolons from the first number on.
+_FIRST_NUMBER = re.compile(r"""(?m)^[ \t]*+[0-9]++[ \t]*+([;,'"0-9A-Z])""")
+_QUOTED_OR_MARK = re.compile(r"""'[^']*'|"[^"]*"|[;,]""")
 
 
 def read_lines(path: Path) -> list[str]:
-    return read_text(path).translate(_CURLY_QUOTES).rstrip().split("\n")
+    text = read_text(path).translate(_CURLY_QUOTES).rstrip()
+    lines = text.split("\n")
+    longest = max(lines, key=len)
+    limits.CHARACTERS.check(len(longest), f"{path}, line {lines.index(longest) + 1}")
+    if (first := _FIRST_NUMBER.search(text)) and first[1] == ";":
+        marks = {";": ",", ",": "."}
+        return [_QUOTED_OR_MARK.sub(lambda m: marks.get(m[0], m[0]), line) for line in lines]
+    return lines
 
 
 def before_slash(text: str) -> tuple[str, bool]:

@@ -10,6 +10,7 @@ import numpy as np
 from ....errors import InputError, InputWarning
 from ....network.model import Network, empty_network
 from ...dialects import dc_file_beside
+from ...locate import locate
 from ...matlab.mat_file import read_mat_variables
 from ...matlab.script import read_variables
 from ...matlab.table import MatlabTable
@@ -25,10 +26,14 @@ from .power_models_acdc import read_power_models_acdc
 
 # MATPOWER's own results end at column 21. A table that gets as far as the losses is meant as FUBM.
 _LEAST_FUBM_COLUMNS = 34
+_NAMES = "version baseMVA bus gen branch gencost dcline dclinecost dcpol dcbus dcconv dcbranch"
+_SPELLINGS = {name.lower(): name for name in (*_NAMES.split(), *matacdc.VARIABLES)}
 
 
 @np.errstate(all="ignore")  # what comes of an infinite value is refused by `validate`
-def read_matpower(path: Path, dc: Path | None, fubm_loss: columns.FubmLoss) -> Network:
+def read_matpower(
+    path: Path, dc: Path | None, fubm_loss: columns.FubmLoss, within: Path | None = None
+) -> Network:
     found = _variables(path)
     if "bus" not in found and "baseMVAac" in found:
         raise InputError(f"{path}: this is a DC file of MatACDC; give it as --dc, with its AC case")
@@ -55,18 +60,20 @@ def read_matpower(path: Path, dc: Path | None, fubm_loss: columns.FubmLoss) -> N
     warn_of_ignored(found, gen)
     warn_of_slacks(network, bus)
     if not dc and not len(network.dc_buses):
-        _warn_of_unread_dc_file(path)
+        _warn_of_unread_dc_file(path, within)
     return network
 
 
 def _variables(path: Path) -> dict[str, Variable]:
-    return read_mat_variables(path) if path.suffix.lower() == ".mat" else read_variables(path)
+    """Also under the usual spelling of their names, where the file lacks that."""
+    found = read_mat_variables(path) if path.suffix.lower() == ".mat" else read_variables(path)
+    return {_SPELLINGS.get(name.lower(), name): each for name, each in found.items()} | found
 
 
-def _warn_of_unread_dc_file(path: Path) -> None:
+def _warn_of_unread_dc_file(path: Path, within: Path | None) -> None:
     """Nothing in an AC file says that it is half of a pair."""
     with suppress(InputError):
-        if "baseMVAac" in _variables(dc := dc_file_beside(path)):
+        if "baseMVAac" in _variables(dc := locate("DC", dc_file_beside(path), within=within)):
             message = f"{path}: the DC grids in {dc} are left out; --dc adds them"
             warnings.warn(message, InputWarning, stacklevel=2)
 
