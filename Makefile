@@ -11,7 +11,7 @@ STUBS := acdc_cosim/control/v1
 protoc = PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m grpc_tools.protoc -Iproto \
 	--python_out=$(1) --grpc_python_out=$(1) --mypy_out=quiet:$(1) --mypy_grpc_out=quiet:$(1) $(PROTO)
 
-.PHONY: demo test test-all sweep campaign bench lint stubs check-stubs install lock
+.PHONY: demo test test-all sweep campaign fuzz bench lint stubs check-stubs install lock
 
 demo: install
 	$(BIN)/acdc-cosim run demo
@@ -31,6 +31,14 @@ sweep: $(VENV)/dev.stamp
 # A hundred runs, each broken at random and resumed; the tests take a sample.
 campaign: $(VENV)/dev.stamp
 	PYTHONPATH=tests $(BIN)/python -m campaign
+# Minutes of processor time for each parser. `make fuzz PARSERS=csv MINUTES=1` is a short try.
+PARSERS := psse matlab mat toml csv xlsx text message
+MINUTES := 10
+fuzz: $(VENV)/dev.stamp
+	$(INSTALL) --only-binary :all: -r requirements/fuzz.txt
+	status=0; for parser in $(PARSERS); do \
+		PYTHONPATH=tests $(BIN)/python -m fuzz $$parser $(MINUTES) || status=1; \
+	done; exit $$status
 
 # Against the peers, in an environment of their own, and then at scale.
 # `make bench GROUPS=power_flow` runs a part of the former.
@@ -79,3 +87,4 @@ lock:
 	$(LOCK) --extra dev --output-file requirements/dev.txt
 	$(LOCK) --constraints requirements/dev.txt --output-file requirements/run.txt
 	$(LOCK) --extra bench --constraints requirements/dev.txt --output-file requirements/bench.txt
+	$(LOCK) --extra fuzz --constraints requirements/dev.txt --output-file requirements/fuzz.txt

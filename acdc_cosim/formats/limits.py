@@ -35,6 +35,6 @@ SHEET_TAGS = Limit(20_000_000, "XML tags in a workbook's sheets")
 OTHER_TAGS = Limit(1_000_000, "XML tags in a workbook's other parts")
 
 STEPS = Limit(50_000_000, "steps in a run")
-ENTRIES = Limit(100_000, "events, schemes, profiles or signals in one list")
+ENTRIES = Limit(100_000, "entries in one list")
 POINTS = Limit(20_000_000, "profile points in a run")
 LEAD_S = Limit(31_622_400, "seconds of forecast lead")

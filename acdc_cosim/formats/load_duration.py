@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import chain, pairwise
+from itertools import chain
 from pathlib import Path
 from warnings import warn
 
@@ -11,8 +11,11 @@ import numpy as np
 
 from ..errors import InputError, InputWarning, listing
 from ..network.table import Floats
-from .csv_file import NUMBER, CsvFile, Row
-from .profile import TIME_COLUMNS, ProfileFile, UntimedError
+from .csv_rows import Row
+from .number_cells import is_number
+from .profile import ProfileFile, UntimedError
+from .profile_header import TIME_COLUMNS
+from .table_file import TableFile, column_name, width
 
 HOURS_PER_YEAR = 8760
 # A year in hours, in days, in per cent, and as a fraction.
@@ -39,12 +42,15 @@ class LoadDuration:
     source: str
 
 
+@np.errstate(all="ignore")  # sums beyond any float are refused by their outcome
 def read_load_duration(path: Path, columns: Sequence[str] = ()) -> LoadDuration:
     """The `columns` are added up. Without any, those that are named as loads are, or else all."""
-    columns = [name.strip().lower() for name in columns]
+    columns = [*map(column_name, columns)]
     table, duration = _opened(path, columns)
     columns = columns or _load_columns(table, duration)
     loads = np.sum([_complete(table, name) for name in columns], axis=0)
+    if not np.isfinite(np.ptp(loads)):
+        raise InputError(f"{path}: the loads are out of range")
     if np.ptp(loads) == 0:
         raise InputError(f"{path}: the load is {loads[0]:g} throughout, so it has no peak")
     if isinstance(table, ProfileFile):
@@ -59,11 +65,11 @@ def read_load_duration(path: Path, columns: Sequence[str] = ()) -> LoadDuration:
     return LoadDuration(loads, HOURS_PER_YEAR * weights / weights.sum(), source)
 
 
-def _opened(path: Path, loads: Sequence[str]) -> tuple[CsvFile, str | None]:
+def _opened(path: Path, loads: Sequence[str]) -> tuple[TableFile, str | None]:
     """With the name of its column of durations, if it has one beside the `loads`."""
     table = _Table(path)
     names = [name for name in table.names if name not in loads]
-    vaguer = filter(_LOAD_LASTING.match, names) if _width(table.names) > 1 else ()
+    vaguer = filter(_LOAD_LASTING.match, names) if width(table.names) > 1 else ()
     duration = next(chain(filter(_is_duration, names), vaguer), None)
     times = _numbers(table, duration) if duration else None
     if duration and duration not in TIME_COLUMNS and {"day", "date"} & {*table.names}:
@@ -80,39 +86,36 @@ def _opened(path: Path, loads: Sequence[str]) -> tuple[CsvFile, str | None]:
         raise InputError(f"{error}. If all rows last equally long, the times can go") from None
 
 
-class _Table(CsvFile):
+class _Table(TableFile):
     def __init__(self, path: Path) -> None:
         super().__init__(path)
-        lines = pairwise(line for line, _ in self._rows)
-        skipped = [line for above, below in lines for line in range(above + 1, below)]
-        if skipped and _width(self.names) == 1:  # where a missing value is a blank line
-            warn(f"{path}, line {listing(skipped)}: left out, for lack of a value", InputWarning, 2)
+        self._warn_of_blank_lines()
 
     def _find_header(self, rows: list[Row]) -> tuple[list[str], list[Row]]:
         """It is the last row with familiar names before any number. A lone column needs none."""
-        rows = [(line, [_PER_CENT.sub("", cell) for cell in cells]) for line, cells in rows]
+        rows = [(line, [*map(_without_per_cent, cells)]) for line, cells in rows]
         headers = []
         for at, (_, cells) in enumerate(rows):
-            names = [cell.lower() for cell in cells]
-            if {*names} & {*TIME_COLUMNS} and _width(names) > 1:
+            names = [*map(column_name, cells)]
+            if {*names} & {*TIME_COLUMNS} and width(names) > 1:
                 return names, rows[at + 1 :]
-            if any(NUMBER.fullmatch(cell.replace(",", ".")) for cell in cells):
+            if any(map(is_number, cells)):
                 break
             headers.append((names, rows[at + 1 :]))
         else:
             raise InputError(f"{self.path}: there are no numbers in this file")
-        widest = max((_width(names) for names, _ in headers), default=0)
-        if headers := [each for each in headers if _width(each[0]) == widest]:
+        widest = max((width(names) for names, _ in headers), default=0)
+        if headers := [each for each in headers if width(each[0]) == widest]:
             return next((h for h in headers[::-1] if any(map(_is_familiar, h[0]))), headers[0])
-        if _width(cells) > 1:
+        if width(cells) > 1:
             raise InputError(
                 f"{self.path}: the columns have no names; add a header such as hours,load_mw"
             )
         return ["load"], rows
 
 
-def _width(cells: list[str]) -> int:
-    return sum(map(bool, cells))
+def _without_per_cent(cell: str) -> str:
+    return _PER_CENT.sub("", cell) if cell.endswith("%") else cell
 
 
 def _is_familiar(name: str) -> bool:
@@ -123,18 +126,18 @@ def _is_duration(name: str) -> bool:
     return bool(_DURATION.search(name) and not _LOAD.search(name))
 
 
-def _numbers(table: CsvFile, name: str) -> Floats | None:
+def _numbers(table: TableFile, name: str) -> Floats | None:
     try:
         return table.column(name)
     except InputError:
         return None
 
 
-def _load_columns(table: CsvFile, duration: str | None) -> list[str]:
+def _load_columns(table: TableFile, duration: str | None) -> list[str]:
     others = [
         name
         for name in table.names
-        if name not in ("", duration, *TIME_COLUMNS)
+        if name not in ("", duration, "minute", *TIME_COLUMNS)
         and not (_is_duration(name) or _REACTIVE.search(name))
     ]
     names = [name for name in others if _LOAD.search(name)] or others
@@ -146,14 +149,14 @@ def _load_columns(table: CsvFile, duration: str | None) -> list[str]:
     return names
 
 
-def _complete(table: CsvFile, name: str) -> Floats:
+def _complete(table: TableFile, name: str) -> Floats:
     values = table.column(name)
     if (missing := np.isnan(values)).any():
         raise table.error(int(missing.argmax()), f"column '{name}' has no value")
     return values
 
 
-def _doubt_equal_rows(table: CsvFile, columns: Sequence[str]) -> None:
+def _doubt_equal_rows(table: TableFile, columns: Sequence[str]) -> None:
     """Durations under a name that we do not know would be passed over."""
     for name in table.names:
         if name in columns or name in TIME_COLUMNS or _is_duration(name):
@@ -175,7 +178,7 @@ def _intervals(series: ProfileFile) -> Floats:
     return np.append(lengths_s, lengths_s[-1])
 
 
-def _by_duration(table: CsvFile, name: str, loads: Floats) -> tuple[Floats, Floats, str]:
+def _by_duration(table: TableFile, name: str, loads: Floats) -> tuple[Floats, Floats, str]:
     """The column may be the time above each load, the time at it, or a count of the rows."""
     times = _complete(table, name)
     if (times < 0).any():

@@ -1,45 +1,54 @@
-"""Time series in CSV files."""
+"""Time series in CSV files and workbooks."""
 
-import re
-from collections.abc import Callable, Sequence
-from datetime import datetime, timedelta
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
 
 from ..errors import InputError
-from ..network.table import Floats
-from .csv_file import CsvFile, Row
+from ..network.table import Floats, Ints
+from .clocks import all_in_zone, in_zone, zone_named
+from .csv_rows import Row
+from .number_cells import is_number
+from .profile_dates import read_dates
+from .profile_header import SECONDS, find_header
+from .table_file import TableFile
+from .table_keys import TableKeys
 
-_SECONDS = "time_s"
-_STAMPS = ("timestamp", "datetime", "date_time", "time", "date")
-_CALENDAR = ("year", "month", "day", "period")
-TIME_COLUMNS = (_SECONDS, *_STAMPS, *_CALENDAR)
-_USUAL_PERIODS = [timedelta(minutes=minutes) for minutes in (1, 5, 10, 15, 30, 60)]
-# Day-first dates with dots and year-first dates mean one thing everywhere. 01/02/2020 does not.
-_DATE = re.compile(r"(?:(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d\d?)\.(\d\d?)\.(\d{4}))(?:[T ]+(\d.*))?")
+_LATEST_S = 1e15
 
 
 class UntimedError(InputError):
-    """A CSV file is no time series."""
+    """A table is no time series."""
 
 
-class ProfileFile(CsvFile):
-    """Columns of numbers against one time axis. `dates` is None where that is in seconds."""
+class ProfileFile(TableFile):
+    """Columns of numbers against one rising time axis. `dates` is None where that is in seconds."""
 
-    def __init__(self, path: Path) -> None:
-        super().__init__(path)
-        self.dates = None if _SECONDS in self.names else self._read_dates()
-        if self.dates is None:
-            self.times_s = self.column(_SECONDS)
+    def __init__(self, path: Path, keys: TableKeys | None = None) -> None:
+        super().__init__(path, keys)
+        named = self._keys.time_zone
+        self._zone = UTC if self._in_utc else zone_named(named) if named else None
+        self.dates: list[datetime] | None = None
+        if SECONDS in self.time_columns:
+            self.times_s = self.column(SECONDS)
+            if (wrong := ~(abs(self.times_s) < _LATEST_S)).any():
+                raise self.error(int(wrong.argmax()), "the time is missing or out of range")
         else:
-            self.times_s = np.array([(d - self.dates[0]).total_seconds() for d in self.dates])
-        backwards = np.isnan(self.times_s) | ~(np.diff(self.times_s, prepend=-np.inf) > 0)
-        if backwards.any():
-            raise self.error(int(backwards.argmax()), "the time is not later than the one before")
+            dates = self.dates = self._read_dates()
+            self.times_s = np.array([(date - dates[0]).total_seconds() for date in dates])
+        self._keep(self._in_order())
+        if self.dates:
+            self.times_s -= self.times_s[0]
 
     def window(
-        self, values: Floats, start: datetime | None, last_s: float, lookahead_s: float
+        self,
+        values: Floats,
+        start: datetime | None,
+        last_s: float,
+        lookahead_s: float,
+        max_gap_s: float | None = None,
     ) -> tuple[Floats, Floats]:
         """Seconds from `start`, and values, for the rows that a run up to `last_s` needs."""
         times_s = self.times_s - self._seconds_to(start)
@@ -52,19 +61,74 @@ class ProfileFile(CsvFile):
                 "check start and duration_s"
             )
         first = int(np.searchsorted(times_s, 0, side="right")) - 1
-        rows = slice(first, int(np.searchsorted(times_s, last_s + lookahead_s)) + 1)
-        if (missing := np.isnan(values[rows])).any():
-            raise self.error(first + int(missing.argmax()), "a value that the run needs is missing")
+        last = min(int(np.searchsorted(times_s, last_s + lookahead_s)), len(times_s) - 1)
+        given = np.flatnonzero(~np.isnan(values))
+        for row, beyond in (first, given <= first), (last, given >= last):
+            if not beyond.any():
+                raise self.error(row, "a value that the run needs is missing, with none beyond it")
+        rows = given[(given >= given[given <= first][-1]) & (given <= given[given >= last][0])]
+        self._report_gaps(rows, max_gap_s)
         return times_s[rows], values[rows]
+
+    def _report_gaps(self, rows: Ints, max_gap_s: float | None) -> None:
+        """Rows can only be told to be missing where most are evenly spaced."""
+        steps_s, spans_s = np.diff(self.times_s), np.diff(self.times_s[rows])
+        if max_gap_s is not None and (long := spans_s > max_gap_s * (1 + 1e-9)).any():
+            cause = f"the next value is {spans_s[long][0]:g} s later, which is more than max_gap_s"
+            raise self.error(int(rows[long.argmax()]), cause)
+        if not len(spans_s):
+            return
+        usual_s = np.quantile(steps_s, 0.5, method="lower")
+        is_even = 2 * np.isclose(steps_s, usual_s, rtol=0.01).sum() > len(steps_s)
+        gaps = (np.diff(rows) > 1) | (is_even & (spans_s > 1.5 * usual_s))
+        if gaps.any():
+            longest_s = spans_s[gaps].max()
+            self.warn(
+                [self._rows[row][0] for row in rows[:-1][gaps]],
+                f"a gap follows, of up to {longest_s:g} s, which the interpolation bridges; "
+                f"max_gap_s refuses that{self._clock_advice(longest_s == usual_s + 3600)}",
+            )
+
+    def _clock_advice(self, suspected: bool) -> str:
+        if not (suspected and self.dates and not self.dates[0].tzinfo):
+            return ""
+        return f". If the clock changes there, {self.remedy('time_zone', 'give UTC offsets')}"
+
+    def _in_order(self) -> Ints:
+        """The rows by their time, and of those with the same time the last."""
+        times_s, lines = self.times_s, np.array([line for line, _ in self._rows])
+        order = np.argsort(times_s, kind="stable")
+        repeated = np.append(np.diff(times_s[order]) == 0, False)
+        if 2 * repeated.sum() >= len(order):
+            cause = "this time comes again, as most do; give each series a column of its own"
+            raise self.error(
+                int(order[repeated.argmax()]), f"{cause}, and each row its time of day"
+            )
+        self.warn(
+            lines[order[repeated]].tolist(),
+            f"left out, as a later row has the same time{self._clock_advice(True)}",
+        )
+        kept = order[~repeated]
+        if (steps := np.diff(kept)).max(initial=0) > 0:  # newest first is an order too
+            cause = "this is out of order, so the rows are sorted by their time"
+            self.warn(lines[kept[:-1][steps < 0]].tolist(), cause)
+        return kept
+
+    def _keep(self, rows: Ints) -> None:
+        self._rows, self.times_s = [self._rows[row] for row in rows], self.times_s[rows]
+        self.dates = self.dates and [self.dates[row] for row in rows]
 
     def _span(self, start: datetime | None, first_s: float, last_s: float) -> str:
         if self.dates is None:
             return f"{first_s:g} s to {last_s:g} s"
         zero = (start or self.dates[0]).replace(tzinfo=None)
-        ends = (
-            zero + timedelta(seconds=s) if np.isfinite(s) else "any time" for s in (first_s, last_s)
-        )
-        return " to ".join(map(str, ends))
+
+        def at(time_s: float) -> str:
+            with suppress(OverflowError):
+                return str(zero + timedelta(seconds=time_s))
+            return "any time"
+
+        return f"{at(first_s)} to {at(last_s)}"
 
     def _seconds_to(self, start: datetime | None) -> float:
         if self.dates is None or start is None:
@@ -73,73 +137,40 @@ class ProfileFile(CsvFile):
             start = start.replace(tzinfo=None)
         elif start.tzinfo is None:  # on the file's own clock, which may change for the summer
             later = (date for date in self.dates if date.replace(tzinfo=None) >= start)
-            start = start.replace(tzinfo=next(later, self.dates[-1]).tzinfo)
+            known = in_zone(start, self._zone) if self._zone else None
+            start = known or start.replace(tzinfo=next(later, self.dates[-1]).tzinfo)
         return (start - self.dates[0]).total_seconds()
 
     def _find_header(self, rows: list[Row]) -> tuple[list[str], list[Row]]:
-        for at, (_, cells) in enumerate(rows):
-            names = [cell.lower() for cell in cells]
-            has_time = {_SECONDS, *_STAMPS} & set(names) or set(_CALENDAR) <= set(names)
-            if has_time and sum(map(bool, names)) > 1:
-                return names, rows[at + 1 :]
-            if _DATE.fullmatch(cells[0]) and sum(map(bool, names)) > 1:
-                # An unnamed time column, as pandas writes it, perhaps under several header rows.
-                headers = [row for _, row in rows[:at] if any(row[1:]) and len(row) >= len(cells)]
-                joined = [" ".join(parts).strip().lower() for parts in zip(*headers, strict=False)]
-                if joined:
-                    return ["timestamp", *joined[1:]], rows[at:]
-        raise UntimedError(
-            f"{self.path}: no header names the time; use a column time_s or timestamp, "
-            "or the columns Year, Month, Day and Period"
-        )
+        if not (header := find_header(rows)):
+            raise UntimedError(
+                f"{self.path}: no header names the time; use a column time_s or timestamp, "
+                "or the columns Year, Month, Day and Period"
+            )
+        self.time_columns, self._aliases, self._in_utc = header.roles, header.aliases, header.in_utc
+        sums = [line for line, cells in header.footer if any(map(is_number, cells))]
+        self.warn(sums, "left out, for lack of a time")
+        return header.names, header.rows
 
     def _read_dates(self) -> list[datetime]:
-        if set(_CALENDAR) <= set(self.names):
-            periods = self.column("period")
-            # A day has as many periods as the highest one; each starts at its place in the day.
-            length = timedelta(days=1) / max(np.nanmax(periods, initial=1), 1)
-            one_day = (np.diff(periods) > 0).all()  # then it may stop short of midnight
-            if length.total_seconds() % 60 or (one_day and length not in _USUAL_PERIODS):
-                raise InputError(
-                    f"{self.path}: the periods do not fill a day, so their length is unknown"
-                )
-            return self._parse(
-                _CALENDAR,
-                lambda y, m, d, period: (
-                    datetime(int(y), int(m), int(d)) + (int(period) - 1) * length
-                ),
-                "a year, month, day and period",
-            )
-        split = {"date", "time"} <= set(self.names)
-        names = ["date", "time"] if split else [next(n for n in _STAMPS if n in self.names)]
-        dates = self._parse(
-            names,
-            lambda *parts: _parse_date(" ".join(parts)),
-            "a time like 2020-01-31 13:00, which leaves no doubt about day and month "
-            "(for seconds, name the column time_s)",
+        try:
+            dates = read_dates(self, self.time_columns, self._keys.date_order, self._zone)
+        except OverflowError:
+            raise InputError(f"{self.path}: a date is beyond the year 9999") from None
+        if not self._zone:
+            for row, date in enumerate(dates):
+                if (date.tzinfo is None) != (dates[0].tzinfo is None):
+                    remedy = self.remedy("time_zone for those", "give each one")
+                    raise self.error(row, f"some times have no UTC offset; {remedy}")
+            return dates
+        way = -1 if dates[0].replace(tzinfo=None) > dates[-1].replace(tzinfo=None) else 1
+        zoned = [*all_in_zone(dates[::way], self._zone)][::way]
+        if not any(zoned):
+            raise self.error(0, f"the clock of {self._zone} skips this time")
+        self.warn(
+            [line for (line, _), date in zip(self._rows, zoned, strict=True) if not date],
+            f"left out, as the clock of {self._zone} skips this time; for a file that keeps "
+            "standard time all year, set time_zone to an offset like '+01:00'",
         )
-        for row, date in enumerate(dates):
-            if (date.tzinfo is None) != (dates[0].tzinfo is None):
-                raise self.error(row, "some times have a UTC offset and some have none")
-        return dates
-
-    def _parse(
-        self, names: Sequence[str], parse: Callable[..., datetime], expected: str
-    ) -> list[datetime]:
-        positions, dates = [self._position(name) for name in names], []
-        for row, (_, cells) in enumerate(self._rows):
-            parts = [cells[position] for position in positions]
-            try:
-                dates.append(parse(*parts))
-            except (ValueError, OverflowError):
-                raise self.error(row, f"'{' '.join(parts)}' is not {expected}") from None
-        return dates
-
-
-def _parse_date(text: str) -> datetime:
-    match = _DATE.fullmatch(text.strip())
-    if not match:
-        raise ValueError(text)
-    year, month, day = match.group(1, 2, 3) if match[1] else match.group(6, 5, 4)
-    clock = re.sub(r"^(\d):", r"0\1:", match[7] or "00:00")
-    return datetime.fromisoformat(f"{year}-{month:0>2}-{day:0>2}T{clock}")
+        self._rows = [row for row, date in zip(self._rows, zoned, strict=True) if date]
+        return [*filter(None, zoned)]

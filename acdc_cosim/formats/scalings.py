@@ -1,17 +1,18 @@
-"""Scenarios or periods in a CSV file: a row of factors for each."""
+"""Scenarios or periods in a CSV file or a workbook: a row of factors for each."""
 
 import re
-from itertools import pairwise
 from os import PathLike
 from pathlib import Path
-from warnings import warn
 
 import numpy as np
 
-from ..errors import InputError, InputWarning, listing, unknown
+from ..errors import InputError, unknown
 from ..network.model import Network
 from ..network.scaling import Scaling, why_no_zone
-from .csv_file import NUMBER, CsvFile, Row
+from . import limits
+from .csv_rows import Row
+from .number_cells import is_number
+from .table_file import TableFile
 
 _FACTORS = ("demand", "wind", "weight")
 _ZONE = re.compile(r"zone\.([0-9]{1,18})")
@@ -37,18 +38,18 @@ def read_scalings(path: str | PathLike[str], network: Network) -> list[Scaling]:
     ]
 
 
-class _ScalingsFile(CsvFile):
+class _ScalingsFile(TableFile):
+    _has_thousands = False
+
     def __init__(self, path: Path) -> None:
         super().__init__(path)
+        limits.ENTRIES.check(len(self._rows), path)
         for at, name in enumerate(self.names):
             if name and not _is_known(name):
                 raise self.header_error(unknown("column", name, ["name", *_FACTORS, "zone.N"]))
             if not name and any(any(cells[at : at + 1]) for _, cells in self._rows):
                 raise self.header_error(f"column {at + 1} has values, but no name")
-        lines = pairwise(line for line, _ in self._rows)
-        skipped = [line for above, below in lines for line in range(above + 1, below)]
-        if skipped and len(self.names) == 1:  # where a missing value is a blank line
-            warn(f"{path}, line {listing(skipped)}: left out, for lack of a value", InputWarning, 3)
+        self._warn_of_blank_lines()
 
     def zones(self, network: Network) -> dict[int, str]:
         """The name of each zone's column."""
@@ -93,7 +94,7 @@ class _ScalingsFile(CsvFile):
         headers: list[tuple[bool, int]] = []
         for at, (_, cells) in enumerate(rows):
             known = any(_is_known(cell.lower()) for cell in cells)
-            numbers = any(NUMBER.fullmatch(cell.replace(",", ".")) for cell in cells)
+            numbers = any(map(is_number, cells))
             if numbers and (headers or not known):
                 break
             headers.append((known, at))

@@ -1,18 +1,22 @@
 """The keys of a scenario file. docs/scenarios.md explains them."""
 
+from contextlib import suppress
 from datetime import date, datetime, time
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self, get_args
 
-import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from ..network.objective import Objective
+from . import limits
+from .dates import orders_that_fit, parse_date
 from .federation_keys import FederationKeys
 from .keys import Keys, Lowered, NotNegative, Positive, Share, Span, as_list, as_text
 from .modbus_keys import ModbusKeys
 from .peer_keys import PeerKeys, PeersKeys
+from .table_keys import TableKeys, ZoneName
 from .toml_file import flattened
+from .units import POWERS_MW, Unit
 
 VERSION = 1
 SLOWEST, FASTEST = 1e-6, 1e9  # times the wall clock
@@ -31,15 +35,24 @@ MOVES = {
 
 def _at_midnight(value: object) -> object:
     if isinstance(value, str):
-        return datetime.fromisoformat(value)
+        return _spelt_start(value)
     return datetime.combine(value, time()) if type(value) is date else value
+
+
+def _spelt_start(text: str) -> datetime:
+    order, *rivals = orders_that_fit([text])
+    with suppress(ValueError, OverflowError):
+        if not rivals:
+            return parse_date(text, order)
+    doubt = ", which leaves no doubt about day and month" * bool(rivals)
+    raise ValueError(f"'{text}' is not a time like 2020-01-31 13:00{doubt}")
 
 
 def _flat(value: object) -> object:
     return flattened(value) if isinstance(value, dict) else value
 
 
-class Profile(Keys):
+class Profile(TableKeys):
     """A column of a file, or points in the scenario itself."""
 
     file: str | None = None
@@ -49,6 +62,7 @@ class Profile(Keys):
     repeat_s: Positive | None = None
     interpolation: Literal["linear", "hold"] = "linear"
     full_scale: Positive | Literal["peak"] | None = None
+    max_gap_s: Positive | None = Field(default=None, exclude=True)
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
@@ -58,6 +72,9 @@ class Profile(Keys):
             raise ValueError("times_s and values must have the same length, of one or more")
         if self.file is not None and (self.values or self.repeat_s):
             raise ValueError("a profile from a file takes no values and no repeat_s")
+        unused = self.model_fields_set & {"max_gap_s", *TableKeys.model_fields}
+        if self.file is None and unused:
+            raise ValueError(f"{min(unused)} goes with a file")
         if any(later <= earlier for earlier, later in pairwise(self.times_s or ())):
             raise ValueError("times_s must rise")
         return self
@@ -87,6 +104,7 @@ class LoadProfile(Profile):
 class WindProfile(Profile):
     farm: int
     quantity: Literal["power", "speed"] = "power"
+    unit: Unit | None = Field(default=None, exclude=True)
     seed: Annotated[int, Field(ge=0)] | None = None
     mean_speed_m_s: Positive = 10.0
     correlation_s: Positive = 12 * 3600.0
@@ -96,7 +114,7 @@ class WindProfile(Profile):
     curve_m_s: list[NotNegative] | None = None
     curve_share: list[Annotated[float, Field(ge=0, le=1)]] | None = None
     forecast: Literal["persistence", "simulated"] = "persistence"
-    forecast_lead_s: Positive = 900.0
+    forecast_lead_s: Annotated[float, Field(gt=0, le=limits.LEAD_S.most)] = 900.0
     forecast_error: NotNegative = 0.05
 
     @model_validator(mode="after")
@@ -105,11 +123,13 @@ class WindProfile(Profile):
             raise ValueError("give file and column, or times_s and values, or a seed")
         if self.full_scale is not None and self.is_speed:
             raise ValueError("full_scale is for power profiles")
+        if self.unit and (not self.is_given or (self.unit in POWERS_MW) == self.is_speed):
+            raise ValueError(f"{self.unit} is not a unit of this profile; check quantity")
         top_m_s = self.cut_out_m_s if self.curve_m_s else self.rated_m_s
         if not self.cut_in_m_s < top_m_s <= self.cut_out_m_s:
             raise ValueError("cut_in_m_s, rated_m_s and cut_out_m_s must rise in that order")
         speeds = self.curve_m_s or []
-        if len(speeds) != len(self.curve_share or ()) or (np.diff(speeds) <= 0).any():
+        if len(speeds) != len(self.curve_share or ()) or any(b <= a for a, b in pairwise(speeds)):
             raise ValueError("curve_m_s must rise, and be as long as curve_share")
         return self
 
@@ -227,6 +247,7 @@ class Settings(Keys):
     scenario_version: int
     case: str
     start: Annotated[datetime | None, BeforeValidator(_at_midnight)] = None
+    time_zone: ZoneName | None = Field(default=None, exclude=True)
     step_s: Annotated[float, Field(ge=0.001)]
     duration_s: Annotated[float, Field(gt=0, le=1e9)]
     step_timeout_s: Positive = 600.0

@@ -71,7 +71,7 @@ class Campaign:
 
 def _mutated(data, most_bytes, seed):
     random = Random(seed)
-    if random.random() < 0.5:
+    if random.random() < 0.7:
         return damaged(data, random)[:most_bytes]
     return atheris.Mutate(data, most_bytes)
 
@@ -84,7 +84,12 @@ def main(name, minutes):
     campaign = Campaign(name, float(minutes))
     signal.signal(signal.SIGPROF, _hang)
     resource.setrlimit(resource.RLIMIT_DATA, (_MEMORY_BYTES, _MEMORY_BYTES))
-    options = [f"-max_len={_LONGEST_BYTES}", "-verbosity=0", f"-artifact_prefix={campaign.folder}/"]
+    options = [
+        f"-max_len={_LONGEST_BYTES}",
+        "-verbosity=0",
+        "-mutate_depth=2",
+        f"-artifact_prefix={campaign.folder}/",
+    ]
     arguments = [sys.argv[0], str(campaign.corpus), *options]
     atheris.Setup(arguments, campaign.try_one, custom_mutator=_mutated)
     atheris.Fuzz()
