@@ -1,11 +1,15 @@
 """`export`."""
 
 import csv
+import re
 import sys
 from argparse import Namespace
 
-from ..errors import listing
+from ..errors import listing, printable
 from ..runtime.run_file import Recording
+
+# Where a spreadsheet would start a formula, also one that splits lines at semicolons or tabs.
+_FORMULA = re.compile(r"""(?:^|(?<=[;\t\n]))(?=[ "]*+[-+=@])""")
 
 
 def export(arguments: Namespace) -> bool:
@@ -13,7 +17,7 @@ def export(arguments: Namespace) -> bool:
     if arguments.events:
         time_s = file.scenario().time_s
         writer.writerow(["time_s", "kind", "text"])
-        writer.writerows((_exact(time_s(e.step)), e.kind, e.text) for e in file.events())
+        writer.writerows((_exact(time_s(e.step)), e.kind, _as_text(e.text)) for e in file.events())
         return True
     names, failed_s = file.signals(*arguments.patterns), []
     writer.writerow(["time_s", *names])
@@ -30,3 +34,7 @@ def export(arguments: Namespace) -> bool:
 
 def _exact(value: float) -> str:
     return repr(value + 0.0).removesuffix(".0")  # adding zero drops the sign of -0.0
+
+
+def _as_text(text: str) -> str:
+    return _FORMULA.sub("'", printable(text))

@@ -31,10 +31,11 @@ COMPUTED = Limit(50_000_000, "numbers computed in a MATLAB file")
 CHARACTERS = Limit(10_000, "characters in a MATLAB statement or a PSS/E line")
 
 COLUMNS = Limit(20_000, "columns in a table")
-SHEET_TAGS = Limit(20_000_000, "XML tags in a workbook's sheets")
+SHEET_TAGS = Limit(10_000_000, "XML tags in a workbook's sheets")
 OTHER_TAGS = Limit(1_000_000, "XML tags in a workbook's other parts")
 
 STEPS = Limit(50_000_000, "steps in a run")
 ENTRIES = Limit(100_000, "entries in one list")
 POINTS = Limit(20_000_000, "profile points in a run")
+COLUMN_VALUES = Limit(100_000_000, "values in the columns that a run reads")
 LEAD_S = Limit(31_622_400, "seconds of forecast lead")

@@ -1,6 +1,7 @@
 """Scenarios or periods in a CSV file or a workbook: a row of factors for each."""
 
 import re
+from difflib import get_close_matches
 from os import PathLike
 from pathlib import Path
 
@@ -45,11 +46,21 @@ class _ScalingsFile(TableFile):
         super().__init__(path)
         limits.ENTRIES.check(len(self._rows), path)
         for at, name in enumerate(self.names):
-            if name and not _is_known(name):
+            if name and not _is_known(name) and not self._holds_notes(at):
                 raise self.header_error(unknown("column", name, ["name", *_FACTORS, "zone.N"]))
             if not name and any(any(cells[at : at + 1]) for _, cells in self._rows):
                 raise self.header_error(f"column {at + 1} has values, but no name")
         self._warn_of_blank_lines()
+
+    def _holds_notes(self, at: int) -> bool:
+        """Words beside the names. Without names, they may be those, under a wrong heading."""
+        cells = [cells[at] for _, cells in self._rows]
+        is_near = get_close_matches(self.names[at], _FACTORS, cutoff=0.7)
+        return (
+            "name" in self.names
+            and not is_near
+            and not any(c[:1].isdigit() or is_number(c) for c in cells)
+        )
 
     def zones(self, network: Network) -> dict[int, str]:
         """The name of each zone's column."""

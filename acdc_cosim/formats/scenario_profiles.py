@@ -1,5 +1,6 @@
 """A scenario's profiles as points, in the unit that their federate uses."""
 
+from collections import Counter
 from datetime import datetime
 from pathlib import Path
 from typing import TypeVar
@@ -32,7 +33,8 @@ _SCALE_LOAD = "set full_scale to the value that stands for the case's load, or t
 class Profiles:
     def __init__(self, file: TomlFile, settings: Settings, last_s: float, within: Path | None):
         self._file, self._settings, self._last_s, self._within = file, settings, last_s, within
-        self._start, self._count = _start(file, settings), 0
+        self._start = _start(file, settings)
+        self._counts = Counter[limits.Limit]()
         self._opened: dict[tuple[Path, TableKeys], ProfileFile] = {}
 
     def loads(self, network: Network) -> list[Profile]:
@@ -103,9 +105,10 @@ class Profiles:
             times_s = np.array(profile.times_s)
         else:
             return profile
-        self._count += len(values)
-        if self._count > limits.POINTS.most:
-            raise InputError(limits.POINTS.cause)
+        for limit, counted in (limits.POINTS, values), (limits.COLUMN_VALUES, column):
+            self._counts[limit] += len(counted)
+            if self._counts[limit] > limit.most:
+                raise InputError(limit.cause)
         if profile.full_scale is None:
             values = values * factor
         else:
@@ -128,7 +131,8 @@ class Profiles:
     def _open(self, profile: Profile) -> ProfileFile:
         path = locate("profile", profile.file or "", self._file.path.parent, self._within)
         given = {key: getattr(profile, key) for key in TableKeys.model_fields}
-        keys = TableKeys(**given | {"time_zone": profile.time_zone or self._settings.time_zone})
+        given["time_zone"] = profile.time_zone or self._settings.time_zone
+        keys = TableKeys(**given)
         if (path, keys) not in self._opened:
             self._opened[path, keys] = ProfileFile(path, keys)
         if self._start is None and (dates := self._opened[path, keys].dates):

@@ -59,8 +59,9 @@ def read_text(path: Path, encoding: str | None = None, *, remedy: str | None = N
 def _unicode(path: Path, data: bytes) -> str | None:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     # Without its mark, UTF-16 shows by the zero in each ASCII character.
-    even, odd = data[0:4096:2].count(0), data[1:4096:2].count(0)
-    if not encoding and max(even, odd) > 4 * min(even, odd):
+    head = data[:4096]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if not encoding and max(even, odd) > 4 * min(even, odd) + len(head) / 20:
         encoding = "utf-16-be" if even > odd else "utf-16-le"
     try:
         return data.decode(encoding or "utf-8", "replace" if encoding == "utf-8" else "strict")

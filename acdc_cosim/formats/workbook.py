@@ -10,7 +10,7 @@ from zipfile import ZIP_DEFLATED, ZIP_STORED, ZipFile
 from ..errors import InputError, InputWarning, listing, unknown
 from . import limits
 from .csv_rows import Row
-from .number_cells import Stored
+from .number_cells import Stored, is_number
 from .text import read_bytes
 
 SUFFIXES = ".xlsx", ".xlsm"
@@ -20,31 +20,38 @@ _OLD_OR_LOCKED = b"\xd0\xcf\x11\xe0"
 
 
 def sheet_rows(path: Path, sheet: str | None, remedy: str) -> list[Row]:
-    """Without a `sheet`, the first that is visible and has values."""
-    import openpyxl
-
+    """Without a `sheet`, the first that is visible and has rows of numbers."""
     data = read_bytes(path)
     if data.startswith(_OLD_OR_LOCKED):
         raise InputError(f"{path}: this is in the old format or has a password; save it as .xlsx")
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # of styles and the like
-            book = openpyxl.load_workbook(
-                _unpacked(path, data), read_only=True, data_only=True, keep_links=False
-            )
-            sheets = _candidates(path, book.worksheets, sheet)
-            while sheets and not (rows := _rows(path, sheets[0])):
-                del sheets[0]
+            sheets = _candidates(path, _sheets(_unpacked(path, data)), sheet)
+            title, rows = _first_table(path, sheets)
     except (InputError, MemoryError):
         raise
     except Exception:  # zipfile, the XML parser and openpyxl each have many of their own
         raise InputError(f"{path}: this is no .xlsx workbook, or it is damaged") from None
-    if not sheets:
+    if not rows:
         raise InputError(f"{path}: there are no values in {f'sheet {sheet!r}' if sheet else 'it'}")
-    if others := [each.title for each in sheets[1:]]:
-        cause = f"the sheet '{sheets[0].title}' is read, and not {listing(others)}"
+    if others := [each.title for each in sheets if each.title != title]:
+        cause = f"the sheet '{title}' is read, and not {listing(others)}"
         warnings.warn(f"{path}: {cause}; for another, {remedy}", InputWarning, 2)
     return rows
+
+
+def _sheets(file: BytesIO) -> list[Any]:
+    from openpyxl.reader.excel import ExcelReader
+
+    reader = ExcelReader(file, read_only=True, data_only=True, keep_links=False)
+    reader.read_manifest()
+    reader.read_workbook()
+    parts = [link.target for _, link in reader.parser.find_sheets()]
+    if len({*parts}) < len(parts):  # one large part would be read for each of them
+        raise ValueError(parts)
+    reader.read()
+    return reader.wb.worksheets
 
 
 def _unpacked(path: Path, data: bytes) -> BytesIO:
@@ -73,15 +80,21 @@ def _candidates(path: Path, sheets: list[Any], name: str | None) -> list[Any]:
     return named[:1]
 
 
-def _rows(path: Path, sheet: Any) -> list[Row]:
-    sheet.reset_dimensions()  # some programs write wrong ones
-    rows, values = [], 0
-    for line, cells in enumerate(sheet.iter_rows(), 1):
-        limits.LINES.check(line, path)
-        limits.VALUES.check(values := values + len(cells), path)
-        if any(cell.value is not None for cell in cells):
-            rows.append((line, [_text(cell) for cell in cells]))
-    return rows
+def _first_table(path: Path, sheets: list[Any]) -> tuple[str, list[Row]]:
+    """Or else the first sheet with any value, so that an error can point into that."""
+    lines, values, filled = 0, 0, []
+    for sheet in sheets:
+        sheet.reset_dimensions()  # some programs write wrong ones
+        rows = []
+        for line, cells in enumerate(sheet.iter_rows(), 1):
+            limits.LINES.check(lines := lines + 1, path)
+            limits.VALUES.check(values := values + len(cells), path)
+            if any(cell.value is not None for cell in cells):
+                rows.append((line, [_text(cell) for cell in cells]))
+        if sum(any(map(is_number, cells)) for _, cells in rows[:200]) > 1:
+            return sheet.title, rows
+        filled += [(sheet.title, rows)] if rows else []
+    return filled[0] if filled else ("", [])
 
 
 def _text(cell: Any) -> str:

@@ -10,16 +10,25 @@ from typing import Any
 from rich import box
 from rich.console import Console, RenderableType
 from rich.table import Table
+from rich.text import Text
 
-from ..errors import listing
+from ..errors import listing, printable
 from ..runtime.status import Status
 
 _ANY_WIDTH = 10_000
 
 
+class _Console(Console):
+    def render_str(self, text: str, **options: Any) -> Text:
+        return super().render_str(printable(text), **options)
+
+
 def console(*, stderr: bool = False) -> Console:
-    """Names from users' files are text, never markup. A pipe gets lines of any length."""
-    output = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    """Names from users' files are text, never markup or control codes.
+
+    A pipe gets lines of any length.
+    """
+    output = _Console(stderr=stderr, markup=False, highlight=False, emoji=False)
     if not output.is_terminal:
         output.width = _ANY_WIDTH
     return output
@@ -89,7 +98,7 @@ def progress_bar() -> Iterator[Callable[[str, float | None], None]]:
         task = progress.add_task("", total=None)
 
         def update(doing: str, done: float | None) -> None:
-            progress.update(task, description=doing, completed=done, total=done and 1)
+            progress.update(task, description=printable(doing), completed=done, total=done and 1)
 
         yield update
 

@@ -35,7 +35,7 @@ def require_page(path: Path, overwrite: bool) -> None:
 
 
 def write_page(path: Path, html: str, overwrite: bool) -> None:
-    with placed({path: html.encode()}, overwrite):
+    with placed({path: html.encode(errors="backslashreplace")}, overwrite):
         pass
 
 

@@ -91,7 +91,7 @@ class _Reader:
         # A case is one struct. What is within its own structs, such as results, is of no use.
         if array_class == _STRUCT and shape == [1, 1] and not depth:
             width, names = islice(content, 2)
-            keys = np.frombuffer(names[1], f"S{self._numbers(width)[0]}") if names[1] else []
+            keys = np.frombuffer(names[1], f"S{self._numbers(width)[0] if names[1] else 1}")
             return name, {
                 key.decode("latin-1"): self.matrix(field, depth + 1)[1]
                 for key, (_, field) in zip(keys, content, strict=True)
