@@ -31,6 +31,7 @@ sweep: $(VENV)/dev.stamp
 # A hundred runs, each broken at random and resumed; the tests take a sample.
 campaign: $(VENV)/dev.stamp
 	PYTHONPATH=tests $(BIN)/python -m campaign
+
 # Minutes of processor time for each parser. `make fuzz PARSERS=csv MINUTES=1` is a short try.
 PARSERS := psse matlab mat toml csv xlsx text message
 MINUTES := 10

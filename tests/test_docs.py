@@ -90,6 +90,7 @@ def test_every_key_is_documented():
 
     pages = [
         "scenarios",
+        "profiles",
         "remedial-action",
         "dynamics",
         "real-time",

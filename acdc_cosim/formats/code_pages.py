@@ -1,7 +1,7 @@
 """Which Windows code page a text is in: the one in which its words look like a language."""
 
 import re
-from itertools import islice
+from itertools import islice, pairwise
 
 _NON_ASCII = re.compile(rb"[A-Za-z]?[\x80-\xff][\x40-\xff]*")
 _SAMPLE_WORDS, _SAMPLE_BYTES = 200, 64
@@ -21,6 +21,8 @@ _LATIN = {
 }
 _OTHER = {"cp1251": _letters(0x430, 0x45F) + "ґ", "cp1253": _letters(0x3AC, 0x3CE)}
 _OTHER |= {"cp1255": _letters(0x5D0, 0x5EA), "cp1256": _letters(0x621, 0x6D2)}
+# These scripts share their codes, so only their most frequent letters tell them apart.
+_FREQUENT = {"cp1251": "оеаинтср", "cp1253": "αοιετνσρ", "cp1255": "יוהמלארת", "cp1256": "اليمونرت"}
 # Nearly any two bytes are a character in these, so only the common ones count: their codes.
 _DOUBLE_BYTE = {
     "cp949": rb"[\xb0-\xc8][\xa1-\xfe]",
@@ -33,12 +35,16 @@ _DOUBLE_BYTE = {
 def likely_code_pages(data: bytes) -> list[str]:
     """The best first, and then those that fit as well but read otherwise."""
     words = [found[0][:_SAMPLE_BYTES] for found in islice(_NON_ASCII.finditer(data), _SAMPLE_WORDS)]
-    fits = {page: _fit(words, page) for page in (*_LATIN, *_OTHER, *_DOUBLE_BYTE)}
+    sample = b" ".join(words)
+    others = sorted(
+        _OTHER, key=lambda p: -sum(map(sample.decode(p, "replace").count, _FREQUENT[p]))
+    )
+    fits = {page: _fit(words, page) for page in (*_LATIN, *others, *_DOUBLE_BYTE)}
     if not (best := max(fits.values())):
         return ["cp1252"]
     readings: dict[str, str] = {}
     for page in (page for page, fit in fits.items() if fit == best):
-        readings.setdefault(b" ".join(words).decode(page, "replace"), page)
+        readings.setdefault(sample.decode(page, "replace"), page)
     return list(readings.values())
 
 
@@ -63,7 +69,7 @@ def _is_word(text: str, alphabet: str, is_latin: bool) -> bool:
             return False
         if not is_latin and len(special) < len(word):
             return False
-        # Units such as kWh aside, a capital does not follow a small letter.
-        if any(word[at].islower() and word[at + 1].isupper() for at in range(1, len(word) - 1)):
+        # But for the k of a unit, a capital does not follow a small letter.
+        if any(one.islower() and two.isupper() for one, two in pairwise(word.lstrip("kк"))):
             return False
     return True

@@ -46,6 +46,8 @@ class TableFile(ABC):
         rows = [row for row in rows if any(row[1]) and not COMMENT.match(row[1][0])]
         limits.COLUMNS.check(max((len(cells) for _, cells in rows), default=0), path)
         self.names, self._rows = self._find_header(rows)
+        if self._rows and width(self.names) > 1 and {*self._rows[0][1]} <= {"", "-"}:
+            del self._rows[0]  # a row of units, for columns that have none
         if not self._rows:
             raise InputError(f"{path}: there are no rows under the header")
         limits.VALUES.check(len(self._rows) * len(self.names), path)

@@ -46,7 +46,7 @@ def read_text(path: Path, encoding: str | None = None, *, remedy: str | None = N
         page, *rivals = [encoding] if encoding else likely_code_pages(data)
         text = data.decode(page, "replace")
         if rivals and remedy:
-            cause = f"this is not UTF-8, and is read as {page}, though {listing(rivals)} fits too"
+            cause = f"this is not UTF-8, and is read as {page}, but could be {listing(rivals)}"
             warn(f"{path}: {cause}; if names come out wrong, {remedy}", InputWarning, 2)
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file")

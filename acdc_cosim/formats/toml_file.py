@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
-from ..errors import InputError
+from ..errors import InputError, printable
 from . import limits
 from .text import read_text
 
@@ -66,6 +66,11 @@ class TomlFile:
             return table
         if isinstance(value, list):
             return [self._checked(item, (*place, at)) for at, item in enumerate(value)]
+        if isinstance(value, str) and printable(value) != value:
+            cause = (
+                f"'{value:.60}' has a control character; write a path with / or in single quotes"
+            )
+            raise self.error(place, cause)
         if isinstance(value, int) and value.bit_length() > 1000:  # beyond any float
             raise self.error(place, "this number is too large")
         return value

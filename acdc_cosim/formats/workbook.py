@@ -1,9 +1,11 @@
 """The cells of a sheet in an .xlsx workbook."""
 
 import warnings
+from contextlib import redirect_stdout
 from datetime import datetime, time, timedelta
-from io import BytesIO
+from io import BytesIO, StringIO
 from pathlib import Path
+from threading import Lock
 from typing import Any
 from zipfile import ZIP_DEFLATED, ZIP_STORED, ZipFile
 
@@ -16,6 +18,7 @@ from .text import read_bytes
 SUFFIXES = ".xlsx", ".xlsm"
 _MOST_PARTS = 10_000
 _LARGE_PARTS = "xl/worksheets/", "xl/sharedStrings", "xl/calcChain"  # never held as trees
+_SILENCING = Lock()  # two threads would each restore what the other has set
 _OLD_OR_LOCKED = b"\xd0\xcf\x11\xe0"
 
 
@@ -25,7 +28,8 @@ def sheet_rows(path: Path, sheet: str | None, remedy: str) -> list[Row]:
     if data.startswith(_OLD_OR_LOCKED):
         raise InputError(f"{path}: this is in the old format or has a password; save it as .xlsx")
     try:
-        with warnings.catch_warnings():
+        # openpyxl prints some of its complaints.
+        with _SILENCING, warnings.catch_warnings(), redirect_stdout(StringIO()):
             warnings.filterwarnings("ignore", module="openpyxl")  # of styles and the like
             sheets = _candidates(path, _sheets(_unpacked(path, data)), sheet)
             title, rows = _first_table(path, sheets)

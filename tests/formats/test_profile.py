@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 import pytest
 from support import DATA
 
-from acdc_cosim import InputError
+from acdc_cosim import InputError, InputWarning
 from acdc_cosim.formats.profile import ProfileFile
 
 TEXT = (DATA / "wind.csv").read_text()
@@ -28,12 +28,25 @@ SPELLINGS = {
     "iso with offset": lambda text: re.sub(r" (\d\d:\d\d)", r"T\1:00+01:00", text),
     "date and time apart": lambda text: text.replace("timestamp", "date,time").replace(" ", ","),
     "unnamed time column": lambda text: text.replace("timestamp", ""),
+    "a declared separator": lambda text: "sep=|\n" + text.replace(",", "|"),
+    "titles over few rows": lambda text: "A\nB\nC\nD\nE, 2020\n" + text.replace(",", ";"),
+    "facts above": lambda text: "Date,2021-05-01\nTime,local\n" + text,
+    "a row of units": lambda text: text.replace("\n", "\n,MW,m/s\n", 1),
+    "other punctuation": lambda text: text.replace("north_mw", "North (MW)"),
+    "foreign names": lambda text: text.replace("timestamp", "Datum,Uhrzeit").replace(" ", ","),
+    "a note below": lambda text: text + "\nSource: our meters\n",
+    "joined files": lambda text: text.replace("7.5\n", "7.5\n\ufeff" + text.split("\n")[0] + "\n"),
+    "newest first": lambda text: "\n".join(sorted(text.split("\n"), reverse=True)),
+    "hours and minutes": lambda text: re.sub(
+        r"-(?=0)|[ :]", ",", text.replace("timestamp", "Year,Month,Day,Hour,Minute")
+    ),
     "seconds": lambda text: re.sub(
         r"2020.*?:(\d\d)", lambda m: str(60 * int(m[1])), text.replace("timestamp", "time_s")
     ),
 }
 
 
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("spelling", SPELLINGS)
 def test_spellings_mean_the_same(tmp_path, spelling):
     assert points(tmp_path, SPELLINGS[spelling](TEXT)) == POINTS
@@ -62,6 +75,39 @@ def test_a_two_row_header(reference_data):
     assert (len(file.dates), file.column("wind_speed 80")[0]) == (8760, 7.80697)
 
 
+def test_a_column_under_two_rows_goes_by_either_if_that_is_clear(tmp_path):
+    text = "time_s,North,,South\n,speed,power,power\n0,1,2,3\n"
+    for column, value in ("speed", 1), ("North power", 2), ("south", 3):
+        assert points(tmp_path, text, column=column) == ([0], [value])
+    with pytest.raises(InputError, match="name one of 'north power', 'south power'"):
+        points(tmp_path, text, column="power")
+
+
+@pytest.mark.parametrize(
+    ("text", "expected", "message"),
+    [
+        (TEXT.replace("20.25", ""), [10.5, 40, 35.75], "line 2: a gap follows, of up to 1200 s"),
+        (
+            re.sub(".*00:10.*\n", "", TEXT) + "2020-03-01 00:40,1,1",
+            [10.5, 40, 35.75],
+            "line 2: a gap",
+        ),
+        (
+            TEXT.replace("\n", "\n2020-03-01 00:10,99,\n", 1),
+            POINTS[1],
+            "line 2: left out, as a later",
+        ),
+        (re.sub("(.*00:10.*\n)(.*\n)", r"\2\1", TEXT), POINTS[1], "line 4: this is out of order"),
+        (TEXT + "Total,106.5,", POINTS[1], "line 6: left out, for lack of a time"),
+    ],
+    ids=["blank", "missing row", "same time", "out of order", "sums"],
+)
+def test_what_is_mended_is_told(tmp_path, text, expected, message):
+    with pytest.warns(InputWarning, match=message):
+        assert points(tmp_path, text)[1] == expected
+
+
+@pytest.mark.filterwarnings("error")
 def test_a_gap_outside_the_run_does_no_harm(tmp_path):
     assert points(tmp_path, TEXT.replace("35.75", ""), last_s=600) == ([0, 600], [10.5, 20.25])
 
@@ -74,16 +120,20 @@ def test_a_gap_outside_the_run_does_no_harm(tmp_path):
             "unknown column 'north_mw'; did you mean 'north_kw'",
         ),
         (TEXT.replace("speed_m_s", "north_mw"), "more than one column"),
-        (TEXT.replace("20.25", ""), "line 3: a value that the run needs is missing"),
+        (TEXT.replace("10.5", ""), "line 2: a value that the run needs is missing"),
+        (TEXT.replace("35.75", "n/a"), "line 5: a value that the run needs is missing"),
         (
             TEXT.replace("20.25", "calm"),
             "line 3: 'calm' in column 'north_mw' is not a plain number",
         ),
-        (TEXT.replace("20.25", '"1,234"'), "line 3: '1,234' .* is not a plain number"),
+        (TEXT.replace("20.25", '"1,23"'), "line 3: '1,23' has a comma"),
+        (TEXT.replace("20.25", '"20.25'), "line 3: a quote is not closed"),
         (TEXT.replace("20.25", "20,25"), "line 3: 4 values stand under 3 column names"),
         (TEXT.replace(",", ";").replace("10.5", "10,5"), "line 3: '20.25' has a point"),
-        (TEXT.replace("00:10", "00:00"), "line 3: the time is not later"),
-        (TEXT.replace("2020-03-01", "01/03/2020"), "line 2: .* is not a time like"),
+        (re.sub(r":\d\d", ":00", TEXT), "line 2: this time comes again, as most do"),
+        (TEXT.replace("00:10", "00:70"), "line 3: .* is not a time like"),
+        (TEXT.replace("00:10", "00:10Z"), "line 3: some times have no UTC offset"),
+        (TEXT.replace("2020-03-01", "01/03/2020"), "line 2: .* 2020-03-01 or 2020-01-03"),
         (
             "\n".join(TEXT.splitlines()[:3]),
             "covers .* 00:00:00 to .* 00:20:00, but the run needs .* to .* 00:30:00",

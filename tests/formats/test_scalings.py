@@ -34,6 +34,7 @@ def test_the_first_versions_sample():
         ("demand,zone.2\n0.5,1\n1,1.25\n", "utf-8"),
         ("Our day;;\r\n\r\nName;Demand;Zone.2\r\n1;0,5;1\r\n# noon\r\n2;1;1,25\r\n;;", "utf-16"),
         (",demand,zone.2,\n1,0.5,1,\n2,1,1.25\n", "utf-8-sig"),
+        ("name;demand;zone.2;Remarks\n;-;-;-\n1;0,500;1,000;calm\n2;1,000;1,250;", "cp1252"),
     ],
 )
 def test_as_people_write_it(read, text, encoding):
@@ -58,7 +59,8 @@ def test_as_people_write_it(read, text, encoding):
         ("name,wind\na,1\na,1\n", "line 3: 'a' in column 'name' is on line 2 too"),
         ("name,wind\na,1\nb,1\nTotal,2\n", "line 4: 'Total' looks like a row of sums"),
         ("demand\n105%\n", "line 2: '105%' in column 'demand' is not a plain number"),
-        ("demand\n1,05\n", "line 2: 2 values stand under 1 column names"),
+        ("demand,wind\n1,05,1\n", "line 2: 3 values stand under 2 column names"),
+        ("name,wnd,demand\na,,1\n", "unknown column 'wnd'"),
         ("demand,,wind\n1,2,1\n", "column 2 has values, but no name"),
         ("weight\n0\n0\n", "every weight is 0"),
         ("name\na\n", "no column holds factors"),
@@ -70,6 +72,11 @@ def test_as_people_write_it(read, text, encoding):
 def test_wrong_files(read, text, message):
     with pytest.raises(InputError, match=rf"rows\.csv.*{message}"):
         read(text)
+
+
+def test_decimal_commas_in_a_lone_column_are_told(read):
+    with pytest.warns(InputWarning, match="line 2: the header has one name"):
+        assert [each.demand for each in read("demand\n1,05\n1\n")] == [1.05, 1]
 
 
 def test_a_gap_in_a_lone_column_is_told(read):

@@ -125,8 +125,13 @@ def _workbook(data, folder):
     """Changes to packed bytes only break their checksums, so most inputs list the parts' text."""
     if not data.startswith(b"PK"):
         with ZipFile(file := io.BytesIO(), "w") as packed:
-            for name, text in dict(part.partition(b"\n")[::2] for part in data.split(PART)).items():
-                packed.writestr(ZipInfo(name[:99].decode("latin-1").replace("\0", "0")), text)
+            listed = (part.partition(b"\n") for part in data.split(PART))
+            parts = {
+                name[:99].decode("latin-1").replace("\0", "") or "a": text
+                for name, _, text in listed
+            }
+            for name, text in parts.items():
+                packed.writestr(ZipInfo(name), text)
         data = file.getvalue()
     _profile(_saved(folder, "any.xlsx", data))
 

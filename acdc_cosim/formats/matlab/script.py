@@ -164,7 +164,7 @@ class _Script:
         if name == self.struct and not index and expression.strip() in ("struct", "struct()"):
             self._forget_fields(name)
             return
-        if name in ("version", f"{self.struct}.version"):  # the one string whose value counts
+        if name.removeprefix(f"{self.struct}.").lower() == "version":  # the one string that counts
             expression = expression.strip(" '\"")
 
         def numbers() -> Floats:
