@@ -8,6 +8,7 @@ from functools import lru_cache
 from typing import Literal
 
 from .clocks import fixed_offset
+from .number_cells import is_number
 
 DateOrder = Literal["day_first", "month_first", "year_first"]
 
@@ -46,12 +47,12 @@ _SERIAL, _UNIX = re.compile(r"[2-7][0-9]{4}(?:[.,][0-9]+)?"), re.compile(r"1[0-9
 
 def is_date(text: str) -> bool:
     """By its form. A bare number may be anything."""
-    return not text.isdigit() and bool(_matched(text))
+    return not is_number(text) and bool(_matched(text))
 
 
 def orders_that_fit(texts: Sequence[str]) -> list[DateOrder]:
     """Those in which the most are dates, without any that gives the same dates as another."""
-    days = list(dict.fromkeys(found["day"] for text in texts if (found := _matched(text))))
+    days = {found["day"] for text in {*texts} if (found := _matched(text))}
     orders: list[DateOrder] = ["day_first", "month_first"]
     if all("." in day for day in days):  # no country writes the month first so
         orders.pop()
@@ -88,6 +89,7 @@ def parse_count(text: str) -> datetime | None:
     return None
 
 
+@lru_cache(maxsize=16)  # the periods of a day repeat its date
 def _matched(text: str) -> re.Match[str] | None:
     return _STAMP.fullmatch(" ".join(text.lower().split())) if len(text) <= _LONGEST else None
 

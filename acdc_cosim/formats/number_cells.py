@@ -2,6 +2,11 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
+
+import numpy as np
+
+from ..network.table import Floats
 
 _MISSING = {"", "na", "n/a", "n/e", "nan", "null", "none", "#n/a", "-", "--", "\N{EN DASH}"}
 _BLANKS = " '\N{RIGHT SINGLE QUOTATION MARK}\N{THIN SPACE}"
@@ -13,6 +18,7 @@ _NUMBERS = {
     )
     for mark, other in _OTHER.items()
 }
+_ONLY_PLAIN = re.compile(r"[-+.0-9eE]*")
 _PLAIN = {mark: str.maketrans(mark, ".", other + _BLANKS) for mark, other in _OTHER.items()}
 
 
@@ -34,6 +40,15 @@ def number(cell: str, mark: str) -> float | None:
     return float(cell.translate(_PLAIN[mark])) if _NUMBERS[mark].fullmatch(cell) else None
 
 
+def plain_numbers(cells: list[str]) -> Floats | None:
+    """At once, if all are there and have at most a decimal point, as in most large files."""
+    with suppress(ValueError):
+        if _ONLY_PLAIN.fullmatch("".join(cells)):
+            values = np.array(cells, float)
+            return values if np.isfinite(values).all() else None
+    return None
+
+
 def proven_mark(cells: Iterable[str]) -> str | None:
     """The decimal mark of the first cell that is a number with only one of the two."""
     for cell in cells:
@@ -46,5 +61,5 @@ def proven_mark(cells: Iterable[str]) -> str | None:
 
 def is_doubtful(cell: str) -> bool:
     """As 1,234 is."""
-    readings = {number(cell, mark) for mark in _OTHER}
+    readings = {number(cell, mark) for mark in _OTHER if not cell.isdigit()}
     return len(readings - {None}) > 1

@@ -13,6 +13,7 @@ from .table_file import TableFile
 
 _ONE_DAY = timedelta(days=1)
 _USUAL_PERIODS = [timedelta(minutes=minutes) for minutes in (1, 5, 10, 15, 30, 60)]
+_MOST_OFFSETS = 4
 _MOST_PERIODS = 1500  # minutes in the longest day
 
 
@@ -58,6 +59,9 @@ def _parsed(
             advice = " (for seconds, name the column time_s)" * is_number(text)
             cause = f"'{text:.60}' is not a time like 2020-01-31 13:00{advice}"
             raise table.error(row, cause) from None
+    if len({date.tzinfo for date in dates}) > _MOST_OFFSETS:
+        cause = "the UTC offset keeps changing; write an interval with blanks, as 13:00 - 13:15"
+        raise InputError(f"{table.path}: {cause}")
     if rivals:
         row = next(at for at, text in enumerate(texts) if parse_date(text, rivals[0]) != dates[at])
         one, other = dates[row].date(), parse_date(texts[row], rivals[0]).date()

@@ -40,6 +40,8 @@ def _at_midnight(value: object) -> object:
 
 
 def _spelt_start(text: str) -> datetime:
+    with suppress(ValueError):
+        return datetime.fromisoformat(text)
     order, *rivals = orders_that_fit([text])
     with suppress(ValueError, OverflowError):
         if not rivals:

@@ -78,7 +78,7 @@ class Profiles:
         if not profile.is_speed and highest > 1.1 * rating_mw:
             raise InputError(
                 f"this reaches {highest:g} MW, on a farm of {rating_mw:g} MW; "
-                + 'if it is in kW, set unit = "kW", or else ' * (not unit)
+                + ("check unit, or " if unit else 'if it is in kW, set unit = "kW", or else ')
                 + "set full_scale to the value that stands for the rating, or to 'peak'"
             )
         is_bare = profile.column and not (unit or profile.full_scale or profile.is_speed)

@@ -13,7 +13,7 @@ from ..errors import InputError, InputWarning, listing, unknown
 from ..network.table import Floats
 from . import limits, workbook
 from .csv_rows import COMMENT, Row, csv_rows
-from .number_cells import is_doubtful, is_missing, is_number, number, proven_mark
+from .number_cells import is_doubtful, is_missing, is_number, number, plain_numbers, proven_mark
 from .table_keys import TableKeys
 from .text import read_text
 
@@ -58,6 +58,8 @@ class TableFile(ABC):
         """NaN where a value is missing."""
         cells = self.cells(name)
         mark = self._keys.decimal or proven_mark(cells) or self._likely_mark(cells)
+        if mark == "." and (plain := plain_numbers(cells)) is not None:
+            return plain
         values = np.full(len(cells), np.nan)
         for row, cell in enumerate(cells):
             if is_missing(cell):

@@ -17,12 +17,9 @@ _SPELLINGS = {
 
 
 def unit_in(name: str, units: dict[str, float]) -> str | None:
-    """The last that it has, since `2 MW turbine (kW)` is in kW."""
-    places = {
-        found.start(): unit
-        for unit in units
-        for found in re.finditer(
-            rf"(?<![a-z0-9])(?:{_SPELLINGS.get(unit, unit.lower())})(?![a-z])", name
-        )
-    }
-    return places[max(places)] if places else None
+    """At its end, or else before a closing bracket. Elsewhere, KW may be a Kraftwerk."""
+    for after in r"[)\]]?$", r"[)\]]":
+        for unit in units:
+            if re.search(rf"(?<![a-z0-9])(?:{_SPELLINGS.get(unit, unit.lower())}){after}", name):
+                return unit
+    return None

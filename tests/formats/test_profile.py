@@ -139,6 +139,11 @@ def test_a_gap_outside_the_run_does_no_harm(tmp_path):
             "covers .* 00:00:00 to .* 00:20:00, but the run needs .* to .* 00:30:00",
         ),
         ("north_mw\n1\n2", "no header names the time"),
+        ("site;north_mw\na;1.234,5", "no header names the time"),
+        (
+            "time,north_mw\n" + "".join(f"2020-01-01 0{n}:00-0{n + 1}:00,1\n" for n in range(6)),
+            "write an interval with blanks",
+        ),
         ("Year,Month,Day,Period,north_mw\n2020,1,1,1,5\n2020,1,1,2,6", "their length is unknown"),
         ("", "no header names the time"),
     ],

@@ -93,6 +93,7 @@ def test_kilowatts_or_megawatts(wind):
         wind("time_s,p\n0,50000")
     assert wind("time_s,p\n0,50000", 'unit = "KW"') == {0: 50}
     assert wind("time_s,p\ns,kW\n0,500") == wind("time_s,P (W)\n0,5e5", column="p (w)") == {0: 0.5}
+    assert wind("time_s,KW Nord\n0,500", column="kw nord") == {0: 500}
     assert wind("time_s,p\n,km/h\n0,36", 'quantity = "speed"') == {0: approx(10)}
     with pytest.warns(InputWarning, match="never passes 1.*full_scale = 1"):
         assert wind("time_s,p\n0,0.5") == {0: 0.5}
