@@ -52,9 +52,9 @@ def _as_on_windows(path: Path, name: str, is_allowed: Callable[[Path], bool]) ->
     """With backslashes between folders, and in any letter case, if just one file matches."""
     for part in Path(name.replace("\\", "/")).parts:
         matches = [path / part]
-        if not matches[0].exists() and is_allowed(path) and path.is_dir():
+        if not matches[0].exists() and path.is_dir():
             matches = [each for each in path.iterdir() if each.name.lower() == part.lower()]
-        if len(matches) != 1:
+        if len(matches) != 1 or not is_allowed(matches[0]):
             return None
         [path] = matches
-    return path if is_allowed(path) else None
+    return path

@@ -3,6 +3,7 @@
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 from warnings import warn
@@ -114,14 +115,18 @@ class TableFile(ABC):
         own = "," if "," in cells[row] else "."
         if not self._has_thousands or (own == "." and self._separator == ","):
             return own
-        if mark := proven_mark(cell for _, others in self._rows for cell in others):
-            return mark
+        if self._mark_of_file:
+            return self._mark_of_file
         remedy = self.remedy(
             'decimal to "." or ","',
             "write no marks between thousands, and more or fewer decimals than three",
         )
         readings = " or ".join(f"{number(cells[row], mark):g}" for mark in ".,")
         raise self.error(row, f"'{cells[row]}' could be {readings}; {remedy}")
+
+    @cached_property
+    def _mark_of_file(self) -> str | None:
+        return proven_mark(cell for _, cells in self._rows for cell in cells)
 
     def _join_decimals(self) -> None:
         """A lone column has no separator to show that its commas are decimal ones."""

@@ -23,6 +23,7 @@ _DECIMAL_COMMAS = re.compile(
     r"(?:[\s;]*+[-+]?\d++(?:,\d++)?(?:[eE][-+]?\d++)?(?![^\s;])){3,}+[\s;]*"
 )
 _TABLE_START = re.compile(r"([A-Za-z][\w.]*)\s*=\s*[\[{]")
+_FEW_PIECES = 32
 
 
 @dataclass
@@ -46,7 +47,10 @@ def statements(path: Path) -> Iterator[Statement]:
             continue
         if comment.startswith("%column_names%"):
             column_names = comment.removeprefix("%column_names%").split()
+        pieces = 0
         while code := code.lstrip(" \t;,"):
+            if (pieces := pieces + 1) > _FEW_PIECES:  # each copies the rest of its line
+                limits.CHARACTERS.check(len(code), f"{path}, line {line}")
             if table:
                 body, *after = re.split(r"[\]}]", code, maxsplit=1)
                 values = _add_rows(path, table, body, line, values)
