@@ -27,7 +27,7 @@ def _located(
     kind: str, name: str, folder: Path, within: Path | None, known: dict[str, Path]
 ) -> Path:
     def is_allowed(path: Path) -> bool:
-        return not within or path.resolve().is_relative_to(within.resolve())
+        return not within or _stays_within(path, within.resolve())
 
     path = folder / name
     if is_allowed(path) and path.is_file():
@@ -46,6 +46,13 @@ def _located(
     if known and not path.suffix and name == path.name:
         raise InputError(f"there is no such file, and {unknown(f'bundled {kind}', name, known)}")
     raise InputError(f"{path}: there is no such file")
+
+
+def _stays_within(path: Path, root: Path) -> bool:
+    """A detour through another folder would tell whether that one exists."""
+    passed = map(Path.resolve, path.parents)
+    is_direct = all(each.is_relative_to(root) or root.is_relative_to(each) for each in passed)
+    return is_direct and path.resolve().is_relative_to(root)
 
 
 def _as_on_windows(path: Path, name: str, is_allowed: Callable[[Path], bool]) -> Path | None:
