@@ -161,6 +161,7 @@ def test_no_path_leads_out_of_the_data_folder(grid, data, tmp_path):
             ):
                 yield refusal(grid.upload(write_scenario(tmp_path, body, named), overwrite=True))
         yield from map(refusal, (outside, "../secret.csv", "way-out/secret.csv"))
+        yield refusal(f"../elsewhere/../{data.name}/uploads/case.toml")
 
     def refusal(name):
         with pytest.raises(ac.InputError, match="lies outside the server's data folder") as caught:
@@ -169,6 +170,7 @@ def test_no_path_leads_out_of_the_data_folder(grid, data, tmp_path):
 
     without = list(answers())
     outside.write_text("time_s,x\n0,1\n")
+    (data.parent / "elsewhere").mkdir()
     assert list(answers()) == without
 
 
