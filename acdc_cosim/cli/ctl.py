@@ -12,7 +12,7 @@ from signal import signal as on_signal
 from ..control.client import Client, Signal
 from ..control.tokens import PREFIX
 from ..control.wire import Sample
-from ..errors import InputError
+from ..errors import InputError, printable
 from ..formats.text import read_text
 from ..report.console import clock, facts, json_text, number, show, status_facts, table
 from ..runtime.status import Receipt, RunState, Status
@@ -171,7 +171,7 @@ def _watch(client: Client, arguments: Namespace) -> bool:
 
 def _print_events(sample: Sample) -> None:
     for event in sample.events:
-        print(f"{clock(sample.time_s)}  {event.kind}: {event.text}")
+        print(f"{clock(sample.time_s)}  {event.kind}: {printable(event.text)}")
 
 
 def _shown(sample: Sample, signals: list[Signal]) -> Mapping[str, str]:
