@@ -29,11 +29,13 @@ def stored_status(path: Path) -> Status:
         speed=keys.realtime.speed if keys.realtime else 0,
     )
     if keys.realtime and steps:
-        lateness_s, overrun = list(file.read("system.1.lateness_s", "system.1.overrun").values())[
-            1:
-        ]
-        status = replace(status, overruns=int(overrun.sum()), lateness_s=float(lateness_s[-1]))
-        status = replace(status, worst_lateness_s=float(lateness_s.max()))
+        timing = file.read("system.1.lateness_s", "system.1.overrun")
+        status = replace(
+            status,
+            overruns=int(timing["system.1.overrun"].sum()),
+            lateness_s=float(timing["system.1.lateness_s"][-1]),
+            worst_lateness_s=float(timing["system.1.lateness_s"].max()),
+        )
     return status.counting(file.event_counts()).under(orders_after(file, keys, steps))
 
 

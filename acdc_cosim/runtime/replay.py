@@ -15,7 +15,7 @@ from .history import recorded_orders
 from .run_file import Recording, Step
 from .signals import Signals, federates_of, quantity_of
 from .single_process import SingleProcess
-from .step_record import StepRecords
+from .step_record import step_columns
 
 TOLERANCE_PU = 1e-6
 
@@ -51,7 +51,7 @@ class Replay:
     def differences(self) -> Iterator[Difference]:
         """One for each stored step."""
         file, scenario, count = self._file, self._scenario, len(self.names)
-        records, reports = StepRecords(scenario, self._signals), dict[str, Report]()
+        reports: dict[str, Report] = {}
         engine = SingleProcess(scenario, federates_of(scenario))
         engine = SingleProcess.monolithic(scenario) if file.about("monolithic") else engine
         steps = file.steps(*self.names, *self._given)
@@ -65,10 +65,15 @@ class Replay:
                 if isinstance(dispatcher := engine.federates.get("dispatcher"), Dispatcher):
                     dispatcher.expect(events)
                 reports = engine.step(self._with_given(orders, step.values[count:]))
-                replayed, _ = records.make(orders, reports | {"supervisor": _NO_CLOCK})
-                yield self._largest(step, step.values[:count], replayed.values[self._places])
+                replayed = self._values(reports)[self._places]
+                yield self._largest(step, step.values[:count], replayed)
         finally:
             engine.close(orderly=True)
+
+    def _values(self, reports: dict[str, Report]) -> Floats:
+        _, columns = step_columns(self._scenario.network, reports | {"supervisor": _NO_CLOCK})
+        is_solved = all(report.failure is None for report in reports.values())
+        return self._signals.pack(columns, solved=is_solved)
 
     def _with_given(self, orders: Orders, values: Floats) -> Orders:
         given = dict(zip(self._given, values.tolist(), strict=True))

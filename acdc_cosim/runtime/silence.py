@@ -13,25 +13,38 @@ HEARTBEAT_S = 0.25
 _COMPUTING_SHARE = 0.05  # of a core
 
 
+class Stopwatch:
+    """To be read several times a second. Time in which we were suspended ourselves is left out."""
+
+    def __init__(self) -> None:
+        self._elapsed_s, self._read_at = 0.0, time.monotonic()
+
+    def reset(self) -> None:
+        self._elapsed_s = 0.0
+
+    def read_s(self) -> float:
+        now = time.monotonic()
+        self._elapsed_s += min(now - self._read_at, 1.0)
+        self._read_at = now
+        return self._elapsed_s
+
+
 class Silence:
     def __init__(self, pid: int) -> None:
-        self._pid, self._checked_at = pid, time.monotonic()
+        self._pid, self._stopwatch = pid, Stopwatch()
         self.end()
 
     def end(self) -> None:
-        self._silent_s = 0.0
+        self._stopwatch.reset()
         self._computed_s: float | None = None
 
     def is_too_long(self) -> bool:
         """To be asked several times a second."""
-        now = time.monotonic()
-        # Time in which we were suspended ourselves is not the other's silence.
-        self._silent_s += min(now - self._checked_at, 1.0)
-        self._checked_at, before_s = now, self._computed_s
+        silent_s, before_s = self._stopwatch.read_s(), self._computed_s
         if before_s is None:
-            if self._silent_s > 2 * HEARTBEAT_S:
+            if silent_s > 2 * HEARTBEAT_S:
                 self._computed_s = _processor_time_s(self._pid)
-        elif self._silent_s > LIMIT_S:
+        elif silent_s > LIMIT_S:
             if _processor_time_s(self._pid) - before_s < _COMPUTING_SHARE * LIMIT_S:
                 return True
             self.end()

@@ -1,12 +1,12 @@
 """Watching federates whose processes are not ours, and their broker."""
 
 import threading
-import time
 from collections.abc import Sequence
 from typing import Any
 
 from ..errors import listing
 from .helics_link import Link
+from .silence import Stopwatch
 
 # HELICS answers on a thread of its own, however busy the federate's code is.
 SILENCE_LIMIT_S = 10.0
@@ -21,17 +21,13 @@ class Watch:
     def __init__(self, link: Link, names: Sequence[str]) -> None:
         self._link, self.names = link, names
         self._answers: dict[str, Any] = {}
-        self._asking, self._silent_s, self._checked_at = _BROKER, 0.0, time.monotonic()
+        self._asking, self._silent = _BROKER, Stopwatch()
         self._closed = threading.Event()
         self._thread = threading.Thread(target=self._ask, name="watch", daemon=True)
         self._thread.start()
 
     def silence(self) -> str | None:
-        now = time.monotonic()
-        # Time in which this process was suspended is not another's silence.
-        self._silent_s += min(now - self._checked_at, 1.0)
-        self._checked_at = now
-        if self._silent_s <= SILENCE_LIMIT_S:
+        if self._silent.read_s() <= SILENCE_LIMIT_S:
             return None
         who = "the broker" if self._asking == _BROKER else federates([self._asking])
         return f"{who} has shown no sign of life for {SILENCE_LIMIT_S:g} s"
@@ -71,7 +67,7 @@ class Watch:
                 self._asking = name
                 query = "isconnected" if name == _BROKER else "current_time"
                 self._answers[name] = self._link.ask(name, query)
-                self._silent_s = 0.0
+                self._silent.reset()
             self._asking = _BROKER
             self._closed.wait(_PERIOD_S)
 
